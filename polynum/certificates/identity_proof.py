@@ -27,6 +27,11 @@ outcome as N(t) / D(t), in lowest terms and with D(0) = 1. The objective F(t) is
   with room to spare, so counting roots, or subdividing, decides this);
 - an upper bound of U_j on its interval, for a held column.
 
+One exception admits irrational constants, as in 1/(1 + exp(5 - x)) - 1/(1 + exp(5)). A
+subtree without `x` that these rules do not cover is enclosed in a ball. By `+ - * neg`, or
+as a divisor, a ball may combine with polynomials (D = 1), which gives a polynomial with
+ball coefficients. N then takes their upper ends (t >= 0), and has no utility variable.
+
 **Constraints.** Each is `scale` times one of these polynomials. To check: scale > 0,
 except for `"utility"`, which is an equation and takes either sign.
 
