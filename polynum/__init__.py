@@ -1,0 +1,85 @@
+"""Network utility maximization, with feasible rates, true bounds and proved optima."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from polynum.errors import CertificateError, MethodError, ModelError, PolynumError
+from polynum.model import Flow, Link
+from polynum.model.utilities import (
+    AlphaFair,
+    Linear,
+    Log,
+    Logistic,
+    PiecewiseLinear,
+    Polynomial,
+    RationalSigmoid,
+)
+from polynum.problem import Problem, from_networkx, load
+from polynum.result import Result, Status, Stop
+
+if TYPE_CHECKING:
+    from polynum.auditing import audit
+    from polynum.certificates import verify
+    from polynum.concave.conic import Conic
+    from polynum.concave.dual_gradient import DualGradient
+    from polynum.concave.interior_point import InteriorPoint
+    from polynum.concave.kelly import Kelly
+    from polynum.concave.newton import Newton
+    from polynum.concave.semismooth import Semismooth
+    from polynum.hierarchy import Handelman, Lagrange, Putinar, Schmudgen, relax
+    from polynum.search import BranchAndBound
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AlphaFair",
+    "BranchAndBound",
+    "CertificateError",
+    "Conic",
+    "DualGradient",
+    "Flow",
+    "Handelman",
+    "InteriorPoint",
+    "Kelly",
+    "Lagrange",
+    "Linear",
+    "Link",
+    "Log",
+    "Logistic",
+    "MethodError",
+    "ModelError",
+    "Newton",
+    "PiecewiseLinear",
+    "Polynomial",
+    "PolynumError",
+    "Problem",
+    "Putinar",
+    "RationalSigmoid",
+    "Result",
+    "Schmudgen",
+    "Semismooth",
+    "Status",
+    "Stop",
+    "audit",
+    "from_networkx",
+    "load",
+    "relax",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import a method or a checker at its first use, so that a small model waits for none."""
+    from polynum.solve import METHODS
+
+    homes = {kind: module for module, kind, _ in METHODS.values()}
+    homes |= {"audit": "auditing", "relax": "hierarchy", "verify": "certificates"}
+    if name in homes:
+        return getattr(import_module(f"polynum.{homes[name]}"), name)
+    if name in ("bench", "plot"):
+        return import_module(f"polynum.{name}")
+    raise AttributeError(f"module 'polynum' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

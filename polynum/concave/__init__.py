@@ -1,0 +1,1 @@
+"""Methods for concave models, one algorithm to a file."""

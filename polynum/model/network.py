@@ -1,0 +1,142 @@
+"""A model's constraints as checked arrays: who uses which link, and the limits on both."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from polynum.errors import ModelError
+from polynum.model.arrays import Floats, Ints, Sparse, as_floats, first, frozen
+from polynum.model.names import Names
+from polynum.model.objective import Objective
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The data of a model. A flow has one column of `routing` for each of its paths."""
+
+    routing: Sparse
+    capacity: Floats
+    objective: Objective
+    link_names: Names
+    flow_names: Names
+    min_rate: Floats
+    max_rate: Floats
+    path_start: Ints | None
+    costs: Mapping[int, str]
+    use_range: tuple[float, float]  # the least and the greatest entry of `routing`
+
+    @property
+    def signed(self) -> bool:
+        return self.use_range[0] < 0
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The flow of each path."""
+        flows = np.arange(len(self.flow_names))
+        return flows if self.path_start is None else np.repeat(flows, np.diff(self.path_start))
+
+    @cached_property
+    def split_flows(self) -> Ints:
+        """The flows that have two or more paths."""
+        if self.path_start is None:
+            return np.empty(0, int)
+        return np.flatnonzero(np.diff(self.path_start) > 1)
+
+    @cached_property
+    def split_paths(self) -> Ints:
+        """The paths of those flows."""
+        if not len(self.split_flows):
+            return self.split_flows
+        return np.flatnonzero(np.isin(self.owner, self.split_flows))
+
+    @cached_property
+    def cost_links(self) -> Ints:
+        return np.array(sorted(self.costs), int)
+
+    @cached_property
+    def cost_utilities(self) -> Objective:
+        """Minus the cost, for each of `cost_links`."""
+        names = [self.link_names[link] for link in self.cost_links]
+        texts = [self.costs[link] for link in self.cost_links]
+        # Parsed alone first, so that an error quotes the formula as it was written.
+        Objective.of(texts, names, place="the cost of link {!r}", signed=self.signed)
+        negated = [f"-({text})" for text in texts]
+        return Objective.of(negated, names, place="the cost of link {!r}", signed=self.signed)
+
+    def rates_of(self, path_rates: Floats) -> Floats:
+        """Each flow's rate: the sum over its paths."""
+        if self.path_start is None:
+            return path_rates
+        return np.add.reduceat(path_rates, self.path_start[:-1])
+
+    def loads(self, path_rates: Floats) -> Floats:
+        return np.asarray(self.routing @ path_rates)
+
+    def value(self, path_rates: Floats) -> float:
+        """The utility of an allocation, less the links' costs. It need not be feasible."""
+        total = self.objective.value(self.rates_of(path_rates)).sum()
+        if self.costs:
+            total += self.cost_utilities.value(self.loads(path_rates)[self.cost_links]).sum()
+        return float(total)
+
+    def check(self) -> None:
+        """Raise a ModelError for the first number that is out of place."""
+        if not np.isfinite(self.use_range).all():
+            entry = int(np.argmin(np.isfinite(self.routing.data)))
+            link = self.link_names[np.searchsorted(self.routing.indptr, entry, "right") - 1]
+            flow = self.flow_names[self.owner[self.routing.indices[entry]]]
+            raise ModelError(f"flow {flow!r}: its use of link {link!r} must be finite")
+        wrong = ~(self.capacity >= 0)
+        if self.signed and wrong.any():
+            wrong &= ~np.isfinite(self.capacity) | ((self.routing < 0).sum(axis=1) == 0)
+        if (link := first(wrong)) is not None:
+            name, capacity = self.link_names[link], self.capacity[link]
+            raise ModelError(f"link {name!r}: capacity must be zero or more, not {capacity:g}")
+        low, high = self.min_rate, self.max_rate
+        for wrong, complaint in (
+            (~((low >= 0) & (low < np.inf)), "min_rate must be finite and zero or more, not {0:g}"),
+            (np.isnan(high), "max_rate must be a number, not nan"),
+            (high < low, "max_rate {1:g} is below min_rate {0:g}"),
+        ):
+            if (flow := first(wrong)) is not None:
+                shown = complaint.format(low[flow], high[flow])
+                raise ModelError(f"flow {self.flow_names[flow]!r}: {shown}")
+
+
+def as_routing(routing: Any) -> Sparse:
+    """A read-only copy of the matrix, by rows, with no zeros and no entry twice."""
+    if not sp.issparse(routing):
+        flags = isinstance(routing, np.ndarray) and routing.dtype == bool
+        routing = routing if flags else as_floats(routing, "routing")
+    if routing.ndim != 2 or routing.dtype.kind not in "biuf":
+        shown = f"shape {routing.shape} and type {routing.dtype}"
+        raise ModelError(f"routing must be a real matrix of links by flows, but has {shown}")
+    given = sp.csr_array(routing)
+    index = np.int32 if max(given.nnz, *given.shape) < 2**31 else np.int64
+    parts = given.data.astype(float), given.indices.astype(index), given.indptr.astype(index)
+    matrix = sp.csr_array(parts, shape=given.shape)
+    if matrix.nnz and not 0 <= matrix.indices.min() <= matrix.indices.max() < matrix.shape[1]:
+        raise ModelError("routing has an entry outside its shape")
+    if (np.diff(matrix.indptr) < 0).any():
+        raise ModelError("routing is damaged: its rows overlap")
+    matrix.sum_duplicates()
+    if not matrix.data.all():
+        matrix.eliminate_zeros()
+    for array in (matrix.data, matrix.indices, matrix.indptr):
+        frozen(array)
+    return matrix
+
+
+def one_each(values: ArrayLike, count: int, what: str, kind: str) -> Floats:
+    """A read-only array with a number for each link or flow, from one number or as many."""
+    array = as_floats(values, what)
+    if array.ndim == 0:
+        return frozen(np.full(count, array))
+    if array.shape != (count,):
+        raise ModelError(f"{what} has shape {array.shape}, but there are {count} {kind}s")
+    return frozen(array)

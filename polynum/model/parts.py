@@ -1,0 +1,66 @@
+"""What a model script declares: flows and links. A `Problem` checks them, as it has their names."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from types import MappingProxyType
+from typing import Any, NamedTuple, TypeAlias
+
+from polynum.model.arrays import Floats, Ints
+from polynum.model.names import Name
+
+Route: TypeAlias = Iterable[Name] | Mapping[Name, float]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A flow on one `route`, or on several `paths` whose rates add up.
+
+    A route lists link names, or maps each to the capacity that one unit of rate uses there.
+    """
+
+    route: Route | None = None
+    utility: Any = None
+    _: KW_ONLY
+    min_rate: float | str = 0
+    max_rate: float | str = math.inf
+    paths: Iterable[Route] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "route", _snapshot(self.route))
+        if isinstance(self.paths, Iterable) and not isinstance(self.paths, str | Mapping):
+            object.__setattr__(self, "paths", tuple(map(_snapshot, self.paths)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        paths = None if self.paths is None else [_thawed(path) for path in self.paths]
+        return _flow, (_thawed(self.route), self.utility, self.min_rate, self.max_rate, paths)
+
+
+@dataclass(frozen=True)
+class Link:
+    """A capacity, and a convex `cost`: a formula in the link's load x."""
+
+    capacity: float | str = math.inf
+    cost: Any = None
+
+
+class Layout(NamedTuple):
+    """Where a topology's links run, for pictures."""
+
+    labels: tuple[str, ...]
+    positions: Floats  # nodes x 2; NaN where the file has none
+    ends: Ints  # links x 2 node numbers
+
+
+def _snapshot(route: Any) -> Any:
+    if isinstance(route, Mapping):
+        return MappingProxyType(dict(route))
+    return tuple(route) if isinstance(route, Iterable) and not isinstance(route, str) else route
+
+
+def _thawed(route: Any) -> Any:
+    return dict(route) if isinstance(route, Mapping) else route
+
+
+def _flow(route: Any, utility: Any, low: float, high: float, paths: Any) -> Flow:
+    return Flow(route, utility, min_rate=low, max_rate=high, paths=paths)

@@ -1,0 +1,112 @@
+"""Short tables for people, as text and as HTML. Names from users stay plain text in both."""
+
+import html
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+
+from polynum.model import Model
+from polynum.model.arrays import Floats
+
+_MAX_FLOWS, _MAX_LINKS = 12, 8
+
+
+class Table(NamedTuple):
+    """Rows of text. If `numeric`, every column but the first is aligned right."""
+
+    header: list[str] | None
+    rows: list[list[str]]
+    footer: str = ""
+    numeric: bool = True
+
+
+def plain(name: object, limit: int | None = 60) -> str:
+    """A name with its control characters spelled out, and its middle cut if it is too long."""
+    text = str(name)
+    if not text.isprintable():
+        text = "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+    if limit is None or len(text) <= limit:
+        return text
+    return text[: limit // 2] + "..." + text[3 - limit // 2 :]
+
+
+def flow_table(model: Model, rates: Floats, path_rates: Floats) -> Table:
+    """The flows in model order; of many, the fastest."""
+    shown, footer = np.arange(len(rates)), ""
+    if len(rates) > _MAX_FLOWS:
+        shown = np.argsort(-rates, kind="stable")[: _MAX_FLOWS - 2]
+        footer = (
+            f"... the {len(shown)} fastest of {len(rates):,} flows; "
+            f"median {np.median(rates):.6g}, slowest {rates.min():.6g}"
+        )
+    header = ["flow", _with_unit("rate", model)]
+    rows = [[plain(model.flow_names[flow]), f"{rates[flow]:.6g}"] for flow in shown]
+    if model.path_start is not None and len(model.split_flows):
+        header.append("by path")
+        for row, flow in zip(rows, shown, strict=True):
+            own = path_rates[model.path_start[flow] : model.path_start[flow + 1]]
+            own = np.where(own > 1e-9 * own.sum(), own, 0.0)
+            row.append(plain(" + ".join(f"{rate:.4g}" for rate in own), 48) * (len(own) > 1))
+    return Table(header, rows, footer)
+
+
+def link_table(model: Model, loads: Floats, prices: Floats) -> Table:
+    """The links, the most expensive first."""
+    rounded = np.frexp(prices)
+    order = np.argsort(-np.ldexp(rounded[0].round(7), rounded[1]), kind="stable")[:_MAX_LINKS]
+    rows = [
+        [
+            plain(model.link_names[link]),
+            *(f"{n[link]:.6g}" for n in (loads, model.capacity, prices)),
+        ]
+        for link in order
+    ]
+    footer = f"... the {len(rows)} most expensive of {len(prices):,} links"
+    header = ["link", "load", _with_unit("capacity", model), "price"]
+    return Table(header, rows, footer * (len(prices) > len(rows)))
+
+
+def as_text(tables: list[Table]) -> str:
+    return "\n\n".join(map(_text, tables))
+
+
+def as_html(tables: list[Table]) -> str:
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_html, tables))}</div>'
+
+
+def _with_unit(title: str, model: Model) -> str:
+    return f"{title} ({model.unit})" if model.unit else title
+
+
+def _width(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
+
+
+def _text(table: Table) -> str:
+    rows = table.rows if table.header is None else [table.header, *table.rows]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [
+            gap + cell if column and table.numeric else cell + gap
+            for column, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+        ]
+        lines.append("  ".join(cells).rstrip())
+    return "\n".join([*lines, table.footer] if table.footer else lines)
+
+
+def _html(table: Table) -> str:
+    def line(row: list[str], tag: str) -> str:
+        sides = ["left", *["right" if table.numeric else "left"] * (len(row) - 1)]
+        cells = (
+            f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
+            for cell, side in zip(row, sides, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    head = "" if table.header is None else line(table.header, "th")
+    foot = f"<p>{html.escape(table.footer)}</p>" if table.footer else ""
+    return f"<table>{head}{''.join(line(row, 'td') for row in table.rows)}</table>{foot}"

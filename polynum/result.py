@@ -1,0 +1,225 @@
+"""What a solve returns: the same type from every method."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polynum import report
+from polynum.model import Model, Names
+from polynum.model.arrays import Floats, frozen
+from polynum.model.names import Name
+
+
+class Status(StrEnum):
+    """What is proved."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    UNKNOWN = "unknown"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+
+
+class Stop(StrEnum):
+    """Why a solve ended."""
+
+    CONVERGED = "converged"
+    TIME_LIMIT = "time_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    DEGREE_LIMIT = "degree_limit"
+    SIZE_LIMIT = "size_limit"
+    INTERRUPTED = "interrupted"
+    SOLVER_FAILURE = "solver_failure"
+
+
+class Step(NamedTuple):
+    """The best value and bound after one step, and what else the method reports."""
+
+    seconds: float
+    value: float
+    bound: float
+    overload: float | None = None  # of the raw iterate, as a share of capacity
+    residual: float | None = None
+    degree: int | None = None
+    nodes: int | None = None
+
+    @property
+    def time(self) -> float:
+        return self.seconds
+
+
+class Named(Mapping[Name, float]):
+    """Read-only numbers by name. `np.asarray` gives them in model order."""
+
+    def __init__(self, names: Names, values: Floats) -> None:
+        self._names, self._values = names, frozen(np.array(values, float) + 0.0)
+
+    def __getitem__(self, name: Name) -> float:
+        return float(self._values[self._names.index(name)])
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self._values.view(), dtype=dtype, copy=copy)
+
+    def to_dict(self) -> dict[str, float | None]:
+        return dict(zip(map(str, self._names), map(_finite, self._values.tolist()), strict=True))
+
+    def to_pandas(self) -> Any:
+        import pandas as pd
+
+        return pd.Series(self._values.copy(), index=list(self._names))
+
+    def __repr__(self) -> str:
+        shown = [f"{self._names[k]!r}: {self._values[k]:.6g}" for k in range(min(len(self), 12))]
+        return "{" + ", ".join(shown + [f"... {len(self) - 12:,} more"] * (len(self) > 12)) + "}"
+
+
+class PathRates(Mapping[Name, tuple[float, ...]]):
+    """Each flow's rate on each of its paths. `np.asarray` gives them in model order."""
+
+    def __init__(self, model: Model, values: Floats) -> None:
+        self._names, self._starts = model.flow_names, model.path_start
+        self._values = frozen(values + 0.0)
+
+    def __getitem__(self, name: Name) -> tuple[float, ...]:
+        flow = self._names.index(name)
+        start, stop = (flow, flow + 1) if self._starts is None else self._starts[flow : flow + 2]
+        return tuple(self._values[start:stop].tolist())
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self._values.view(), dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return repr(dict(self)) if len(self) <= 12 else f"<path rates of {len(self):,} flows>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """Feasible `rates`, their `value`, and a true `bound` on the optimum.
+
+    Without an allocation, `rates`, `path_rates` and `prices` are None and `value` is -inf.
+    """
+
+    model: Model
+    status: Status
+    stop: Stop
+    method: str
+    seconds: float
+    message: str = ""
+    value: float = -math.inf
+    bound: float = math.inf
+    gap: float = math.inf
+    rates: Named | None = None
+    path_rates: PathRates | None = None
+    prices: Named | None = None
+    payments: Named | None = None
+    optima: tuple[Named, ...] = ()
+    iterations: int = 0
+    history: tuple[Step, ...] = ()
+    relaxation: Any = None
+    certificate: Any = None
+
+    @cached_property
+    def loads(self) -> Named | None:
+        """The capacity that the rates use on each link."""
+        if self.path_rates is None:
+            return None
+        return Named(self.model.link_names, self.model.loads(np.asarray(self.path_rates)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data for strict JSON: None for what is missing or infinite."""
+        fields: dict[str, Any] = {"status": self.status.value, "stop": self.stop.value}
+        fields |= {name: _finite(getattr(self, name)) for name in ("value", "bound", "gap")}
+        fields |= {name: getattr(self, name) for name in ("method", "iterations", "seconds")}
+        fields |= {"message": self.message, "unit": self.model.unit}
+        for name in ("rates", "prices", "loads", "payments", "relaxation"):
+            part = getattr(self, name)
+            fields[name] = None if part is None else part.to_dict()
+        fields["path_rates"] = None
+        if self.path_rates is not None and self.model.path_start is not None:
+            fields["path_rates"] = {str(name): list(v) for name, v in self.path_rates.items()}
+        fields["optima"] = [optimum.to_dict() for optimum in self.optima]
+        fields["history"] = [
+            {name: _finite(entry) for name, entry in step._asdict().items() if entry is not None}
+            for step in self.history
+        ]
+        return fields
+
+    def to_pandas(self, table: str = "flows") -> Any:
+        """A DataFrame of the "flows", the "links" or the "history"."""
+        import pandas as pd
+
+        model = self.model
+        if table == "history":
+            return pd.DataFrame(self.history, columns=Step._fields).dropna(axis=1, how="all")
+        if table not in ("flows", "links"):
+            raise ValueError(f"table must be 'flows', 'links' or 'history', not {table!r}")
+        if table == "flows":
+            names, rates = model.flow_names, _numbers(self.rates, len(model.flow_names))
+            columns = {"rate": rates, "utility": model.objective.value(rates)}
+        else:
+            names, count = model.link_names, len(model.capacity)
+            load, price = _numbers(self.loads, count), _numbers(self.prices, count)
+            columns = {"capacity": model.capacity, "load": load, "price": price}
+        return pd.DataFrame(
+            columns, index=pd.Index(list(names), name=table[:-1], tupleize_cols=False)
+        )
+
+    def _tables(self) -> list[report.Table]:
+        tables = [report.Table(None, self._summary(), numeric=False)]
+        if self.rates is not None and self.path_rates is not None:
+            paths = np.asarray(self.path_rates)
+            tables.append(report.flow_table(self.model, np.asarray(self.rates), paths))
+            if len(self.model.capacity):
+                loads, prices = np.asarray(self.loads), np.asarray(self.prices)
+                tables.append(report.link_table(self.model, loads, prices))
+        return tables
+
+    def _summary(self) -> list[list[str]]:
+        stopped = "" if self.stop is Stop.CONVERGED else f" ({self.stop.replace('_', ' ')})"
+        rows = [["status", f"{self.status}{stopped}"]]
+        if self.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+            rows += [["value", f"{self.value:.9g}"], ["bound", f"{self.bound:.9g}"]]
+            rows += [["gap", f"{self.gap:.2g}"], ["method", self._work()]]
+        if len(self.optima) > 1:
+            rows.append(["optima", f"{len(self.optima)} found; the first is shown"])
+        if self.message:
+            rows.append(["note", report.plain(self.message, limit=None)])
+        return rows
+
+    def _work(self) -> str:
+        last = self.history[-1] if self.history else Step(0, 0, 0)
+        count, unit = (last.nodes, "node") if last.nodes else (self.iterations, "iteration")
+        work = f"degree {last.degree}" if last.degree else f"{count:,} {unit}{'s' * (count != 1)}"
+        seconds = f"{self.seconds:.2g}" if self.seconds < 10 else f"{self.seconds:,.0f}"
+        return f"{self.method}, {work}, {seconds} s"
+
+    def __repr__(self) -> str:
+        return report.as_text(self._tables())
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self._tables())
+
+
+def _finite(number: float) -> float | None:
+    return number if math.isfinite(number) else None
+
+
+def _numbers(named: Named | None, count: int) -> Floats:
+    return np.full(count, np.nan) if named is None else np.array(named)

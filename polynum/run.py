@@ -1,0 +1,253 @@
+"""The ledger of one solve. Methods only propose; the ledger keeps the promise.
+
+It repairs the rates that it is offered and evaluates them on the model, evaluates the bound of the
+prices that it is offered, and says "optimal" only when the two meet.
+"""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polynum.model import Model
+from polynum.model.arrays import Floats
+from polynum.result import Named, PathRates, Result, Status, Step, Stop
+
+_CANCELLED = 1e-3  # a value below this share of its terms' sizes is near zero
+_SMALL = 1e-2  # and so is one below this share of the model's scale
+_DISTINCT = 1e-4  # optima differ by this share of some flow's range
+_MAX_OPTIMA = 256
+
+
+class Method(ABC):
+    """A way to solve, with its options as the fields of a frozen dataclass."""
+
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @abstractmethod
+    def solve(self, run: "Run") -> Stop:
+        """Offer rates and bounds to the run until it halts, and say why the work ended."""
+
+
+class Allocation(NamedTuple):
+    """Feasible path rates, their point in the program, their value, and the size of its terms."""
+
+    path_rates: Floats
+    point: Floats
+    value: float
+    size: float
+
+
+class _Bound(NamedTuple):
+    bound: float
+    proof: Any
+
+
+class Run:
+    """One solve of a model that has no obstacle. Each update is one assignment, safe under Ctrl-C."""
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        gap: float = 1e-6,
+        time_limit: float | None = None,
+        certify: bool = False,
+        start: Result | None = None,
+        watch: Callable[["Run"], None] | None = None,
+    ) -> None:
+        self.began = time.perf_counter()
+        self.model, self.program = model, model.program
+        self.gap, self.certify, self.start = gap, certify, start
+        self.history: list[Step] = []
+        self.notes: list[str] = []
+        self.relaxation: Any = None
+        self.payments: Floats | None = None
+        self.prices: Floats | None = None  # row prices to report, if not those of the best bound
+        self.iterations: int | None = None  # if not one for each step of the history
+        self.incumbent: Allocation | None = None
+        self._deadline = math.inf if time_limit is None else self.began + time_limit
+        self._watch = watch
+        self._proved = self._priced = _Bound(math.inf, None)
+        self._optima: list[Allocation] = []
+
+    def evaluate(self, z: Floats) -> Allocation | None:
+        """A point of the program, repaired and valued; None if it has no finite value."""
+        program = self.program
+        path_rates = program.region.repair(program.path_rates(np.asarray(z, float)))
+        if path_rates is None:
+            return None
+        point = program.point(path_rates)
+        terms = program.objective.value(point)
+        size = float(np.abs(terms).sum())
+        return Allocation(path_rates, point, float(terms.sum()), size) if size < math.inf else None
+
+    def offer_rates(self, z: Floats, *, prefer: bool = False) -> float:
+        """Keep the point if it is the best so far; with `prefer`, also if only rounding says not."""
+        return self._keep(self.evaluate(z), prefer)
+
+    def _keep(self, found: Allocation | None, prefer: bool = False) -> float:
+        if found is None:
+            return -math.inf
+        if found.value + prefer * 1e-11 * found.size > self.value:
+            self.incumbent = found
+        return found.value
+
+    def offer_optimum(self, z: Floats) -> float:
+        """As `offer_rates`, and list the point among `optima` if it turns out to be one."""
+        found = self.evaluate(z)
+        if found is not None:
+            ranked = sorted([*self._optima, found], key=lambda allocation: -allocation.value)
+            twins = [known for known in ranked if self._same(known, found)]
+            dropped = {id(twin) for twin in twins[1:]}
+            self._optima = [known for known in ranked if id(known) not in dropped][:_MAX_OPTIMA]
+        return self._keep(found)
+
+    def offer_prices(self, prices: Floats, *, prefer: bool = False) -> float:
+        """Keep the row prices if their Lagrange bound is the best of its kind so far."""
+        program = self.program
+        prices = np.where(np.isfinite(prices) & (prices > 0), prices, 0.0)
+        prices[program.limitless] = 0.0
+        charge = None
+        if program.concave:
+            prices, charge = program.settle(prices)
+        bound = program.bound(prices, charge) + program.forgone
+        if bound - prefer * 1e-11 * self._divisor < self._priced.bound:
+            self._priced = _Bound(bound, prices)
+        return bound
+
+    def offer_bound(self, bound: float, proof: Any = None) -> None:
+        """Keep a bound on the program that the method has made true, and its proof."""
+        bound = float(bound) + self.program.forgone
+        if bound <= self._proved.bound:
+            self._proved = _Bound(bound, proof)
+
+    def start_prices(self) -> Floats | None:
+        """The row prices of the result to start from."""
+        if self.start is None or self.start.prices is None:
+            return None
+        return self.program.row_prices(np.asarray(self.start.prices))
+
+    def start_point(self) -> Floats | None:
+        """The point of the result to start from, inside the box but not repaired."""
+        if self.start is None or self.start.path_rates is None:
+            return None
+        box = self.program.box
+        return self.program.point(np.clip(np.asarray(self.start.path_rates), box.low, box.high))
+
+    @property
+    def best(self) -> Floats | None:
+        return None if self.incumbent is None else self.incumbent.point
+
+    @property
+    def value(self) -> float:
+        return -math.inf if self.incumbent is None else self.incumbent.value
+
+    @property
+    def bound(self) -> float:
+        bound = min(self._proved.bound, self._priced.bound)
+        if bound >= self.value:
+            return bound
+        # Rates may overload by rounding, and so pass the bound by as much. Anything more means
+        # that the bound is false, and then only prices, which were evaluated here, are believed.
+        if self.value - bound <= 1e-9 * max(self._divisor, 1e-3 * self.program.scale):
+            return self.value
+        return max(self._priced.bound, self.value)
+
+    @property
+    def proof(self) -> Any:
+        """What proves the bound: row prices, or a method's own proof."""
+        own, priced = self._proved, self._priced
+        return own.proof if own.proof is not None and own.bound < priced.bound else priced.proof
+
+    @property
+    def _divisor(self) -> float:
+        value, size = (0.0, 0.0) if self.incumbent is None else self.incumbent[2:]
+        return self.divisor(value, size)
+
+    def divisor(self, value: float, size: float) -> float:
+        """What a gap is relative to, for a value whose terms' sizes add up to `size`."""
+        return max(abs(value), _CANCELLED * size, _SMALL * self.program.scale)
+
+    @property
+    def tolerance(self) -> float:
+        """How far the bound may lie above the value."""
+        return self.gap * self._divisor
+
+    @property
+    def open_gap(self) -> float:
+        return (self.bound - self.value) / self._divisor
+
+    @property
+    def closed(self) -> bool:
+        return self.open_gap <= self.gap
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.began
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self._deadline - time.perf_counter(), 0.0)
+
+    def halt(self) -> Stop | None:
+        if self.closed:
+            return Stop.CONVERGED
+        return None if self.seconds_left > 0 else Stop.TIME_LIMIT
+
+    def record(self, **fields: Any) -> None:
+        """Add a step to the history. A method may pass a true `value` and `bound` of its own."""
+        if "value" not in fields:
+            fields |= {"value": self.value, "bound": self.bound}
+        self.history.append(Step(self.seconds, **fields))
+        if self._watch is not None:
+            self._watch(self)
+
+    def _same(self, one: Allocation, other: Allocation) -> bool:
+        flows = len(self.model.flow_names)
+        span = (self.program.upper - self.program.lower)[:flows]
+        return bool((np.abs(one.point - other.point)[:flows] <= _DISTINCT * span).all())
+
+    def result(self, method: str, stop: Stop, certificate: Any = None) -> Result:
+        model, best, closed = self.model, self.incumbent, self.closed
+        if stop is Stop.CONVERGED and not closed:
+            stop = Stop.SOLVER_FAILURE
+        common: dict[str, Any] = {
+            "model": model,
+            "stop": Stop.CONVERGED if closed else stop,
+            "method": method,
+            "message": " ".join(self.notes),
+            "bound": self.bound,
+            "iterations": len(self.history) if self.iterations is None else self.iterations,
+            "history": tuple(self.history),
+            "relaxation": self.relaxation,
+            "certificate": certificate,
+        }
+        if best is None:
+            return Result(status=Status.UNKNOWN, seconds=self.seconds, **common)
+        flows = len(model.flow_names)
+        rates = Named(model.flow_names, best.point[:flows])
+        others = [
+            Named(model.flow_names, other.point[:flows])
+            for other in self._optima
+            if other.value >= self.bound - self.tolerance and not self._same(other, best)
+        ]
+        prices = self._priced.proof if self.prices is None else self.prices
+        prices = np.zeros(len(self.program.limit)) if prices is None else prices
+        return Result(
+            status=Status.OPTIMAL if closed else Status.FEASIBLE,
+            value=best.value,
+            gap=self.open_gap,
+            rates=rates,
+            path_rates=PathRates(model, best.path_rates),
+            prices=Named(model.link_names, self.program.link_prices(prices)),
+            payments=None if self.payments is None else Named(model.flow_names, self.payments),
+            optima=(rates, *others) if closed else (),
+            seconds=self.seconds,
+            **common,
+        )

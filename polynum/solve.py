@@ -1,0 +1,140 @@
+"""Pick a method, run it, and turn its ledger into a result."""
+
+import math
+import time
+from collections.abc import Callable
+from importlib import import_module
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from polynum.errors import MethodError
+from polynum.model import Model
+from polynum.model.names import suggestion
+from polynum.model.reach import Obstacle
+from polynum.progress import status_line
+from polynum.result import Result, Status, Step, Stop
+from polynum.run import Method, Run
+
+Progress: TypeAlias = bool | Callable[[Step], object] | None
+
+# A method's module is imported only when it is asked for.
+METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "newton": ("concave.newton", "Newton", {}),
+    "semismooth": ("concave.semismooth", "Semismooth", {}),
+    "semismooth-barrier": ("concave.semismooth", "Semismooth", {"barrier": True}),
+    "interior-point": ("concave.interior_point", "InteriorPoint", {}),
+    "dual-gradient": ("concave.dual_gradient", "DualGradient", {}),
+    "kelly": ("concave.kelly", "Kelly", {}),
+    "conic": ("concave.conic", "Conic", {}),
+    "schmudgen": ("hierarchy", "Schmudgen", {}),
+    "putinar": ("hierarchy", "Putinar", {}),
+    "handelman": ("hierarchy", "Handelman", {}),
+    "lagrange": ("hierarchy", "Lagrange", {}),
+    "branch-and-bound": ("search", "BranchAndBound", {}),
+}
+
+
+def method_named(name: str, **options: Any) -> Method:
+    if not isinstance(name, str) or name not in METHODS:
+        known = ["auto", *METHODS]
+        advice = suggestion(name, known) or f"; the methods are {', '.join(known)}"
+        raise MethodError(f"unknown method {name!r:.60}{advice}")
+    module, kind, preset = METHODS[name]
+    method: Method = getattr(import_module(f"polynum.{module}"), kind)(**preset, **options)
+    return method
+
+
+def solve(
+    model: Model,
+    method: str | Method = "auto",
+    *,
+    gap: float = 1e-6,
+    time_limit: float | None = None,
+    certify: bool = False,
+    progress: Progress = None,
+    start: Result | None = None,
+) -> Result:
+    _check_options(model, gap, time_limit, start)
+    if not isinstance(method, Method) and method != "auto":
+        method = method_named(method)
+    if model.obstacle is not None:
+        return _without_optimum(model, model.obstacle, certify)
+    with status_line(False if callable(progress) else progress) as show:
+
+        def watch(run: Run) -> None:
+            if callable(progress):
+                progress(run.history[-1])
+            else:
+                show(_describe(run))
+
+        run = Run(model, gap=gap, time_limit=time_limit, certify=certify, start=start, watch=watch)
+        if not isinstance(method, Method):
+            method = method_named("newton" if model.program.concave else "branch-and-bound")
+        stop = _attempt(method, run)
+    return run.result(method.name, stop, _certificate(run) if certify else None)
+
+
+def _check_options(model: Model, gap: object, time_limit: object, start: object) -> None:
+    if not isinstance(gap, Real) or not 0 <= float(gap) < math.inf:
+        raise MethodError(f"gap must be a number, zero or more, not {gap!r}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
+        raise MethodError(f"time_limit must be seconds, zero or more, not {time_limit!r}")
+    if start is None:
+        return
+    if not isinstance(start, Result):
+        raise MethodError(f"start must be the result of an earlier solve, not {start!r:.60}")
+    other = start.model
+    if (other.link_names, other.flow_names) != (model.link_names, model.flow_names) or (
+        other.routing.shape != model.routing.shape
+    ):
+        raise MethodError("start must come from a model with the same links, flows and paths")
+
+
+def _attempt(method: Method, run: Run) -> Stop:
+    try:
+        with np.errstate(all="ignore"):
+            stop = method.solve(run)
+    except KeyboardInterrupt:
+        stop = Stop.INTERRUPTED
+    if run.incumbent is None:
+        run.offer_rates(run.program.upper)
+    return stop
+
+
+def _describe(run: Run) -> str:
+    step = run.history[-1]
+    text = f"value {step.value:.7g}  bound {step.bound:.7g}"
+    if math.isfinite(step.value):
+        text += f"  gap {(step.bound - step.value) / run.divisor(step.value, 0.0):.2g}"
+    if step.nodes is not None:
+        return f"{text}  {step.nodes:,} nodes"
+    return f"{text}  degree {step.degree}" if step.degree else f"{text}  step {len(run.history):,}"
+
+
+def _certificate(run: Run) -> Any:
+    from polynum import certificates
+
+    if run.incumbent is None:
+        return None
+    proof = np.zeros(len(run.program.limit)) if run.proof is None else run.proof
+    return certificates.certify(run.model, run.incumbent.path_rates, proof)
+
+
+def _without_optimum(model: Model, obstacle: Obstacle, certify: bool) -> Result:
+    began, status, certificate = time.perf_counter(), Status(obstacle.status), None
+    if certify and status is Status.INFEASIBLE:
+        from polynum import certificates
+
+        certificate = certificates.certify_infeasible(model)
+    return Result(
+        model=model,
+        status=status,
+        stop=Stop.CONVERGED,
+        method="presolve",
+        seconds=time.perf_counter() - began,
+        message=obstacle.message,
+        bound=-math.inf if status is Status.INFEASIBLE else math.inf,
+        certificate=certificate,
+    )
