@@ -1,0 +1,1 @@
+"""Compare methods, other solvers and your own heuristics against proved bounds."""
