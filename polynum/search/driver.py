@@ -1,0 +1,149 @@
+"""One solve: it shares the work between tree and heuristics, and keeps the run's ledger fed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from polynum.result import Stop
+from polynum.run import Run
+from polynum.search.clock import Clock
+from polynum.search.compiler import is_compiled
+from polynum.search.heuristics import Heuristics
+from polynum.search.part import whole
+from polynum.search.polish import polish
+from polynum.search.ties import find_ties
+from polynum.search.tree import Settings
+from polynum.search.woods import Woods
+from polynum.search.workers import Workers, hire
+
+DENSE_LIMITS = {"auto": 2e6, "dense": np.inf, "highs": -1.0}
+TINY, PATIENCE = 16, 0.4  # so few columns get so many seconds before machine code is loaded
+FIRST_SLICE, SLICE = 30_000, 3_000_000
+LARGE = 500  # columns in one part; the tree is unlikely to finish
+USED_TOLERANCE = 0.9  # the rest covers repairs and rounding
+FINEST_GAP = 1e-12
+
+
+def solve(run: Run, workers: int | None, scheduler: Any, memory_mb: float, lp: str) -> Stop:
+    clock = Clock(run.seconds_left, PATIENCE if len(run.program.lower) <= TINY else 0.0)
+    settings = Settings(run.certify, min(memory_mb, 1e9) * 2**20, DENSE_LIMITS[lp], clock)
+    with hire(workers, scheduler, run.notes) as hired, clock.catching_ctrl_c():
+        return _Driver(run, settings, hired).solve()
+
+
+class _Driver:
+    def __init__(self, run: Run, settings: Settings, workers: Workers | None) -> None:
+        self.run, self.settings, self.workers = run, settings, workers
+        self.clock, self.part = settings.clock, whole(run.program)
+        self.heuristics: Iterator[int] = Heuristics(run, self.part, self.clock).steps()
+        self.heuristic_work = self.tree_work = self.earlier_nodes = 0
+        self.offered = -np.inf  # the forest's value when the run last saw it
+        self.shared: object = None  # the run's incumbent when the forest last saw it
+
+    def solve(self) -> Stop:
+        run = self.run
+        self._start()
+        # A second, stricter search is for the rare first one whose tolerance proves too wide,
+        # as it shrinks when a negative value nears zero.
+        for strictness in (1.0, 0.01):
+            woods = Woods(self.part, self.settings, self.workers)
+            self._search(woods, strictness)
+            if run.closed or self.clock.is_up or woods.dropped or run.gap < FINEST_GAP:
+                break
+        if run.closed:
+            find_ties(run, self.part, replace(self.settings, recording=False, splits_left=0))
+            return Stop.CONVERGED
+        if self.clock.is_up:
+            return Stop.INTERRUPTED if self.clock.interrupted else Stop.TIME_LIMIT
+        if woods.dropped:
+            run.notes.append("The open nodes outgrew memory_mb, even depth first.")
+            return Stop.SIZE_LIMIT
+        run.notes.append("Rounding error keeps the gap from closing further.")
+        return Stop.SOLVER_FAILURE
+
+    def _start(self) -> None:
+        run = self.run
+        run.offer_prices(np.zeros(len(self.part.limit)))
+        run.offer_rates(self.part.lower)
+        if (point := run.start_point()) is not None:
+            run.offer_rates(point)
+        if (prices := run.start_prices()) is not None:
+            run.offer_prices(prices)
+        if len(self.part.lower) > TINY and run.seconds_left < np.inf and not is_compiled():
+            self._improve(40)  # the time may run out before the kernels are there
+
+    def _search(self, woods: Woods, strictness: float) -> None:
+        run, work = self.run, FIRST_SLICE
+        self.offered, self.shared = -np.inf, None
+        while not (woods.done or run.closed or self.clock.is_up):
+            if self.heuristic_work < self._heuristic_allowance(woods):
+                self._improve(1)
+                continue
+            self._share_incumbent(woods)
+            self.tree_work += woods.step(work, strictness * self._tolerance(), -np.inf)
+            work = min(10 * work, SLICE)
+            try:
+                self._report(woods)
+            except KeyboardInterrupt:
+                self.clock.interrupted = True
+        self._conclude(woods)
+
+    def _heuristic_allowance(self, woods: Woods) -> float:
+        """Most of the work on a large part; a little on others, once they prove hard."""
+        if woods.largest_open > LARGE:
+            return 5 * self.tree_work + 2000 * SLICE * min(woods.largest_open / 5000, 1) ** 2
+        return 0.05 * (self.tree_work - 100 * SLICE)
+
+    def _improve(self, steps: int) -> None:
+        run = self.run
+        for _ in range(steps):
+            if self.clock.is_up or run.closed:
+                return
+            before = run.value, run.bound
+            self.heuristic_work += next(self.heuristics, 100 * SLICE)
+            if (run.value, run.bound) != before:
+                run.record(nodes=run.iterations or 0)
+
+    def _tolerance(self) -> float:
+        """The gap allowed, at the value nearest to zero that the optimum may still have."""
+        run = self.run
+        nearest = float(np.clip(0.0, run.value, run.bound))
+        divisor = run.divisor(nearest, 0.0)
+        return USED_TOLERANCE * max(run.gap, FINEST_GAP) * divisor
+
+    def _share_incumbent(self, woods: Woods) -> None:
+        run = self.run
+        if run.best is not None and run.incumbent is not self.shared:
+            woods.offer(run.best, run.program.objective.value(run.best))
+            self.shared, self.offered = run.incumbent, max(self.offered, run.value)
+
+    def _report(self, woods: Woods) -> None:
+        run = self.run
+        if woods.value > self.offered:
+            self.offered = woods.value
+            run.offer_rates(woods.best)
+        if woods.bound < np.inf:
+            # Slightly high, so that the last bound, which comes with the proof, replaces it.
+            run.offer_bound(woods.bound + 1e-14 * abs(woods.bound))
+        run.iterations = self.earlier_nodes + woods.nodes
+        last = run.history[-1] if run.history else None
+        if (
+            last is None
+            or last.value < run.value
+            or run.seconds > 1.01 * last.seconds
+            or woods.done
+        ):
+            run.record(nodes=run.iterations)
+
+    def _conclude(self, woods: Woods) -> None:
+        run = self.run
+        run.offer_prices(woods.root_prices())
+        if woods.bound < np.inf:
+            run.offer_bound(woods.bound, woods.proof() if run.certify else None)
+        if run.best is not None and not self.clock.is_up:
+            run.offer_rates(polish(run.program, run.best), prefer=True)
+        self.earlier_nodes += woods.nodes
+        run.iterations = self.earlier_nodes
+        run.record(nodes=run.iterations)

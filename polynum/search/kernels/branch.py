@@ -1,0 +1,88 @@
+"""Choosing where to split: by pseudocost times the envelope's excess over the utility."""
+
+import numpy as np
+
+from polynum.search.kernels.envelope import segment_at
+from polynum.search.kernels.frontier import push_node
+from polynum.search.kernels.log import SPLIT, log_step
+from polynum.search.kernels.marks import kernel
+from polynum.search.kernels.state import CHANGED, Search
+
+TOTAL, COUNT = 0, 1
+END_MARGIN = 0.05  # no split comes closer than this share of a chord to its ends
+
+
+@kernel
+def learn_pseudocost(search: Search, bound: float) -> None:
+    """Note how much of its excess the last split took off the bound."""
+    node, costs = search.node[0], search.pseudocosts
+    if node.column >= 0 and np.isfinite(node.bound) and np.isfinite(bound):
+        gain = min(max(node.bound - bound, 0.0) / node.excess, 10.0)
+        for j in (node.column, len(search.lower)):
+            costs[TOTAL, node.side, j] += gain
+            costs[COUNT, node.side, j] += 1
+    node.column = -1
+
+
+@kernel
+def _pseudocost(search: Search, side: int, j: int) -> float:
+    """The column's mean gain, with the mean of all columns as one more observation."""
+    costs = search.pseudocosts
+    usual = (costs[TOTAL, side, -1] + 0.5) / (costs[COUNT, side, -1] + 1)
+    return float((costs[TOTAL, side, j] + usual) / (costs[COUNT, side, j] + 1))
+
+
+@kernel
+def choose_column(search: Search, least_excess: float) -> int:
+    """The column whose split promises most on both sides, or -1 if no envelope is in error."""
+    choice, most = -1, -1.0
+    for j in range(len(search.lower)):
+        if search.excess[j] > least_excess and search.lower[j] < search.x[j] < search.upper[j]:
+            score = search.excess[j] * np.sqrt(
+                _pseudocost(search, 0, j) * _pseudocost(search, 1, j)
+            )
+            if score > most:
+                choice, most = j, score
+    return choice
+
+
+@kernel
+def _split_point(search: Search, j: int) -> tuple[float, int]:
+    """Where to split the chord that the LP's rate lies on, and the side nearer to that rate.
+
+    At a convex kink if there is one; else halfway from the rate to the nearest inflection, or to
+    the middle of the chord.
+    """
+    outlines, points, x = search.outlines, search.envelopes.points, search.x[j]
+    k = max(segment_at(search, j, x), search.envelopes.start[j] + 1)
+    left, right = points[k - 1], points[k]
+    if not left < x < right:
+        left, right = search.lower[j], search.upper[j]
+    side = 1 if x - left > right - x else 0
+    margin = END_MARGIN * (right - left)
+    target, nearest, kink = 0.5 * (left + right), np.inf, False
+    for k in range(outlines.first[j] + 1, outlines.last[j]):
+        sample = outlines.samples[k]
+        if sample.pinned and left < sample.x < right:
+            bends_up = sample.right_slope - sample.left_slope > 1e-6 * abs(sample.right_slope)
+            if (bends_up and not kink) or (bends_up == kink and abs(sample.x - x) < nearest):
+                target, nearest, kink = sample.x, abs(sample.x - x), bends_up
+    if kink:
+        return target, side
+    return min(max(0.5 * (x + target), left + margin), right - margin), side
+
+
+@kernel
+def branch(search: Search, j: int) -> None:
+    """Split column j: put one side aside, and dive into the other."""
+    node = search.node[0]
+    point, side = _split_point(search, j)
+    log_step(search, SPLIT, j, point, 0)
+    link, lower, upper = node.link, search.lower[j], search.upper[j]
+    node.column, node.excess = j, search.excess[j]
+    for child in (1 - side, side):
+        node.side, node.link = child, link + child
+        search.lower[j], search.upper[j] = (point, upper) if child else (lower, point)
+        if child != side:
+            push_node(search)
+    search.tally.phase, search.tally.rounds = CHANGED, 0

@@ -1,0 +1,176 @@
+"""Samples of each utility, from which both its envelope and its true peaks are read.
+
+Between two samples a utility is concave, and so below both tangents, or it is below its chord.
+Samples are added where prices ask for them, so accuracy goes only where it is needed.
+"""
+
+import numpy as np
+
+from polynum.model.arrays import EPS
+from polynum.search.kernels.marks import kernel
+from polynum.search.kernels.state import Records, Search
+from polynum.search.kernels.utility import ceiling_at, slope_at
+
+SPARE_SAMPLES = 24  # room per column beyond the ends of its pieces
+MAX_REFINEMENTS = 60
+
+
+@kernel
+def seed_outline(search: Search, j: int) -> None:
+    """Sample the ends of the pieces that meet the part's box."""
+    part, outlines = search.part, search.outlines
+    utilities, column = part.utilities, part.column_id[j]
+    k = outlines.start[j]
+    x = part.lower[j]
+    for piece in range(utilities.piece_start[column], utilities.piece_start[column + 1]):
+        if utilities.piece_right[piece] > x and x < part.upper[j]:
+            sample = outlines.samples[k]
+            _measure(search, j, x, sample)
+            sample.concave = utilities.piece_concave[piece]
+            sample.slack = utilities.piece_slack[piece]
+            sample.pinned = 1
+            x = min(utilities.piece_right[piece], part.upper[j])
+            k += 1
+    sample = outlines.samples[k]
+    _measure(search, j, part.upper[j], sample)
+    sample.concave, sample.slack, sample.pinned = 0, 0.0, 1
+    outlines.first[j], outlines.last[j], outlines.stop[j] = outlines.start[j], k, k + 1
+    outlines.stale[j] = True
+
+
+@kernel
+def _measure(search: Search, j: int, x: float, sample: Records) -> None:
+    """At the end of a piece, rounding may put x on either side of a kink: take the safe slopes."""
+    utilities, column = search.part.utilities, search.part.column_id[j]
+    nudge = 4 * EPS * abs(x) + 1e-60 * (search.part.upper[j] - search.part.lower[j])
+    slope = slope_at(utilities, column, x)
+    left = min(slope, slope_at(utilities, column, x - nudge))
+    right = max(slope, slope_at(utilities, column, x + nudge))
+    sample.x = x
+    sample.value = ceiling_at(utilities, column, x)
+    _set_slopes(sample, left, right)
+
+
+@kernel
+def _set_slopes(sample: Records, left: float, right: float) -> None:
+    """A slope that was lost becomes a vertical tangent, which claims nothing."""
+    sample.left_slope = -np.inf if np.isnan(left) else left
+    sample.right_slope = np.inf if np.isnan(right) else right
+
+
+@kernel
+def fit_outline(search: Search, j: int) -> None:
+    """Make the ends of the current interval the first and last samples."""
+    outlines = search.outlines
+    samples = outlines.samples
+    if samples[outlines.first[j]].x != search.lower[j]:
+        outlines.first[j] = add_sample(search, j, search.lower[j])
+        outlines.stale[j] = True
+    if samples[outlines.last[j]].x != search.upper[j]:
+        outlines.last[j] = add_sample(search, j, search.upper[j])
+        outlines.stale[j] = True
+
+
+@kernel
+def add_sample(search: Search, j: int, x: float) -> int:
+    """The index of the sample at x, which is taken if it is new."""
+    outlines = search.outlines
+    samples = outlines.samples
+    k = outlines.start[j]
+    while samples[k].x < x:
+        k += 1
+    if samples[k].x == x:
+        return int(k)
+    if outlines.stop[j] == outlines.start[j + 1]:
+        dropped = _least_useful(search, j, k)
+        _shift(search, j, dropped + 1, -1)
+        k -= 1 if dropped < k else 0
+    _shift(search, j, k, 1)
+    utilities, column = search.part.utilities, search.part.column_id[j]
+    sample, before = samples[k], samples[k - 1]
+    sample.x, sample.value = x, ceiling_at(utilities, column, x)
+    sample.concave, sample.slack, sample.pinned = before.concave, before.slack, 0
+    if sample.concave:
+        slope = slope_at(utilities, column, x)
+        _set_slopes(sample, slope, slope)
+    outlines.stale[j] = True
+    return int(k)
+
+
+@kernel
+def _shift(search: Search, j: int, begin: int, by: int) -> None:
+    """Move the samples from `begin` on by one place, up or down."""
+    outlines = search.outlines
+    samples, stop = outlines.samples, outlines.stop[j]
+    for offset in range(stop - begin):
+        k = stop - 1 - offset if by > 0 else begin + offset
+        samples[k + by] = samples[k]
+    outlines.stop[j] += by
+    outlines.first[j] += by if outlines.first[j] >= begin else 0
+    outlines.last[j] += by if outlines.last[j] >= begin else 0
+
+
+@kernel
+def _least_useful(search: Search, j: int, wanted: int) -> int:
+    """The sample that adds least to the outline, of those away from where one is wanted."""
+    outlines = search.outlines
+    samples = outlines.samples
+    choice, least = -1, np.inf
+    for k in range(outlines.start[j] + 1, outlines.stop[j] - 1):
+        sample, before, after = samples[k], samples[k - 1], samples[k + 1]
+        if sample.pinned or k == outlines.first[j] or k == outlines.last[j]:
+            continue
+        if not sample.concave:
+            return k
+        bulge = (before.right_slope - after.left_slope) * (after.x - before.x)
+        if not -4 <= k - wanted < 4 and (choice < 0 or bulge < least):
+            choice, least = k, bulge
+    return choice
+
+
+@kernel
+def span_top(left: Records, right: Records, price: float) -> tuple[float, float]:
+    """An upper bound of U - price x between two samples, and where another would lower it."""
+    at_left, at_right = left.value - price * left.x, right.value - price * right.x
+    rise, fall = left.right_slope - price, price - right.left_slope
+    if not left.concave or rise <= 0 or fall <= 0:
+        return max(at_left, at_right) + left.slack, left.x
+    width = right.x - left.x
+    left_tangent = rise < np.inf and at_left > -np.inf
+    right_tangent = fall < np.inf and at_right > -np.inf
+    if left_tangent and right_tangent:
+        reach = min(max((at_right - at_left + fall * width) / (rise + fall), 0.0), width)
+        # Read the meeting point off the flatter tangent: the steeper one magnifies rounding.
+        top = at_left + rise * reach if rise < fall else at_right + fall * (width - reach)
+        inside = min(max(reach, 0.02 * width), 0.98 * width)
+        return max(top, at_left, at_right), left.x + inside
+    if right_tangent:
+        return at_right + fall * width, left.x + 0.2 * width
+    if left_tangent:
+        return at_left + rise * width, left.x + 0.8 * width
+    return np.inf, left.x + 0.5 * width
+
+
+@kernel
+def find_peak(search: Search, j: int, price: float, accuracy: float) -> float:
+    """An upper bound of U - price x on the current interval, within `accuracy` where possible."""
+    outlines = search.outlines
+    samples = outlines.samples
+    peak = np.inf
+    for _ in range(MAX_REFINEMENTS):
+        last = outlines.last[j]
+        attained = samples[last].value - price * samples[last].x
+        peak, wanted = attained, np.nan
+        for k in range(outlines.first[j], last):
+            left, right = samples[k], samples[k + 1]
+            attained = max(attained, left.value - price * left.x)
+            if left.slack > 0 or (left.concave and left.right_slope > price > right.left_slope):
+                top, x = span_top(left, right, price)
+                if top > peak:
+                    peak, wanted = top, x if left.x < x < right.x else np.nan
+        peak = max(peak, attained)
+        if peak - attained <= accuracy or np.isnan(wanted):
+            break
+        add_sample(search, j, wanted)
+        search.tally.work += 100
+    return peak

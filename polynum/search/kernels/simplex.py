@@ -1,0 +1,185 @@
+"""A long-step dual simplex that treats each envelope as one piecewise-linear column.
+
+Every variable has a price, and wants the points of its envelope that are best at that price.
+Nonbasic variables get what they want. An iteration takes a basic variable that does not, and
+moves prices until enough others have given way. Any prices are a valid start, so each node begins
+where the last one ended.
+"""
+
+import numpy as np
+
+from polynum.search.kernels.marks import kernel
+from polynum.search.kernels.state import INFEASIBLE, SOLVED, SOLVING, Search
+from polynum.search.kernels.tableau import pivot, price_nonbasics, reset_tableau, solve_basics
+
+FEASIBILITY = 1e-12
+SMALLEST_PIVOT = 1e-10
+PIVOTS_PER_ROW = 100  # between two resets of the tableau
+
+
+@kernel
+def warm_start(search: Search) -> None:
+    """Keep the basis and the prices, and let each variable respond on its new envelope."""
+    tableau = search.tableau
+    if search.tally.pivots > PIVOTS_PER_ROW * (len(tableau.basic) + 5):
+        reset_tableau(search)
+    price_nonbasics(tableau)
+    for v in tableau.nonbasic:
+        _respond(search, v)
+        search.x[v] = search.envelopes.points[tableau.low[v]]
+    for v in tableau.basic:
+        if search.envelopes.changed[v]:
+            _respond(search, v)
+            k = tableau.low[v]
+            if search.envelopes.slopes[k + 1] == tableau.price[v]:
+                tableau.high[v] = k + 1
+    solve_basics(search)
+    search.tally.iterations = 0
+    search.tally.work += tableau.table.size // 4
+
+
+@kernel
+def _respond(search: Search, v: int) -> None:
+    """Put v at the best point for its price; on a tie within rounding, it stays where it is."""
+    tableau, envelopes = search.tableau, search.envelopes
+    price, slopes = tableau.price[v], envelopes.slopes
+    noise = 1e-13 * abs(price)
+    k = tableau.low[v]
+    if envelopes.changed[v] or slopes[k] < price - noise or slopes[k + 1] > price + noise:
+        k = envelopes.start[v]
+        while slopes[k + 1] > price:
+            k += 1
+    tableau.low[v] = tableau.high[v] = k
+    envelopes.changed[v] = False
+
+
+@kernel
+def iterate(search: Search, until: int) -> int:
+    """Pivot until solved, or until the work is spent. Leaves prices, or a ray, in the search."""
+    tableau, tally = search.tableau, search.tally
+    while tally.work < until:
+        r, off = _choose_row(search)
+        tally.iterations += 1
+        if r < 0 or tally.iterations > 200 + 20 * len(search.x):
+            for i in range(len(search.prices)):
+                price = tableau.price[len(search.lower) + i]
+                search.prices[i] = price if 0 < price < np.inf else 0.0
+            return SOLVED
+        if not _long_step(search, r, off):
+            _read_ray(search, r, np.sign(off))
+            return INFEASIBLE
+    return SOLVING
+
+
+@kernel
+def _choose_row(search: Search) -> tuple[int, float]:
+    """By steepest edge: the row, and how far its variable lies above (or below) what it wants."""
+    tableau, points = search.tableau, search.envelopes.points
+    choice, distance, steepest = -1, 0.0, -1.0
+    for r in range(len(tableau.basic)):
+        v = tableau.basic[r]
+        x, unit = search.x[v], tableau.unit[v]
+        off = x - min(max(x, points[tableau.low[v]]), points[tableau.high[v]])
+        if abs(off) > FEASIBILITY * unit:
+            score = off * off / (tableau.row_weight[r] + unit * unit)
+            if score > steepest:
+                choice, distance, steepest = r, off, score
+    return choice, distance
+
+
+@kernel
+def _ratio(search: Search, v: int, entry: float) -> float:
+    """The price step at which v, whose price falls by `entry` per step, starts to move."""
+    tableau = search.tableau
+    price = tableau.price[v]
+    slope = search.envelopes.slopes[tableau.low[v] + (1 if entry > 0 else 0)]
+    # The small addition breaks ties in favour of large pivots.
+    return float(max((price - slope) / entry, 0.0) + 1e-14 * abs(price / entry))
+
+
+@kernel
+def _list_candidates(search: Search, r: int, sign: float) -> int:
+    """The positions whose variables can give way. Position -1 is the row's own variable."""
+    tableau = search.tableau
+    row, v = tableau.table[r], tableau.basic[r]
+    tableau.low[v] = tableau.high[v] = tableau.high[v] if sign > 0 else tableau.low[v]
+    tableau.candidates[0], tableau.ratios[0] = -1, _ratio(search, v, sign)
+    count, smallest = 1, SMALLEST_PIVOT * tableau.unit[v]
+    for c in range(len(row)):
+        if abs(row[c]) * tableau.position_unit[c] > smallest:
+            ratio = _ratio(search, tableau.nonbasic[c], sign * row[c])
+            tableau.candidates[count], tableau.ratios[count] = c, ratio
+            count += 1 if ratio < np.inf else 0
+    return count
+
+
+@kernel
+def _long_step(search: Search, r: int, off: float) -> bool:
+    """Pass breakpoints in order until row r is met. False if it never is."""
+    tableau, points = search.tableau, search.envelopes.points
+    sign, remaining, ratios = np.sign(off), abs(off), tableau.ratios
+    count = _list_candidates(search, r, sign)
+    search.tally.work += 4 * len(search.x)
+    while True:
+        nearest, step = -1, np.inf
+        for k in range(count):
+            if ratios[k] < step:
+                nearest, step = k, ratios[k]
+        if nearest < 0:
+            return False
+        c = tableau.candidates[nearest]
+        v = tableau.basic[r] if c < 0 else tableau.nonbasic[c]
+        entry = sign if c < 0 else sign * tableau.table[r, c]
+        here = tableau.low[v]
+        there = here + (1 if entry > 0 else -1)
+        move = points[there] - points[here]
+        if entry * move >= remaining - FEASIBILITY * tableau.unit[tableau.basic[r]]:
+            tableau.low[v], tableau.high[v] = min(here, there), max(here, there)
+            _finish_step(search, r, c, remaining / entry)
+            return True
+        remaining -= entry * move
+        tableau.low[v] = tableau.high[v] = there
+        if c >= 0:
+            _move(search, c, move)
+        ratios[nearest] = _ratio(search, v, entry)
+        search.tally.work += count + len(tableau.basic)
+
+
+@kernel
+def _move(search: Search, c: int, by: float) -> None:
+    tableau, x = search.tableau, search.x
+    table, basic = tableau.table, tableau.basic
+    x[tableau.nonbasic[c]] += by
+    for r in range(len(basic)):
+        x[basic[r]] -= table[r, c] * by
+
+
+@kernel
+def _finish_step(search: Search, r: int, c: int, move: float) -> None:
+    """Move prices so that position c is priced at the slope of its segment, and let it enter."""
+    tableau = search.tableau
+    row, price, nonbasic = tableau.table[r], tableau.price, tableau.nonbasic
+    v = tableau.basic[r] if c < 0 else nonbasic[c]
+    slope = search.envelopes.slopes[tableau.high[v]]
+    change = (slope - price[v]) / (1.0 if c < 0 else row[c])
+    for k in range(len(row)):
+        price[nonbasic[k]] += change * row[k]
+    price[tableau.basic[r]] += change
+    price[v] = slope
+    if c >= 0:
+        _move(search, c, move)
+        search.tally.work += pivot(tableau, r, c) * (len(row) // 6 + 8)
+        search.tally.pivots += 1
+
+
+@kernel
+def _read_ray(search: Search, r: int, sign: float) -> None:
+    """The direction in which prices could move for ever."""
+    tableau, n = search.tableau, len(search.lower)
+    for i in range(len(search.prices)):
+        search.prices[i] = 0.0
+    if tableau.basic[r] >= n:
+        search.prices[tableau.basic[r] - n] = max(-sign, 0.0)
+    for c in range(n):
+        if tableau.nonbasic[c] >= n:
+            search.prices[tableau.nonbasic[c] - n] = max(-sign * tableau.table[r, c], 0.0)

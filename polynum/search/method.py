@@ -1,0 +1,53 @@
+"""The options of branch and bound."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from polynum.errors import MethodError
+from polynum.result import Stop
+from polynum.run import Method, Run
+
+
+@dataclass(frozen=True)
+class BranchAndBound(Method):
+    """Split the rates into boxes and bound each by prices, until the gap is proved.
+
+    workers: how many subtrees are searched at once, once a solve has proved hard. By default, one
+        for each core (at most eight), or for each thread of the Dask cluster.
+    scheduler: the address of a Dask scheduler, or a `distributed.Client`, to search them on.
+    memory_mb: what open nodes may fill. At this cap the search goes depth first.
+    lp: what proposes prices: a "dense" tableau, "highs", or "auto" to choose by size.
+    """
+
+    workers: int | None = None
+    scheduler: Any = None
+    memory_mb: float = 1024
+    lp: str = "auto"
+
+    def __post_init__(self) -> None:
+        workers, memory = self.workers, self.memory_mb
+        if workers is not None and not (_is_a(workers, Integral) and workers >= 1):
+            raise MethodError(f"workers must be a whole number, one or more, not {workers!r}")
+        if not (_is_a(memory, Real) and memory > 0):
+            raise MethodError(f"memory_mb must be a positive number, not {memory!r}")
+        if self.lp not in ("auto", "dense", "highs"):
+            raise MethodError(f"lp must be 'auto', 'dense' or 'highs', not {self.lp!r}")
+        scheduler = self.scheduler
+        if not (scheduler is None or isinstance(scheduler, str) or hasattr(scheduler, "submit")):
+            raise MethodError(
+                f"scheduler must be the address of a Dask scheduler or a client, not {scheduler!r}"
+            )
+
+    @property
+    def name(self) -> str:
+        return "branch-and-bound"
+
+    def solve(self, run: Run) -> Stop:
+        from polynum.search.driver import solve
+
+        return solve(run, self.workers, self.scheduler, self.memory_mb, self.lp)
+
+
+def _is_a(value: object, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
