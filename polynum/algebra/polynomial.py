@@ -1,0 +1,74 @@
+"""Sparse polynomials in many variables, with exact coefficients."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from math import prod
+
+Monomial = tuple[int, ...]
+"""Variables in order, with repetition: (0, 0, 2) is t_0² t_2, and () is 1."""
+
+
+@dataclass(frozen=True)
+class SparsePolynomial:
+    """A map from monomials to their nonzero coefficients."""
+
+    terms: Mapping[Monomial, Fraction]
+
+    @classmethod
+    def collect(cls, terms: Iterable[tuple[Monomial, Fraction | int]]) -> "SparsePolynomial":
+        """The sum of the given terms, in which monomials may repeat."""
+        sums: dict[Monomial, Fraction] = defaultdict(Fraction)
+        for monomial, coefficient in terms:
+            sums[monomial] += coefficient
+        return cls({monomial: total for monomial, total in sums.items() if total})
+
+    @classmethod
+    def constant(cls, value: Fraction | int) -> "SparsePolynomial":
+        return cls.collect([((), value)])
+
+    @classmethod
+    def univariate(
+        cls, variable: int, coefficients: Iterable[Fraction | int]
+    ) -> "SparsePolynomial":
+        """Σ c_k t^k in one variable, lowest power first."""
+        return cls.collect(((variable,) * power, c) for power, c in enumerate(coefficients))
+
+    @cached_property
+    def degree(self) -> int:
+        return max(map(len, self.terms), default=0)
+
+    @property
+    def height(self) -> Fraction:
+        """The largest magnitude of a coefficient."""
+        return max(map(abs, self.terms.values()), default=Fraction(0))
+
+    def at(self, point: Sequence[float]) -> float:
+        """The value at a point, in floating point."""
+        return sum(float(c) * prod(point[i] for i in m) for m, c in self.terms.items())
+
+    def substitute(self, lines: Mapping[int, "SparsePolynomial"]) -> "SparsePolynomial":
+        """The polynomial with each variable replaced by the polynomial given for it."""
+        parts = (prod((lines[i] for i in m), start=self.constant(c)) for m, c in self.terms.items())
+        return self.collect(term for part in parts for term in part.terms.items())
+
+    def scaled(self, factor: Fraction | int) -> "SparsePolynomial":
+        return self.collect((monomial, factor * c) for monomial, c in self.terms.items())
+
+    def __add__(self, other: "SparsePolynomial") -> "SparsePolynomial":
+        return self.collect([*self.terms.items(), *other.terms.items()])
+
+    def __sub__(self, other: "SparsePolynomial") -> "SparsePolynomial":
+        return self + other.scaled(-1)
+
+    def __mul__(self, other: "SparsePolynomial") -> "SparsePolynomial":
+        return self.collect(
+            (tuple(sorted(left + right)), a * b)
+            for left, a in self.terms.items()
+            for right, b in other.terms.items()
+        )
+
+    def __pow__(self, exponent: int) -> "SparsePolynomial":
+        return prod([self] * exponent, start=self.constant(1))

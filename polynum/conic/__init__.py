@@ -1,0 +1,1 @@
+"""One solver-neutral conic program, and its translations to cvxpy and picos."""

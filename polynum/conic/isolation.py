@@ -1,0 +1,56 @@
+"""Run a long solver call in a process of its own, which a deadline or Ctrl-C can end at once.
+
+Solvers look at their clock only between iterations, if at all, and most ignore Ctrl-C.
+`multiprocessing` does not serve: forking is unsafe once a solver has started threads, and
+spawning would run the user's script again.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from math import isfinite
+from typing import TypeVar
+
+Answer = TypeVar("Answer")
+
+
+def call_isolated(function: Callable[[], Answer], seconds: float) -> Answer:
+    """The result of a picklable call. Raises TimeoutError, or ChildProcessError if it dies."""
+    command = [sys.executable, "-P", "-m", __name__]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    try:
+        child = subprocess.run(
+            command,
+            input=pickle.dumps(function),
+            capture_output=True,
+            env=environment,
+            timeout=max(seconds, 0) if isfinite(seconds) else None,
+        )
+    except subprocess.TimeoutExpired:
+        raise TimeoutError("out of time") from None
+    if child.returncode:
+        last_words = child.stderr.decode(errors="replace").strip().splitlines()[-1:]
+        raise ChildProcessError(" ".join([f"exit status {child.returncode}", *last_words]))
+    answer: Answer = pickle.loads(child.stdout)
+    return answer
+
+
+def _serve() -> None:
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    with os.fdopen(os.dup(1), "wb") as answers:
+        os.dup2(2, 1)  # whatever a solver prints must stay out of the answer
+        pickle.dump(pickle.load(sys.stdin.buffer)(), answers)
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    _serve()

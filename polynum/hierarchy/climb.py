@@ -1,0 +1,147 @@
+"""The algorithm of Fazel and Chiang, section II: solve an order, test it, and raise the degree."""
+
+from math import inf
+
+from polynum.conic.program import ConicSolution
+from polynum.hierarchy.bound import ValidMultipliers
+from polynum.hierarchy.form import PolynomialForm
+from polynum.hierarchy.matching import Matching
+from polynum.hierarchy.methods import Hierarchy
+from polynum.hierarchy.moments import Moments
+from polynum.hierarchy.order import Order
+from polynum.hierarchy.prices import marginal_prices
+from polynum.hierarchy.recovery import Recovery
+from polynum.hierarchy.relaxation import Outcome, Relaxation
+from polynum.model.arrays import Floats
+from polynum.result import Stop
+from polynum.run import Run
+
+_LONGEST_ORDER = 30.0  # expected seconds for an order that nobody asked for by its degree
+_QUICK_ORDER = 1.0
+_HIGHEST_DEGREE = 12  # or 4 above the first; monomials of higher degree drown in rounding
+_EXTRA_ORDERS = 2  # that may be spent on the rank test once the gap has closed
+_ROUGH = 1e-4  # a bound this far above the solver's own value is worth a second solver
+
+
+class Climb:
+    """One solve by a hierarchy."""
+
+    def __init__(self, method: Hierarchy, run: Run) -> None:
+        self._method, self._run = method, run
+        self._form = PolynomialForm(run.program)
+        self._recovery = Recovery(run, self._form)
+
+    def solve(self) -> Stop:
+        run, order = self._run, Order.first(self._form, self._method)
+        self._method.choice.check(semidefinite=order.size.widest_matrix > 0)
+        self._recovery.start()
+        if run.program.concave:
+            run.prices = _equilibrium_prices(run)
+        highest = self._method.degree or max(_HIGHEST_DEGREE, order.degree + 4)
+        while True:
+            solved = run.seconds_left > 0 and self._solve_order(order)
+            if run.closed:
+                self._seek_all_optima(order)
+            if stop := run.halt():
+                return stop
+            if not solved:
+                return Stop.SOLVER_FAILURE
+            if order.degree + 1 + self._method.rule.squares > highest:
+                return Stop.DEGREE_LIMIT
+            order = order.next()
+            patience = (
+                max(_LONGEST_ORDER, run.seconds_left) if run.seconds_left < inf else _LONGEST_ORDER
+            )
+            if not order.fits or order.seconds > patience:
+                run.notes.append(f"Stopped climbing, as {order.too_large}.")
+                return Stop.SIZE_LIMIT
+
+    def _seek_all_optima(self, order: Order) -> None:
+        """A closed gap proves one optimum; only the rank test shows that none is missing."""
+        run = self._run
+        if self._method.degree or not self._method.rule.squares or run.program.concave:
+            return
+        for _ in range(_EXTRA_ORDERS):
+            if run.relaxation.flat or run.seconds_left <= 0:
+                return
+            order = order.next()
+            if not order.fits or order.seconds > _QUICK_ORDER:
+                return
+            self._solve_order(order)
+
+    def _solve_order(self, order: Order) -> bool:
+        """Offer the run what one order yields. False if no solver had an answer."""
+        run = self._run
+        if order.seconds > _QUICK_ORDER:
+            self._recovery.improve()
+        matching = order.build()
+        answered = self._ask_solvers(order, matching)
+        if not answered or run.bound == inf:
+            self._recovery.improve()
+        run.record(degree=order.degree)
+        return answered
+
+    def _ask_solvers(self, order: Order, matching: Matching) -> bool:
+        run, answered, setback = self._run, False, ""
+        if order.degree < self._form.objective.degree:
+            self._report_no_bound(order, matching, None)
+            return True
+        for solution in self._method.choice.attempts(
+            matching.conic, order.seconds, run.seconds_left
+        ):
+            if setback:
+                run.notes.append(
+                    f"At degree {order.degree} {setback}, so {solution.solver} was tried."
+                )
+                setback = ""
+            if solution.status == "infeasible" and not self._method.rule.products:
+                self._report_no_bound(order, matching, solution.solver)
+                return True
+            if solution.x is None:
+                setback = f"{solution.solver} failed ({solution.detail or solution.status})"
+                continue
+            answered = True
+            if self._use(order, matching, solution):
+                return True
+            setback = f"{solution.solver} was inaccurate"
+        if setback and run.seconds_left > 0:
+            run.notes.append(f"At degree {order.degree} {setback}.")
+        return answered
+
+    def _use(self, order: Order, matching: Matching, solution: ConicSolution) -> bool:
+        """Take the bound, allocations and prices of a solution. False if it is too inexact."""
+        assert solution.x is not None and solution.y is not None
+        run, conic = self._run, matching.conic
+        multipliers, moments = ValidMultipliers(matching, solution.x), Moments(matching, solution.y)
+        bound, was_closed = multipliers.bound(), run.closed
+        better = bound < run.bound
+        if better:
+            run.offer_bound(bound, multipliers.proof() if run.certify else None)
+        try:
+            self._recovery.recover(moments, thorough=order.seconds > 0.2)
+        finally:  # on Ctrl-C too: the run's bound is this order's
+            if run.best is not None and (moments.flat if was_closed else better):
+                outcome = Outcome(solution.solver, bound, multipliers.values, moments, run.best)
+                run.relaxation = Relaxation(order, matching, outcome)
+                if not run.program.concave:
+                    run.prices = marginal_prices(matching, multipliers.values, run.best)
+        claimed = conic.offset - conic.scale * (conic.target @ solution.y)
+        spoiled = claimed <= run.value + run.tolerance
+        rough = bound - claimed > _ROUGH * run.divisor(bound, 0.0)
+        return run.closed or solution.status == "solved" or not (spoiled or rough)
+
+    def _report_no_bound(self, order: Order, matching: Matching, solver: str | None) -> None:
+        if self._run.bound == inf:
+            self._run.relaxation = Relaxation(order, matching, Outcome(solver, inf))
+        if self._method.degree is not None:
+            self._run.notes.append(f"Degree {order.degree} is too low to give any bound.")
+
+
+def _equilibrium_prices(run: Run) -> Floats | None:
+    """For a concave model, prices that prove any true bound by themselves."""
+    from polynum.concave.newton import Newton
+
+    newton = Run(run.model, gap=min(run.gap, 1e-9), time_limit=run.seconds_left)
+    Newton().solve(newton)
+    prices: Floats | None = newton.proof
+    return prices
