@@ -1,0 +1,33 @@
+"""How the classical methods begin from an earlier result, and when they have done enough."""
+
+from polynum.result import Stop
+from polynum.run import Run
+
+_SMALL = 20_000  # entries and columns of a program on which extra steps cost next to nothing
+
+
+def offer_start(run: Run) -> None:
+    """Offer the rates and the prices of the result to start from, if there is one."""
+    if (point := run.start_point()) is not None:
+        run.offer_rates(point)
+    if (prices := run.start_prices()) is not None:
+        run.offer_prices(prices)
+
+
+class Finish:
+    """Lets a small model take a few steps past a closed gap, until its rates have settled too.
+
+    Near an optimum the value is flat: a gap of 1e-6 alone leaves rates wrong in the third digit.
+    """
+
+    def __init__(self, run: Run, extra_steps: int) -> None:
+        program = run.program
+        small = program.matrix.nnz + len(program.lower) <= _SMALL
+        self._run, self._left = run, extra_steps if small else 0
+
+    def halt(self, settled: bool) -> Stop | None:
+        stop = self._run.halt()
+        if stop is not Stop.CONVERGED or settled or not self._left or not self._run.seconds_left:
+            return stop
+        self._left -= 1
+        return None

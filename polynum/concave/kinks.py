@@ -1,0 +1,71 @@
+"""The rates at which a utility's slope jumps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from polynum.model import tape
+from polynum.model.arrays import Floats, Ints, between
+from polynum.model.program import Program
+from polynum.model.utilities import Formula, PiecewiseLinear, Utility
+
+_GRID = np.concatenate([[0.0], np.geomspace(1e-15, 1 / 64, 100)[:-1], np.linspace(1 / 64, 1, 64)])
+_BISECTIONS = 80
+_JUMP = 1e-8  # of a slope; less is rounding
+
+
+def find_kinks(program: Program) -> tuple[Ints, Floats]:
+    """The column and the rate of each kink inside the box.
+
+    A formula's kinks are found by sampling. One that is missed can slow a method, and no more.
+    """
+    columns, rates = [np.empty(0, int)], [np.empty(0)]
+    for block in program.objective.blocks:
+        low, high = program.lower[block.at], program.upper[block.at]
+        for flows, points in _candidates(block.utility, low, high):
+            utility, nudge = block.utility.take(flows), 1e-12 * np.abs(points)
+            before = utility.slope(utility.table, points - nudge)
+            after = utility.slope(utility.table, points + nudge)
+            real = before - after > _JUMP * (np.abs(before) + np.abs(after))
+            real &= (points - nudge > low[flows]) & (points + nudge < high[flows])
+            columns.append(block.columns[flows[real]])
+            rates.append(points[real])
+    return np.concatenate(columns), np.concatenate(rates)
+
+
+def _candidates(utility: Utility, low: Floats, high: Floats) -> Iterator[tuple[Ints, Floats]]:
+    if isinstance(utility, PiecewiseLinear):
+        for corners in utility.table[0::3]:
+            yield np.arange(len(low)), np.broadcast_to(corners, len(low))
+    elif isinstance(utility, Formula):
+        for end in np.flatnonzero(utility.ops == tape.MINIMUM):
+            yield _crossings(utility, int(end), low, high)
+
+
+def operand_start(ops: Ints, end: int) -> int:
+    """Where the operand begins whose last operation stands just before `end`."""
+    missing = 1
+    while missing:
+        end -= 1
+        missing += -1 if ops[end] <= tape.CONSTANT else int(ops[end] < tape.NEGATE)
+    return end
+
+
+def _crossings(formula: Formula, end: int, low: Floats, high: Floats) -> tuple[Ints, Floats]:
+    """Where the minimum at operation `end` changes from one operand to the other."""
+    middle = operand_start(formula.ops, end)
+    one, other = slice(operand_start(formula.ops, middle), middle), slice(middle, end)
+
+    def takes_first(table: Floats, x: Floats) -> Floats:
+        values = [tape.run_tape(formula.ops[part], table[part], x)[0] for part in (one, other)]
+        return np.asarray(values[0] < values[1])
+
+    grid = low + _GRID[:, None] * (high - low)
+    side = np.array([takes_first(formula.table, row) for row in grid])
+    cells, flows = np.nonzero(side[1:] != side[:-1])
+    left, right, table = grid[cells, flows], grid[cells + 1, flows], formula.take(flows).table
+    for _ in range(_BISECTIONS if len(flows) else 0):
+        probe = between(left, right)
+        before = takes_first(table, probe) == side[cells, flows]
+        left, right = np.where(before, probe, left), np.where(before, right, probe)
+    return flows, right

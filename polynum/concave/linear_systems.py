@@ -1,0 +1,177 @@
+"""Solvers for the system behind a Newton step on rates and prices.
+
+For a matrix A and positive diagonals D (`give`) and E (`ease`), each finds y with
+
+    (A D Aᵀ + E) y = b.
+
+Eliminating the prices instead of the rates gives the same step from Aᵀ E⁻¹ A + D⁻¹.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from polynum.model.arrays import Floats, Sparse, dot
+
+Solve: TypeAlias = Callable[[Floats], Floats]
+
+_ALWAYS_DENSE, _LARGEST_DENSE = 500, 12_000  # sides of a matrix
+_SPARSE_PENALTY = 15  # dense operations that take the time of a sparse one
+_AFFORDABLE = 2e9  # dense operations in one factor
+_DENSE_ENTRIES = 250_000  # up to here, dense products beat sparse ones
+_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3)  # shares of the diagonal
+_REFINEMENTS = 3
+_MAX_CG_STEPS = 1000
+_LOOSE = 1e-3  # a row whose diagonal owes less than this share to A D Aᵀ is barely coupled
+
+
+class SingularError(ArithmeticError):
+    """The system has no usable solution."""
+
+
+class Direct:
+    """A Cholesky factor of the smaller side where that fills in, and else a sparse factor."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        rows, columns = matrix.shape
+        self.matrix = matrix.toarray() if rows * columns <= _DENSE_ENTRIES else matrix
+        self.squares = self.matrix**2
+        side = rows if rows <= _ALWAYS_DENSE else min(rows, columns)
+        self._factor = self._by_rows if side == rows else self._by_columns
+        self.operations = side**3 / 3
+        if side > _ALWAYS_DENSE:
+            sparse = _SPARSE_PENALTY * _sparse_operations(matrix)
+            if sparse < self.operations or side > _LARGEST_DENSE:
+                self._factor, self.operations = self._sparse, sparse
+
+    def solve(self, give: Floats, ease: Floats, rhs: Floats, allowance: Floats) -> Floats:
+        """The solution, to rounding. Dependent rows get a small shift of the diagonal."""
+        if not rhs.any():
+            return rhs
+        diagonal = self.squares @ give + ease
+        for shift in _SHIFTS:
+            shifted = ease + shift * diagonal
+            try:
+                inverse = self._factor(give, shifted)
+            except (ValueError, RuntimeError):
+                continue
+            if (solution := self._refined(inverse, give, shifted, rhs, diagonal)) is not None:
+                return solution
+        raise SingularError
+
+    def _refined(
+        self, inverse: Solve, give: Floats, ease: Floats, rhs: Floats, diagonal: Floats
+    ) -> Floats | None:
+        """The solution after iterative refinement, or None if the factor is too poor."""
+        weight = diagonal**-0.5
+        best, error, size = np.zeros(len(rhs)), rhs, np.abs(weight * rhs).max()
+        goal = 1e-2 * size
+        for _ in range(_REFINEMENTS):
+            trial = best + inverse(error)
+            error = rhs - self.matrix @ (give * (self.matrix.T @ trial)) - ease * trial
+            if not (left := np.abs(weight * error).max()) < size:
+                break
+            best, size = trial, left
+        return best if size <= goal else None
+
+    def _by_rows(self, give: Floats, ease: Floats) -> Solve:
+        return _cholesky(self.matrix, give, ease)
+
+    def _by_columns(self, give: Floats, ease: Floats) -> Solve:
+        inverse = _cholesky(self.matrix.T, 1 / ease, 1 / np.maximum(give, 1e-300))
+        return lambda rhs: (rhs - self.matrix @ inverse(self.matrix.T @ (rhs / ease))) / ease
+
+    def _sparse(self, give: Floats, ease: Floats) -> Solve:
+        """Factor rates and prices together, so that a dense row or column fills in nothing."""
+        import qdldl
+
+        scaled = sp.csr_array(self.matrix) @ sp.diags_array(np.sqrt(give))
+        blocks = [[-sp.eye_array(len(give)), scaled.T], [None, sp.diags_array(ease)]]
+        factor = qdldl.Solver(sp.csc_matrix(sp.block_array(blocks)), upper=True)
+        return lambda rhs: factor.solve(np.append(np.zeros(len(give)), rhs))[len(give) :]
+
+
+class ConjugateGradients:
+    """CG with a diagonal preconditioner. It forms no product, so dense rows fill in nothing."""
+
+    def __init__(self, matrix: Sparse, expired: Callable[[], bool]) -> None:
+        self.matrix, self.squares = matrix, matrix if (matrix.data == 1).all() else matrix**2
+        self._expired = expired
+
+    def solve(self, give: Floats, ease: Floats, rhs: Floats, allowance: Floats) -> Floats:
+        """A solution whose error in each row is about its allowance, or the best in reach."""
+        coupling = self.squares @ give
+        diagonal = coupling + ease
+        loose = coupling < _LOOSE * ease
+        solution, kept = np.where(loose, rhs / diagonal, 0.0), np.flatnonzero(~loose)
+        rows, known = self.matrix[kept], give * (self.matrix.T @ solution)
+        solution[kept] = self._iterate(
+            lambda y: rows @ (give * (rows.T @ y)) + ease[kept] * y,
+            diagonal[kept],
+            rhs[kept] - rows @ known,
+            allowance[kept],
+        )
+        error = rhs - self.matrix @ (give * (self.matrix.T @ solution)) - ease * solution
+        return np.where(loose, solution + error / diagonal, solution)
+
+    def _iterate(self, apply: Solve, diagonal: Floats, rhs: Floats, allowance: Floats) -> Floats:
+        # Not scipy's cg: the rows' errors count by their allowances, not by the plain norm.
+        solution, error, direction = np.zeros(len(rhs)), rhs.copy(), rhs / diagonal
+        energy = dot(error, direction)
+        for step in range(_MAX_CG_STEPS):
+            share = error / allowance
+            if not energy > 0 or (step and dot(share, share) <= len(rhs)) or self._expired():
+                break
+            image = apply(direction)
+            if not (bend := dot(direction, image)) > 0:
+                break
+            solution += energy / bend * direction
+            error -= energy / bend * image
+            smoothed = error / diagonal
+            energy, before = dot(error, smoothed), energy
+            direction = smoothed + energy / before * direction
+        return solution
+
+
+LinearSolver: TypeAlias = Direct | ConjugateGradients
+
+
+def choose_solver(matrix: Sparse, kind: str, expired: Callable[[], bool]) -> LinearSolver:
+    """The solver of this kind. "auto" is direct wherever a factor is cheap."""
+    if kind != "pcg":
+        direct = Direct(matrix)
+        if kind == "direct" or direct.operations <= _AFFORDABLE + 2e3 * matrix.nnz:
+            return direct
+    return ConjugateGradients(matrix, expired)
+
+
+def _cholesky(matrix: Sparse, weights: Floats, diagonal: Floats) -> Solve:
+    """The inverse of matrix diag(weights) matrixᵀ + diag(diagonal)."""
+    from scipy.linalg import cho_factor, cho_solve
+
+    if sp.issparse(matrix):
+        square = (matrix @ sp.diags_array(weights) @ matrix.T).toarray()
+    else:
+        square = (matrix * weights) @ matrix.T
+    square[np.diag_indices_from(square)] += diagonal
+    factor = cho_factor(square, overwrite_a=True, check_finite=False)
+    return lambda rhs: cho_solve(factor, rhs, check_finite=False)
+
+
+def _sparse_operations(matrix: Sparse) -> float:
+    """An upper estimate of a sparse factor's work: a band, bordered by the dense lines."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    graph = sp.block_array(
+        [[sp.eye_array(matrix.shape[0]), matrix], [matrix.T, None]], format="csr"
+    )
+    degree = np.diff(graph.indptr)
+    light = np.flatnonzero(degree <= max(30, 8 * np.median(degree)))
+    border, graph = len(degree) - len(light), graph[light][:, light]
+    place = np.empty(len(light), int)
+    place[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(len(light))
+    reach = place.copy()
+    np.minimum.at(reach, graph.indices, np.repeat(place, np.diff(graph.indptr)))
+    return float(np.sum((place - reach + border + 1.0) ** 2)) + border**3 / 3
