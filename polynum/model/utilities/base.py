@@ -54,8 +54,8 @@ class Utility:
         """The exact expression of a utility of one flow."""
         raise NotImplementedError
 
-    def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
-        return self.slope(self.table, x), self.curvature(self.table, x)
+    def jet(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        return self.value(self.table, x), self.slope(self.table, x), self.curvature(self.table, x)
 
     def inflections(self, low: Floats, high: Floats) -> Floats | None:
         """Rows of the rates at which the shape may change (NaN for none), if there are any."""
@@ -89,7 +89,7 @@ class Utility:
 
     def respond(self, price: Floats, low: Floats, high: Floats, pull: Proximal | None) -> Response:
         """The rate that maximizes U(x) - price x on an interval where U is concave."""
-        return search_response(lambda at, x: self.take(at).derivatives(x), price, low, high, pull)
+        return search_response(lambda at, x: self.take(at).jet(x), price, low, high, pull)
 
     def parameters(self) -> dict[str, Any]:
         """The arguments that build this utility again."""

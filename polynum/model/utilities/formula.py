@@ -40,8 +40,8 @@ class Formula(Utility):
         value = enclose(self.ops, p, Interval(x - spread, x + spread))[0].value
         return (value.high - value.low) / (4 * EPS)
 
-    def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
-        return run_tape(self.ops, self.table, x)[1:]
+    def jet(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        return run_tape(self.ops, self.table, x)
 
     def parameters(self) -> dict[str, Any]:
         return {"ops": self.ops.tolist()}

@@ -1,0 +1,115 @@
+"""One projected, damped Newton step on the prices, and the proximal updates between steps."""
+
+import numpy as np
+
+from polynum.concave.newton.direction import System
+from polynum.concave.newton.dual import Dual, Point
+from polynum.concave.newton.start import cold_start, proximal_weights
+from polynum.model.arrays import Floats, dot
+
+_ARMIJO = 1e-4
+_MAX_BACKTRACKS = 12
+_CG_TOLERANCE = 0.1
+_FORGETTING = 0.4
+_BALANCED = 0.4  # the price residual, as a share of |x - x̄|, below which x̄ moves
+_LEAST_SOFTNESS = 1e-5  # a smaller ρ would turn the prices' rounding into errors in the rates
+
+
+class Descent:
+    """The running state. With `polish` it takes the care that machine precision needs."""
+
+    def __init__(self, dual: Dual, prices: Floats | None, rates: Floats | None, polish: bool):
+        self.dual, self.polish, self._system = dual, polish, System(dual)
+        warm = prices is not None and rates is not None
+        if prices is None or rates is None:
+            prices, rates = cold_start(dual)
+        else:
+            prices = prices[dual.index]
+        charges = dual.rows.charges(prices)
+        dual.center, dual.rho = rates, proximal_weights(dual.program, rates, charges)
+        self._softness = 0.03 if warm else 1.0  # ρ, as a share of its natural size
+        if dual.rho is not None:
+            dual.rho *= self._softness
+        self._damping = 1e-3 if warm else 0.1
+        # A rate that has just crossed a limit or a kink keeps some sensitivity for a while;
+        # without that, steps overshoot and bounce back across.
+        self._memory = np.full(len(rates), 0.0 if warm else 1.0)
+        self._easy = False  # no step since x̄ last moved has been short, or left it in place
+        self.point = dual.at(prices, charges)
+
+    def error(self) -> float:
+        """How far a polished point is from optimal, in units of what rounding allows."""
+        dual, point = self.dual, self.point
+        if not self.polish:
+            return 0.0
+        if dual.rho is None:
+            return dual.residual(point) / 1e-14
+        pull = np.abs(dual.rho * (point.rates - dual.center))
+        size = np.abs(point.charges) + dual.rho / self._softness * np.abs(point.rates)
+        return max(dual.residual(point), float((pull / (size + 1e-300)).max())) / 1e-12
+
+    def step(self) -> None:
+        dual = self.dual
+        nominal = dual.nominal(self.point)
+        diagonal = dual.rows.diagonal(nominal)
+        if self._recenter(diagonal):
+            nominal = dual.nominal(self.point)
+            diagonal = dual.rows.diagonal(nominal)
+        point = dual.denoised(self.point) if self.polish else self.point
+        weights = np.maximum(point.sensitivity, self._memory * nominal)
+        self._memory *= _FORGETTING
+        length = self._search(point, self._direction(point, weights, diagonal))
+        self._easy &= length == 1
+        self._damping *= 0.25 if length == 1 else 4 if length > 0 else 1000
+        self._damping = min(max(self._damping, 1e-13), 1e4)
+
+    def _direction(self, point: Point, weights: Floats, diagonal: Floats) -> Floats:
+        # A link with slack whose price a diagonal step would take below zero is fixed at zero.
+        free = np.flatnonzero((point.prices * diagonal >= point.slack) & (diagonal > 0))
+        direction = -point.prices
+        direction[free] = 0.0
+        prices, slack, diagonal = point.prices[free], point.slack[free], diagonal[free]
+        # The second term keeps each price's step to about its own size, and vanishes at the end.
+        own_size = prices + np.abs(slack) / diagonal + 1e-300
+        damping = self._damping * diagonal + np.abs(slack) / own_size
+        released = weights * self.dual.rows.charges(direction) if direction.any() else None
+        direction[free] = self._system.solve(free, weights, damping, slack, released, _CG_TOLERANCE)
+        return direction
+
+    def _search(self, point: Point, direction: Floats) -> float:
+        """Backtrack along the projected direction, and return the length taken."""
+        length = 1.0
+        for _ in range(_MAX_BACKTRACKS):
+            trial = self.dual.at(np.fmax(point.prices + length * direction, 0.0))
+            self._memory[(trial.sensitivity == 0) != (point.sensitivity == 0)] = 1.0
+            moved = trial.prices - point.prices
+            promised, change = dot(point.slack, moved), trial.value - point.value
+            if abs(change) <= 1e-13 * point.size:
+                # Rounding hides the change in g, but its two slopes still give it.
+                change = 0.5 * (promised + dot(self.dual.denoised(trial).slack, moved))
+            if change <= _ARMIJO * min(promised, 0.0):
+                self.point = trial
+                return length
+            parabola = 0.5 * promised / (promised - change) if promised < 0 < change else 0.1
+            length *= min(max(parabola, 0.1), 0.5)
+        return 0.0
+
+    def _recenter(self, diagonal: Floats) -> bool:
+        """Move x̄ to the rates and shrink ρ, once the prices have nearly balanced them."""
+        dual, point = self.dual, self.point
+        if dual.rho is None:
+            return False
+        imbalance = np.minimum(point.slack, point.prices * diagonal)
+        residual = dot(imbalance, imbalance / np.maximum(diagonal, 1e-300))
+        balanced = residual <= _BALANCED**2 * dual.movement(point.rates)
+        if not (balanced or (self.polish and dual.residual(point) < 1e-10)):
+            self._easy = False
+            return False
+        # In a large model some rate always crosses a limit, and a small ρ makes that costly.
+        shrink = 0.6 if self.polish else 0.7 if self._easy else 0.85
+        shrink = shrink if self._softness > _LEAST_SOFTNESS else 1.0
+        dual.center, dual.rho = point.rates, dual.rho * shrink
+        self._softness *= shrink
+        self._easy = True
+        self.point = dual.at(point.prices, point.charges)
+        return True
