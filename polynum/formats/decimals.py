@@ -27,8 +27,9 @@ class Decimals:
     separator: str
 
     @classmethod
-    def infer(cls, cells: Iterable[str], separator: str) -> "Decimals":
-        marks = {_evident_mark(cell) for cell in set(cells) if "." in cell or "," in cell} - {None}
+    def infer(cls, cells: Iterable[str], separator: str, others: Iterable[str] = ()) -> "Decimals":
+        """From a table's numbers or, if these tell nothing, from those of its companion."""
+        marks = _evident_marks(cells) or _evident_marks(others)
         return cls(marks.pop() if len(marks) == 1 else None, separator)
 
     def number(self, cell: str) -> str:
@@ -89,6 +90,10 @@ def _plain(cell: str) -> str:
         return cell
     narrow = (unicodedata.normalize("NFKC", c) if "！" <= c <= "～" else c for c in cell)
     return "".join(narrow).translate(_TYPESET)
+
+
+def _evident_marks(cells: Iterable[str]) -> set[str | None]:
+    return {_evident_mark(cell) for cell in set(cells) if "." in cell or "," in cell} - {None}
 
 
 def _evident_mark(cell: str) -> str | None:

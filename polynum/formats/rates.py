@@ -13,7 +13,7 @@ from polynum.files import write_atomically
 from polynum.formats.decimals import Decimals
 from polynum.formats.messages import at, count, quote, warn
 from polynum.formats.quantities import bare_number
-from polynum.formats.sheet import TOTALS, Columns, clean, read_sheet
+from polynum.formats.sheet import TOTALS, Columns, Sheet, clean, read_sheet
 from polynum.formats.text import read_text
 from polynum.model import Model
 from polynum.model.names import Name, suggestion
@@ -59,42 +59,64 @@ def read_rates(path: str | os.PathLike[str], model: Model, encoding: str | None 
     """Each flow's rate by name, or the list of its paths' rates where the file has these."""
     with at(path):
         text = read_text(Path(path), encoding, keep_line_ends=True)
-        sheet = read_sheet(text, _COLUMNS, Path(path).name)
-        totals, by_path = sheet.cells("rate"), sheet.cells("path_rates")
-        decimals, flows = Decimals.infer(totals, sheet.separator), _FlowFinder(model)
+        return _rates(read_sheet(text, _COLUMNS, Path(path).name), model)
 
-        def number(cell: str, column: str) -> float:
-            value, unit = bare_number(decimals.number(cell)), sheet.units[column]
-            if isinstance(value, float) and not math.isfinite(value):
-                raise ModelError(f"the rate must be finite, not {quote(cell)}")
-            if isinstance(value, float) and (unit := unit or sheet.units["rate"]) and model.unit:
-                value = f"{value!r} {unit}"
-            return as_rate(value, model.unit, "the rate")
 
-        rates: Rates = {}
-        for line, cell, total, parts in zip(
-            sheet.lines, sheet.raw["flow"], totals, by_path, strict=True
-        ):
-            if clean(cell).lower() in TOTALS and not flows.matches(cell):
-                warn(f"{Path(path).name}: skipped line {line}, a row of totals")
-                continue
-            with at(f"line {line}"):
+def _rates(sheet: Sheet, model: Model) -> Rates:
+    totals, by_path = sheet.cells("rate"), sheet.cells("path_rates")
+    decimals, flows = Decimals.infer(totals, sheet.separator), _FlowFinder(model)
+    rates: Rates = {}
+    unknown = []
+    for line, cell, total, parts in zip(
+        sheet.lines, sheet.raw["flow"], totals, by_path, strict=True
+    ):
+        if flows.matches(cell):
+            with at(f"line {line}: flow {quote(cell)}"):
                 name = flows.take(cell)
-            with at(f"line {line}: flow {quote(name)}"):
-                split = [number(part, "path_rates") for part in parts.split()]
-                rates[name] = _rate_or_split(model, name, number(total, "rate"), split)
-        if missing := [name for name in model.flow_names if name not in rates]:
-            others = f" and {count(len(missing) - 1, 'other')}" if missing[1:] else ""
-            raise ModelError(f"there is no rate for flow {quote(missing[0])}{others}")
+                cells = map(decimals.number, (total, *parts.split()))
+                rate, *split = (_rate(text, sheet.units["rate"], model) for text in cells)
+                rates[name] = _rate_or_split(model, name, rate, split)
+        elif clean(cell).lower() in TOTALS:
+            warn(f"skipped line {line} of the rates, a row of totals")
+        else:
+            unknown.append((line, cell))
+    _check_names(unknown, [name for name in model.flow_names if name not in rates])
     return rates
+
+
+def _rate(text: str, unit: str, model: Model) -> float:
+    value = bare_number(text)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ModelError(f"the rate must be finite, not {quote(text)}")
+    if isinstance(value, float) and unit and model.unit:
+        value = f"{value!r} {unit}"
+    return as_rate(value, model.unit, "the rate")
+
+
+def _check_names(unknown: list[tuple[int, str]], missing: list[Name]) -> None:
+    problems = []
+    if unknown:
+        listed = _listed([f"{quote(cell)} (line {line})" for line, cell in unknown])
+        hint = suggestion(unknown[0][1], missing) if len(unknown) == 1 else ""
+        problems.append(f"{count(len(unknown), 'unknown flow')}: {listed}{hint}")
+    if missing:
+        listed = _listed([quote(name) for name in missing])
+        problems.insert(0, f"the rate is missing for {count(len(missing), 'flow')}: {listed}")
+    if problems:
+        raise ModelError("; ".join(problems))
+
+
+def _listed(items: list[str], most: int = 20) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if items[most:] else "")
 
 
 def _rate_or_split(
     model: Model, name: Name, rate: float, split: list[float]
 ) -> float | list[float]:
+    if not split or model.path_start is None:
+        return rate
     flow = model.flow_names.index(name)
-    starts = (0, 1) if model.path_start is None else model.path_start[flow : flow + 2]
-    if not split or (paths := int(starts[1] - starts[0])) == 1:
+    if (paths := int(model.path_start[flow + 1] - model.path_start[flow])) == 1:
         return rate
     if len(split) != paths:
         raise ModelError(f"it has {count(paths, 'path')}, but {count(len(split), 'path rate')}")
@@ -129,15 +151,13 @@ class _FlowFinder:
 
     def take(self, cell: str) -> Name:
         names = self.matches(cell)
-        if not names:
-            raise ModelError(f"unknown flow {quote(cell)}{suggestion(cell, self._names)}")
         if len({str(name) for name in names}) > 1:
-            raise ModelError(f"{quote(cell)} may be flow {quote(names[0])} or {quote(names[1])}")
+            raise ModelError(f"it may be {quote(names[0])} or {quote(names[1])}")
         for name in names:  # 1 and "1" look alike, and are written in model order
             if name not in self._taken:
                 self._taken.add(name)
                 return name
-        raise ModelError(f"flow {quote(names[0])} has a second row")
+        raise ModelError("it is listed twice")
 
 
 def _loose(text: str) -> str:

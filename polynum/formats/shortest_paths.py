@@ -8,9 +8,8 @@ functions run as plain Python for small networks and compiled for large ones.
 """
 
 import heapq
-from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -84,7 +83,7 @@ _Routes = tuple[NDArray[np.int32], Indices, Indices]
 
 
 @cache
-def _compiled() -> Callable[[_Search, Indices], _Routes]:
+def _compiled() -> Any:
     import numba
     from numba.extending import register_jitable
 

@@ -34,25 +34,12 @@ _FLOWS = Columns(
 _NUMBERS = ("capacity", "min_rate", "max_rate")
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Table:
     path: Path
     kind: str  # "link" or "flow"
     sheet: Sheet
     decimals: Decimals
-
-    @classmethod
-    def read(cls, path: Path, kind: str, columns: Columns, encoding: str | None) -> "_Table":
-        with at(path):
-            sheet = read_sheet(read_text(path, encoding, keep_line_ends=True), columns, path.name)
-            if not sheet.lines:
-                raise ModelError(f"the table has no {kind}s below its header")
-            for column in _NUMBERS:
-                if unit := sheet.units.get(column):
-                    with at(f"column '{column}'"):
-                        bits_per_second(unit)
-        numbers = (cell for column in _NUMBERS for cell in sheet.cells(column))
-        return cls(path, kind, sheet, Decimals.infer(numbers, sheet.separator))
 
     def rows(self, *columns: str) -> Iterator[tuple[Any, ...]]:
         """The line, the name and these cells of each row."""
@@ -86,14 +73,13 @@ class _Table:
 def read_tables(
     links_path: Path, flows_path: Path, options: Options, encoding: str | None
 ) -> Model:
+    link_sheet = _sheet(links_path, "link", _LINKS, encoding)
+    flow_sheet = _sheet(flows_path, "flow", _FLOWS, encoding)
     tables = (
-        _Table.read(links_path, "link", _LINKS, encoding),
-        _Table.read(flows_path, "flow", _FLOWS, encoding),
+        _Table(links_path, "link", link_sheet, _decimals(link_sheet, flow_sheet)),
+        _Table(flows_path, "flow", flow_sheet, _decimals(flow_sheet, link_sheet)),
     )
-    for table, other in (tables, tables[::-1]):
-        if table.decimals.mark is None and table.sheet.separator == other.sheet.separator:
-            table.decimals = other.decimals
-    quantities = Quantities(options.unit or tables[0].sheet.units["capacity"] or None)
+    quantities = Quantities(options.unit or link_sheet.units["capacity"] or None)
     links = _links(tables[0], quantities, options.default_capacity)
     flows = _flows(tables[1], quantities, RouteReader(links, tables[1].decimals), options.utility)
     _drop_total(tables[0], links, flows)
@@ -103,6 +89,26 @@ def read_tables(
     except ModelError as error:
         located = (table.locate(str(error)) for table in tables)
         raise ModelError(next(filter(None, located), f"{flows_path}: {error}")) from None
+
+
+def _sheet(path: Path, kind: str, columns: Columns, encoding: str | None) -> Sheet:
+    with at(path):
+        sheet = read_sheet(read_text(path, encoding, keep_line_ends=True), columns, path.name)
+        if not sheet.lines:
+            raise ModelError(f"the table has no {kind}s below its header")
+        for column in _NUMBERS:
+            if unit := sheet.units.get(column):
+                with at(f"column '{column}'"):
+                    bits_per_second(unit)
+    return sheet
+
+
+def _decimals(sheet: Sheet, companion: Sheet) -> Decimals:
+    def numbers(table: Sheet) -> Iterator[str]:
+        if table.separator == sheet.separator:  # else another program saved it
+            yield from (cell for column in _NUMBERS for cell in table.cells(column))
+
+    return Decimals.infer(numbers(sheet), sheet.separator, numbers(companion))
 
 
 def _links(table: _Table, quantities: Quantities, default: object) -> dict[str, Link]:

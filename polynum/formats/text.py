@@ -22,7 +22,7 @@ _BINARY = {
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]+)[\"']")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Western words have an accent here and there; other scripts fill whole words with high bytes.
-_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|(?:[\x81-\x9f][@-~]){3}")
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|(?:[\x81-\x9f][@-~]){3}")
 
 
 def read_bytes(path: Path) -> bytes:

@@ -1,0 +1,82 @@
+"""`polynum verify` and `polynum audit`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from polynum import formats
+from polynum.cli import console, options
+from polynum.errors import CertificateError
+from polynum.report import plain
+
+
+def verify(
+    model: options.ModelFile,
+    certificate: Annotated[
+        Path, typer.Argument(metavar="CERTIFICATE", help="From `polynum solve --certificate`.")
+    ],
+    flows: options.Flows = None,
+    utility: options.Utility = None,
+    default_capacity: options.DefaultCapacity = None,
+    unit: options.Unit = None,
+    paths: options.Paths = None,
+    encoding: options.Encoding = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check a certificate in exact arithmetic, without any solver."""
+    from polynum import certificates
+
+    console.check_readable(certificate)
+    loaded = formats.load(
+        model,
+        flows=flows,
+        utility=utility,
+        default_capacity=default_capacity,
+        unit=unit,
+        paths=paths,
+        encoding=encoding,
+    )
+    try:
+        verdict = certificates.verify(loaded, certificate)
+    except CertificateError as error:
+        rejection = json.dumps({"accepted": False, "reason": str(error)})
+        print(rejection if as_json else f"rejected: {plain(error, limit=None)}")
+        raise typer.Exit(console.NO_ANSWER) from None
+    console.show(verdict, as_json)
+
+
+def audit(
+    model: options.ModelFile,
+    rates: Annotated[
+        Path, typer.Argument(metavar="RATES.csv", help="A table with the columns flow and rate.")
+    ],
+    flows: options.Flows = None,
+    utility: options.Utility = None,
+    default_capacity: options.DefaultCapacity = None,
+    unit: options.Unit = None,
+    paths: options.Paths = None,
+    encoding: options.Encoding = None,
+    gap: options.Gap = 1e-6,
+    time_limit: options.TimeLimit = None,
+    as_json: options.Json = False,
+) -> None:
+    """Tell whether an allocation is feasible, and how far from the best it can be."""
+    from polynum import auditing
+
+    console.check_readable(rates)
+    loaded = formats.load(
+        model,
+        flows=flows,
+        utility=utility,
+        default_capacity=default_capacity,
+        unit=unit,
+        paths=paths,
+        encoding=encoding,
+    )
+    allocation = formats.read_rates(rates, loaded, encoding)
+    report = auditing.audit(loaded, allocation, gap=gap, time_limit=time_limit)
+    console.show(report, as_json)
+    if not report.feasible:
+        raise typer.Exit(console.NO_ANSWER)

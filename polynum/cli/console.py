@@ -1,0 +1,73 @@
+"""What the subcommands share: where they print, how they end, and checks of output paths."""
+
+import io
+import json
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from polynum.errors import PolynumError
+from polynum.report import plain
+
+NO_ANSWER = 1  # infeasible, unbounded, unknown or rejected
+BAD_INPUT = 2
+
+
+class UsageError(PolynumError):
+    """The arguments cannot work as given."""
+
+
+def tolerate_any_name() -> None:
+    """Spell out what the terminal's encoding lacks, rather than fail after the work is done."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def show(answer: Any, as_json: bool) -> None:
+    print(json.dumps(answer.to_dict(), allow_nan=False) if as_json else answer, flush=True)
+
+
+def warn(message: str) -> None:
+    _tell("warning", message)
+
+
+def fail(message: str) -> int:
+    _tell("error", message)
+    return BAD_INPUT
+
+
+def _tell(kind: str, message: str) -> None:
+    clear_status = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(f"{clear_status}{kind}: {plain(message, limit=None)}", file=sys.stderr)
+
+
+def check_readable(path: Path) -> None:
+    if not path.exists():
+        raise UsageError(f"{path}: cannot be read: No such file or directory")
+    if path.is_dir() or not os.access(path, os.R_OK):
+        raise UsageError(f"{path}: cannot be read: it is a folder, or permission is denied")
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse now what would otherwise fail after a long solve."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise UsageError(f"cannot write {path}: it is a folder")
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
+        return
+    if not target.parent.is_dir():
+        raise UsageError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
+    if not all(os.access(part, os.W_OK) for part in (target.parent, target) if part.exists()):
+        raise UsageError(f"cannot write {path}: permission denied")
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Each output must be writable, and replace neither an input nor another output."""
+    taken = {os.path.realpath(path): "an input" for path in inputs if path is not None}
+    for path in filter(None, outputs):
+        check_writable(path)
+        if (real := os.path.realpath(path)) in taken:
+            raise UsageError(f"cannot write {path}: it is {taken[real]} of this command")
+        taken[real] = "another output"

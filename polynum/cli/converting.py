@@ -1,0 +1,45 @@
+"""`polynum convert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from polynum import formats
+from polynum.cli import console, options
+from polynum.formats.messages import count
+from polynum.progress import status_line
+from polynum.report import plain
+
+
+def convert(
+    model: options.ModelFile,
+    output: Annotated[
+        Path, Option(metavar="MODEL.toml", help="The file to write: .toml, .json or .npz.")
+    ],
+    flows: options.Flows = None,
+    utility: options.Utility = None,
+    default_capacity: options.DefaultCapacity = None,
+    unit: options.Unit = None,
+    paths: options.Paths = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Save any input as a model file, with its capacities, routes and utilities spelled out."""
+    console.check_outputs([output], inputs=[model, flows])
+    if output.suffix.lower() not in formats.MODEL_SUFFIXES:
+        suffixes = ", ".join(formats.MODEL_SUFFIXES)
+        raise console.UsageError(f"cannot write {output}: end its name in one of {suffixes}")
+    loaded = formats.load(
+        model,
+        flows=flows,
+        utility=utility,
+        default_capacity=default_capacity,
+        unit=unit,
+        paths=paths,
+        encoding=encoding,
+    )
+    with status_line() as show:
+        show(f"writing {output.name}")
+        formats.save(loaded, output)
+    sizes = count(len(loaded.flow_names), "flow"), count(len(loaded.link_names), "link")
+    print(f"wrote {plain(output, limit=None)}: {sizes[0]} on {sizes[1]}")

@@ -1,0 +1,31 @@
+"""Files that others published, against optima computed elsewhere."""
+
+import json
+
+import pytest
+
+import polynum as pn
+from tests.formats.helpers import OUTSIDE
+
+if not (OUTSIDE / "expected.json").exists():
+    pytest.skip("the published network files are not beside the project", allow_module_level=True)
+
+KNOWN = json.loads((OUTSIDE / "expected.json").read_text())
+
+
+@pytest.mark.filterwarnings("ignore:the network is not connected")
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (known["flows"] > 100_000))
+        for name, known in KNOWN.items()
+    ],
+)
+def test_published_file_gives_its_optimum(name):
+    known = KNOWN[name]
+    options = {key: known.get(key) for key in ("utility", "default_capacity")}
+    problem = pn.load(OUTSIDE / name, **options)
+    assert (len(problem.flow_names), len(problem.link_names)) == (known["flows"], known["links"])
+    result = problem.solve()
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(known["value"], rel=2e-6)
