@@ -1,0 +1,63 @@
+"""A run as it travels to a worker process. Nothing that is packed here is ever stored."""
+
+import math
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import cloudpickle
+
+from polynum.bench.digest import is_users
+from polynum.bench.rows import Outcome, Row
+from polynum.errors import MethodError
+
+SETUP_SECONDS = 600.0  # allowed for each untimed step: starting, building, compiling, checking
+_GRACE_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Job:
+    instance: str
+    method: str
+    setup: str
+    source: bytes
+    contestant: bytes
+    gap: float
+    time_limit: float | None
+    repeats: int
+    import_path: tuple[str, ...]
+
+    @property
+    def patience(self) -> float:
+        """The seconds after which the run is taken to hang."""
+        return math.inf if self.time_limit is None else 1.25 * self.time_limit + _GRACE_SECONDS
+
+    def row(self, status: Outcome, **fields: Any) -> Row:
+        return Row(self.instance, self.method, status, setup=self.setup, **fields)
+
+
+def pack(thing: Any, name: str) -> bytes:
+    """The user's own functions go as code, so that a worker need not be able to import them."""
+    function = thing.func if isinstance(thing, partial) else thing
+    module = sys.modules.get(getattr(function, "__module__", None) or "")
+    registered = cloudpickle.list_registry_pickle_by_value()
+    if module is not None and is_users(module.__name__) and module.__name__ not in registered:
+        cloudpickle.register_pickle_by_value(module)
+        try:
+            with suppress(Exception):  # then by name, which is enough on this machine
+                return bytes(cloudpickle.dumps(thing))
+        finally:
+            cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(thing))
+    except Exception as error:
+        raise MethodError(
+            f"{name!r} can't be sent to a worker process ({error}); "
+            "make such objects inside the function"
+        ) from None
+
+
+def unpack(packed: bytes) -> Any:
+    return cloudpickle.loads(packed)

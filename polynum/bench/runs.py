@@ -1,0 +1,161 @@
+"""The rows of a sweep, and what they add up to."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polynum import report
+from polynum.bench.rows import Outcome, Row
+from polynum.errors import MethodError
+from polynum.model.arrays import Floats
+from polynum.model.names import suggestion
+from polynum.result import Stop
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ANSWERED = (Outcome.OPTIMAL, Outcome.FEASIBLE, Outcome.NO_RATES, Outcome.TIMEOUT)
+_MEASURES = {"time": "total_seconds", "iterations": "iterations"}
+
+
+@dataclass(frozen=True, repr=False)
+class Runs:
+    """One row for each instance and method, in the order that they were given."""
+
+    rows: tuple[Row, ...]
+    gap: float
+    time_limit: float | None
+
+    @property
+    def methods(self) -> list[str]:
+        return list(dict.fromkeys(row.method for row in self.rows))
+
+    def of(self, method: str) -> list[Row]:
+        if method not in self.methods:
+            raise MethodError(f"the sweep has no {method!r}{suggestion(method, self.methods)}")
+        return [row for row in self.rows if row.method == method]
+
+    def solved(self, method: str) -> int:
+        """On how many instances the method came within the gap of the optimum, in time."""
+        return sum(map(self._is_solved, self.of(method)))
+
+    def seconds(self, method: str) -> float:
+        """The geometric mean, building included. A run counts as at most the time limit.
+
+        NaN if a run failed, as a quick failure is no speed.
+        """
+        return _geometric_mean([self._seconds(row) for row in self.of(method)])
+
+    def gaps(self, method: str) -> Floats:
+        """The gap to the best proved bound on each instance; inf with no feasible answer."""
+        gaps = np.array([row.gap for row in self.of(method)])
+        return np.where(np.isnan(gaps), np.inf, gaps)
+
+    def ratios(self, measure: str = "time") -> dict[str, Floats]:
+        """Dolan and Moré's ratios of each run's "time" or "iterations" to the best run's.
+
+        A run that did not solve its instance has the ratio inf.
+        """
+        if measure not in _MEASURES:
+            raise MethodError(f"the measure is 'time' or 'iterations', not {measure!r}")
+        costs = np.array(
+            [[self._cost(row, measure) for row in self.of(method)] for method in self.methods]
+        )
+        best = costs.min(axis=0)
+        return dict(zip(self.methods, costs / np.where(best < np.inf, best, 1.0), strict=True))
+
+    def plot_profile(self, measure: str = "time", *, ax: Any = None) -> "Figure":
+        """Performance profiles by "time" or "iterations"."""
+        from polynum.plot.distributions import performance_profile
+
+        return performance_profile(self.ratios(measure), measure, ax)
+
+    def plot_gaps(self, *, ax: Any = None) -> "Figure":
+        """The distribution of each method's gaps."""
+        from polynum.plot.distributions import gap_distribution
+
+        gaps = {method: self.gaps(method) for method in self.methods}
+        return gap_distribution(gaps, self.gap, ax)
+
+    def to_pandas(self) -> Any:
+        import pandas as pd
+
+        return pd.DataFrame([asdict(row) | {"status": row.status.value} for row in self.rows])
+
+    def _is_solved(self, row: Row) -> bool:
+        # Twice the gap, since the bound may itself lie one gap above the optimum.
+        near = row.status is Outcome.OPTIMAL or row.gap <= 2 * self.gap
+        return near and row.stop != Stop.TIME_LIMIT
+
+    def _seconds(self, row: Row) -> float:
+        if row.status not in _ANSWERED or row.stop == Stop.SOLVER_FAILURE:
+            return math.nan
+        return row.build_seconds + min(row.seconds, self.time_limit or math.inf)
+
+    def _cost(self, row: Row, measure: str) -> float:
+        cost = getattr(row, _MEASURES[measure])
+        if cost is None or not self._is_solved(row):
+            return math.inf
+        return float(max(cost, 1 if measure == "iterations" else 1e-9))
+
+    def _tables(self) -> list[report.Table]:
+        header = [
+            "method",
+            "feasible",
+            "solved",
+            "median gap",
+            "worst gap",
+            "seconds",
+            "iterations",
+        ]
+        count = len(self.rows) // len(self.methods)
+        footer = (
+            f"{count:,} instance{'s' * (count != 1)}; solved is to a gap of {self.gap:g}; "
+            "seconds: geometric mean; iterations: median"
+        )
+        tables = [report.Table(header, list(map(self._summary, self.methods)), footer)]
+        if failures := [line for method in self.methods for line in self._failures(method)]:
+            header = ["method", "runs", "the first of them"]
+            tables.append(report.Table(header, failures, numeric=False))
+        return tables
+
+    def _summary(self, method: str) -> list[str]:
+        rows = self.of(method)
+        gaps = [row.gap for row in rows if not math.isnan(row.gap)]
+        seconds = [time for time in map(self._seconds, rows) if not math.isnan(time)]
+        iterations = [row.iterations for row in rows if row.iterations is not None]
+        return [
+            report.plain(method),
+            str(sum(not math.isnan(row.value) for row in rows)),
+            str(self.solved(method)),
+            *([f"{np.median(gaps):.2g}", f"{max(gaps):.2g}"] if gaps else ["-", "-"]),
+            f"{_geometric_mean(seconds):.3g}" if seconds else "-",
+            f"{np.median(iterations):,.0f}" if iterations else "-",
+        ]
+
+    def _failures(self, method: str) -> Iterator[list[str]]:
+        failed = [row for row in self.of(method) if math.isnan(row.value)]
+        for status, count in Counter(row.status for row in failed).items():
+            first = next(row for row in failed if row.status is status)
+            example = f"{first.instance}: {first.message or f'bound {first.bound:.9g}'}"
+            yield [report.plain(method), f"{count} {status}", report.plain(example, 200)]
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        return report.as_text(self._tables())
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self._tables())
+
+
+def _geometric_mean(numbers: list[float]) -> float:
+    return float(np.exp(np.log(np.maximum(numbers, 1e-9)).mean()))

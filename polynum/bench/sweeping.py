@@ -1,0 +1,160 @@
+"""Run every method on every instance, and score the answers."""
+
+import math
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+from polynum.bench.cases import as_cases
+from polynum.bench.contestants import as_contestants
+from polynum.bench.digest import digest
+from polynum.bench.executors import Execute, on_dask, on_this_machine
+from polynum.bench.jobs import Job, pack
+from polynum.bench.journal import Journal
+from polynum.bench.rows import Outcome, Row, scored
+from polynum.bench.runs import Runs
+from polynum.errors import MethodError
+from polynum.progress import status_line
+from polynum.run import Method
+from polynum.solve import METHODS
+
+
+def sweep(
+    instances: Any,
+    methods: Any = "auto",
+    *,
+    gap: float = 1e-6,
+    time_limit: float | None = 60,
+    reference: str | Method | None = "auto",
+    repeats: int = 1,
+    workers: int | None = None,
+    scheduler: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Runs:
+    """Run each method on each instance in a worker process, and check and score every answer.
+
+    `instances` holds cases, problems or model files, in a list or in a dict by name. `methods`
+    holds names of methods or peers, options objects, or functions from a `Problem` to rates,
+    in a list or in a dict by label. Where no run proves an instance's optimum, `reference`
+    solves it for a bound. `scheduler` is a Dask client or address; without one, `workers`
+    local processes run. Rows go to the CSV file `output` as they finish, and those that are
+    there already are not run again.
+    """
+    _check_options(gap, time_limit, reference, repeats, workers, scheduler)
+    gap, time_limit = float(gap), None if time_limit in (None, math.inf) else float(time_limit or 0)
+    contestants = [_entry(*labelled) for labelled in as_contestants(methods).items()]
+    cases = [_entry(case.name, case.source) for case in as_cases(instances)]
+    path = tuple(map(os.path.abspath, sys.path))
+
+    def job(case: _Entry, method: _Entry) -> Job:
+        setup = digest(case.digest, method.digest, gap, time_limit, int(repeats))
+        names, packed = (case.name, method.name, setup), (case.packed, method.packed)
+        return Job(*names, *packed, gap, time_limit, repeats, path)
+
+    plan = [[job(case, method) for method in contestants] for case in cases]
+    referee = None if reference is None else _entry("reference", reference)
+    references = [] if referee is None else [job(case, referee) for case in cases]
+    state = _Sweep(plan, Journal(output))
+    place = on_this_machine(workers) if scheduler is None else on_dask(scheduler)
+    with place as execute, status_line(progress) as show:
+        state.forget_stale_rows()
+        try:
+            state.run(execute, show)
+            state.run_references(references, execute, show)
+        finally:
+            state.score()
+            state.journal.save(final=True)
+    return Runs(tuple(row for name in state.plan for row in state.rows(name)), gap, time_limit)
+
+
+class _Entry(NamedTuple):
+    name: str
+    packed: bytes
+    digest: str
+
+
+def _entry(name: str, thing: Any) -> _Entry:
+    return _Entry(name, pack(thing, name), digest(thing))
+
+
+class _Sweep:
+    """The jobs by instance, and the rows that they have so far."""
+
+    def __init__(self, plan: list[list[Job]], journal: Journal) -> None:
+        self.plan, self.journal = {jobs[0].instance: jobs for jobs in plan}, journal
+        self.jobs = {(job.instance, job.method): job for jobs in plan for job in jobs}
+
+    def rows(self, instance: str) -> list[Row]:
+        found = (self.journal.rows.get((instance, job.method)) for job in self.plan[instance])
+        return [row for row in found if row is not None]
+
+    def forget_stale_rows(self) -> None:
+        rows = self.journal.rows
+        stale = [
+            key for key in self.jobs if key in rows and rows[key].setup != self.jobs[key].setup
+        ]
+        if stale:
+            warnings.warn(
+                f"{self.journal.path}: running {len(stale)} of its rows again, as their instance, "
+                "method or settings have changed",
+                stacklevel=3,
+            )
+        for key in stale:
+            del rows[key]
+        self.journal.save()
+
+    def run(self, execute: Execute, show: Callable[[str], None]) -> None:
+        missing = [job for key, job in self.jobs.items() if key not in self.journal.rows]
+        total = len(self.jobs)
+        show(f"{total - len(missing):,} of {total:,} runs")
+        for done, row in enumerate(execute(missing), total - len(missing) + 1):
+            self.journal.add(row)
+            show(f"{done:,} of {total:,} runs")
+
+    def run_references(
+        self, jobs: list[Job], execute: Execute, show: Callable[[str], None]
+    ) -> None:
+        needed = [replace(job, repeats=1) for job in jobs if self._needs(job)]
+        for done, found in enumerate(execute(needed), 1):
+            rows = scored(self.rows(found.instance), found.bound)
+            if not found.proved:
+                warnings.warn(
+                    f"{found.instance}: no reference bound: {found.message}", stacklevel=3
+                )
+            self.journal.update(replace(row, reference=found.setup * found.proved) for row in rows)
+            show(f"{done:,} of {len(needed):,} reference bounds")
+
+    def _needs(self, reference: Job) -> bool:
+        """Whether the optimum is open, and this very solve has not been tried."""
+        return not any(
+            row.status in (Outcome.OPTIMAL, Outcome.NO_OPTIMUM)
+            or row.gap <= reference.gap
+            or row.reference == reference.setup
+            or (row.proved and row.setup == reference.setup)
+            for row in scored(self.rows(reference.instance))
+        )
+
+    def score(self) -> None:
+        for instance in self.plan:
+            self.journal.update(scored(self.rows(instance)))
+
+
+def _check_options(
+    gap: Any, time_limit: Any, reference: Any, repeats: Any, workers: Any, scheduler: Any
+) -> None:
+    if not isinstance(gap, Real) or not 0 <= float(gap) < math.inf:
+        raise MethodError(f"gap must be a number, zero or more, not {gap!r}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
+        raise MethodError(f"time_limit must be seconds, more than zero, not {time_limit!r}")
+    if not isinstance(reference, Method) and reference not in (None, "auto", *METHODS):
+        raise MethodError(f"reference must be one of polynum's methods, not {reference!r:.60}")
+    for name, count in (("repeats", repeats), ("workers", 1 if workers is None else workers)):
+        if not isinstance(count, Integral) or int(count) < 1:
+            raise MethodError(f"{name} must be a whole number, 1 or more, not {count!r}")
+    if workers is not None and scheduler is not None:
+        raise MethodError("give workers or a scheduler, not both; a cluster has its own workers")

@@ -1,0 +1,13 @@
+"""Pictures of results. Each function returns a matplotlib figure, or draws on the `ax` given."""
+
+from importlib.util import find_spec
+
+if find_spec("matplotlib") is None:
+    raise ImportError("polynum.plot needs matplotlib; install polynum's extra `plot`")
+
+from polynum.plot.convergence import degrees, history
+from polynum.plot.curves import utilities
+from polynum.plot.links import network
+from polynum.plot.pages import overview, save
+
+__all__ = ["degrees", "history", "network", "overview", "save", "utilities"]

@@ -1,0 +1,62 @@
+"""A model without nodes: links as columns, and each path as a row with a dot on those it uses."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from polynum.model import Model
+from polynum.model.arrays import Floats, Ints
+from polynum.plot import style
+from polynum.report import plain
+from polynum.result import Result
+
+_MAX_LINKS, _MAX_PATHS = 16, 16
+
+
+def draw_routes(ax: Axes, result: Result, colors: Floats) -> None:
+    """Of a large model, the most expensive links and the fastest paths across them."""
+    model, rates = result.model, np.asarray(result.path_rates)
+    links = _greatest(np.asarray(result.prices), _MAX_LINKS)
+    rows = model.routing[links]
+    crossing = np.bincount(rows.indices, minlength=len(rates)) > 0
+    paths = _greatest(np.where(crossing, rates, -1.0), _MAX_PATHS)
+    ax.bar(range(len(links)), len(paths), 0.55, bottom=-0.5, color=colors[links])
+    for row, uses in enumerate(rows[:, paths].toarray().T):
+        stops, share = np.flatnonzero(uses), rates[paths[row]] / (rates[paths].max() or 1)
+        ax.axhline(row, color=style.FAINT, linewidth=0.5, zorder=0)
+        ax.plot(
+            stops,
+            np.full(len(stops), row),
+            "o-",
+            color=style.INK,
+            linewidth=0.6 + 2 * share,
+            markersize=4 + 3 * share,
+            markerfacecolor="white",
+        )
+    names = [plain(model.link_names[link], 16) for link in links]
+    tilt = 90 * (len(names) * max(map(len, names), default=0) > 40)
+    ax.set_xticks(range(len(links)), names, rotation=tilt, **style.LITERAL)
+    labels = [f"{_path_name(model, path)}:  {rates[path]:.3g}" for path in paths]
+    ax.set_yticks(range(len(paths)), labels, **style.LITERAL)
+    ax.set(xlim=(-0.6, max(len(links), 1) - 0.4), ylim=(len(paths) - 0.5, -0.5))
+    ax.set_title(_shown("links", links, len(model.capacity), "most expensive"), size=style.NORMAL)
+    flows = _shown("paths" if len(model.split_flows) else "flows", paths, len(rates), "fastest")
+    ax.set_ylabel(style.with_unit(f"{flows} and rates", model), fontsize=style.NORMAL)
+    ax.xaxis.tick_top()
+    ax.tick_params(length=0, labelsize=style.SMALL)
+    ax.spines[:].set_visible(False)
+
+
+def _greatest(numbers: Floats, count: int) -> Ints:
+    return np.sort(np.argsort(-numbers, kind="stable")[:count])
+
+
+def _path_name(model: Model, path: int) -> str:
+    flow = model.owner[path]
+    name = plain(model.flow_names[flow], 20)
+    if model.path_start is None or flow not in model.split_flows:
+        return name
+    return f"{name}, path {path - model.path_start[flow]}"
+
+
+def _shown(kind: str, chosen: Ints, total: int, how: str) -> str:
+    return kind if len(chosen) == total else f"{len(chosen)} {how} of {total:,} {kind}"

@@ -1,0 +1,82 @@
+"""One look for every picture, set without touching matplotlib's global state."""
+
+import io
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from polynum.errors import PolynumError
+from polynum.model import Model
+from polynum.model.arrays import Floats
+from polynum.report import plain
+from polynum.result import Result
+
+# Okabe and Ito's palette, which readers with any colour vision tell apart.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
+DASHES = ("-", "--", "-.", ":")
+MARKERS = "os^DvPX*"
+INK, FAINT = "#333333", "#DDDDDD"
+SMALL, NORMAL = 8, 9
+PANEL = (4.2, 3.1)  # inches
+
+# For text from users, which must never be read as mathematics or as TeX.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+class Page(Figure):
+    """A figure that a notebook shows although pyplot does not know it."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def panels(rows: int = 1, columns: int = 1, size: tuple[float, float] = PANEL) -> list[Axes]:
+    page = Page(figsize=(columns * size[0], rows * size[1]), layout="constrained")
+    return list(page.subplots(rows, columns, squeeze=False).flat)
+
+
+def figure_of(ax: Axes) -> Figure:
+    return cast(Figure, ax.figure.figure)
+
+
+def chart(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+    """Labelled axes with a light frame."""
+    ax = panels()[0] if ax is None else ax
+    ax.set_xlabel(xlabel, fontsize=NORMAL)
+    ax.set_ylabel(ylabel, fontsize=NORMAL)
+    ax.tick_params(which="both", labelsize=SMALL, color=INK)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.get_offset_text().set_fontsize(SMALL)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color=FAINT, linewidth=0.5)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def line_style(number: int) -> dict[str, Any]:
+    """Lines differ in dashes too, for print in grey."""
+    return {"color": COLORS[number % len(COLORS)], "linestyle": DASHES[number % 5 % len(DASHES)]}
+
+
+def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[object], **place: Any) -> None:
+    box = ax.legend(handles, ["label"] * len(labels), fontsize=SMALL, edgecolor="none", **place)
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set(text=plain(label, 36), **LITERAL)
+
+
+def with_unit(label: str, model: Model) -> str:
+    return f"{label} ({model.unit})" if model.unit else label
+
+
+def rates_of(result: Result) -> Floats:
+    if not isinstance(result, Result):
+        raise PolynumError(f"a picture needs the result of a solve, not {result!r:.60}")
+    if result.rates is None:
+        raise PolynumError(f"there are no rates to draw: the status is {result.status}")
+    return np.asarray(result.rates)
