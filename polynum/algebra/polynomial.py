@@ -1,6 +1,5 @@
 """Sparse polynomials in many variables, with exact coefficients."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,9 +19,12 @@ class SparsePolynomial:
     @classmethod
     def collect(cls, terms: Iterable[tuple[Monomial, Fraction | int]]) -> "SparsePolynomial":
         """The sum of the given terms, in which monomials may repeat."""
-        sums: dict[Monomial, Fraction] = defaultdict(Fraction)
-        for monomial, coefficient in terms:
-            sums[monomial] += coefficient
+        sums: dict[Monomial, Fraction] = {}
+        for monomial, c in terms:
+            if monomial in sums:
+                sums[monomial] += c
+            else:
+                sums[monomial] = Fraction(c) if isinstance(c, int) else c
         return cls({monomial: total for monomial, total in sums.items() if total})
 
     @classmethod

@@ -30,12 +30,13 @@ class Ratio:
         top, bottom = fmpq_poly(top), fmpq_poly(bottom)
         if bottom.is_zero():
             raise NoFormError("divides by zero")
-        common = top.gcd(bottom)
-        top, bottom = top / common, bottom / common
-        lowest = next(c for c in bottom.coeffs() if c)
-        ratio = cls(top / lowest, bottom / lowest)
-        _check_degree(ratio.degree)
-        return ratio
+        if not bottom.is_one():
+            common = top.gcd(bottom)
+            top, bottom = top / common, bottom / common
+            lowest = next(c for c in bottom.coeffs() if c)
+            top, bottom = top / lowest, bottom / lowest
+        _check_degree(max(top.degree(), bottom.degree()))
+        return cls(top, bottom)
 
     @classmethod
     def line(cls, shift: Fraction, scale: Fraction = Fraction(0)) -> "Ratio":

@@ -11,6 +11,8 @@ import scipy.sparse as sp
 from polynum.conic.program import ConicProgram, ConicSolution
 
 _SCS_INTERRUPTED = -5
+# One cone for a whole run of blocks compiles far faster, but reaches CVXOPT as another program.
+_TAKE_BATCHED_CONES = {"CLARABEL", "SCS"}
 _NOT_SEMIDEFINITE = {
     *("CBC", "CPLEX", "DAQP", "ECOS", "GLOP", "GLPK", "GLPK_MI", "GUROBI", "HIGHS", "IPOPT"),
     *("OSQP", "PDLP", "PIQP", "PROXQP", "QOCO", "SCIP", "SCIPY", "XPRESS"),
@@ -27,7 +29,7 @@ class _Part(NamedTuple):
 
 def translate(program: ConicProgram) -> cp.Problem:
     """The program as a cvxpy problem. Its first constraint is `matrix @ x == target`."""
-    return _translate(program)[0]
+    return _translate(program, batched=False)[0]
 
 
 def able_solvers(*, semidefinite: bool) -> list[str]:
@@ -38,7 +40,8 @@ def able_solvers(*, semidefinite: bool) -> list[str]:
 
 def solve(program: ConicProgram, solver: str, settings: Mapping[str, Any]) -> ConicSolution:
     """Run one solver. The steps of `Problem.solve` are taken singly, to see its raw status."""
-    (problem, parts), options = _translate(program.unscaled()), dict(settings)
+    problem, parts = _translate(program.unscaled(), batched=solver in _TAKE_BATCHED_CONES)
+    options = dict(settings)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # inaccuracy is reported by the status
         data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
@@ -56,18 +59,22 @@ def solve(program: ConicProgram, solver: str, settings: Mapping[str, Any]) -> Co
     return ConicSolution(status, solver, x, np.asarray(y), problem.status)
 
 
-def _translate(program: ConicProgram) -> tuple[cp.Problem, list[_Part]]:
+def _translate(program: ConicProgram, *, batched: bool) -> tuple[cp.Problem, list[_Part]]:
     parts, cones = [], []
     for name, start, count in (("free", 0, program.free), ("λ", program.free, program.nonnegative)):
         if count:
             variable = cp.Variable(count, name=name, nonneg=name != "free")
             parts.append(_Part(variable, slice(start, start + count), sp.eye_array(count).tocsr()))
     for span, count, side in program.block_runs():
-        # One batched cone for a whole run: cvxpy takes milliseconds for each constraint.
         spread = _from_triangles(count, side)
         variable = cp.Variable(spread.shape[1], name=f"gram{side}")
         parts.append(_Part(variable, span, spread))
-        cones.append(cp.PSD(cp.reshape(spread @ variable, (count, side, side), order="C")))
+        if batched:
+            cones.append(cp.PSD(cp.reshape(spread @ variable, (count, side, side), order="C")))
+            continue
+        for start in range(0, count * side**2, side**2):
+            entries = spread[start : start + side**2] @ variable
+            cones.append(cp.reshape(entries, (side, side), order="C") >> 0)
     cost = sum((program.scale * program.cost[p.span] @ p.spread) @ p.variable for p in parts)
     image = sum((program.matrix[:, p.span] @ p.spread) @ p.variable for p in parts)
     equations = [image == program.target] if parts else []

@@ -22,8 +22,12 @@ _ACCURATE: dict[str, dict[str, Any]] = {
         "accept_unknown": True,
     },
     "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 20_000},
-    # Without crossover the moments mix all optima, where a vertex would show only one.
-    "HIGHS": {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-10},
+    # Without presolve and crossover the moments mix all optima; a vertex would show only one.
+    "HIGHS": {
+        "solver": "ipm",
+        **dict.fromkeys(("presolve", "run_crossover"), "off"),
+        "ipm_optimality_tolerance": 1e-10,
+    },
     "CVXOPT": {"abstol": 1e-7, "reltol": 1e-7, "feastol": 1e-7, "kktsolver": "robust"},
     "cvxopt": {"*_tol": 1e-8, "max_iterations": 60, "cvxopt_kktsolver": "chol"},
     "qics": {"*_tol": 1e-9, "max_iterations": 100},
@@ -34,9 +38,10 @@ _TIME_LIMIT = {
     "SCS": "time_limit_secs",
     "qics": "timelimit",
 }
-_TOO_SLOW_FOR_INTERIOR_POINT = 60.0  # seconds; past it, SCS goes first
+_TOO_SLOW_FOR_CLARABEL = 60.0  # seconds; past it, its dense factors take gigabytes too
+_UNASKED_SCS_ITERATIONS = 4_000
 _LONG_CALL = 2.0  # seconds; a call expected to take longer gets its own process
-_LONG_CALL_WITHOUT_CLOCK = 0.2
+_LONG_CALL_WITHOUT_CLOCK = {"cvxpy": 0.02, "picos": 0.5}  # cvxpy's estimate is for faster solvers
 _PROCESS_OVERHEAD = 2.0  # seconds to start a process and import a back end
 
 
@@ -59,9 +64,8 @@ class SolverChoice:
             return [self._named(self.solver, semidefinite=bool(program.blocks))]
         if self.backend == "picos":
             return ["cvxopt", "qics"]
-        if not program.blocks:
-            return ["HIGHS", "CLARABEL", "SCS"]
-        return ["SCS"] if expected_seconds > _TOO_SLOW_FOR_INTERIOR_POINT else ["CLARABEL", "SCS"]
+        conic = ["SCS"] if expected_seconds > _TOO_SLOW_FOR_CLARABEL else ["CLARABEL", "SCS"]
+        return conic if program.blocks else ["HIGHS", *conic]
 
     def attempts(
         self, program: ConicProgram, expected_seconds: float, seconds: float
@@ -75,13 +79,17 @@ class SolverChoice:
             if (left := deadline - time.monotonic()) <= 0:
                 return
             clocked = solver in _TIME_LIMIT or not isfinite(left)
-            long = expected_seconds > (_LONG_CALL if clocked else _LONG_CALL_WITHOUT_CLOCK)
+            long = expected_seconds > (
+                _LONG_CALL if clocked else _LONG_CALL_WITHOUT_CLOCK[self.backend]
+            )
             yield self._attempt(program, solver, left, isolated=long)
 
     def _attempt(
         self, program: ConicProgram, solver: str, seconds: float, *, isolated: bool
     ) -> ConicSolution:
         settings = dict(_ACCURATE.get(solver, {}))
+        if solver == "SCS" and self.solver is None:
+            settings["max_iters"] = _UNASKED_SCS_ITERATIONS
         if solver in _TIME_LIMIT and isfinite(seconds):
             # A solver that stops by itself hands over its iterate, so it gets a head start.
             own = max(0.8 * seconds - _PROCESS_OVERHEAD, seconds / 4) if isolated else seconds

@@ -114,21 +114,25 @@ class Climb:
         run, conic = self._run, matching.conic
         multipliers, moments = ValidMultipliers(matching, solution.x), Moments(matching, solution.y)
         bound, was_closed = multipliers.bound(), run.closed
-        better = bound < run.bound
+        better, rough = bound < run.bound, _ROUGH * run.divisor(bound, 0.0)
         if better:
             run.offer_bound(bound, multipliers.proof() if run.certify else None)
         try:
             self._recovery.recover(moments, thorough=order.seconds > 0.2)
         finally:  # on Ctrl-C too: the run's bound is this order's
-            if run.best is not None and (moments.flat if was_closed else better):
-                outcome = Outcome(solution.solver, bound, multipliers.values, moments, run.best)
+            flat = moments.flat and bound - run.value <= rough
+            if run.best is not None and (flat if was_closed else better):
+                outcome = Outcome(
+                    solution.solver, bound, multipliers.values, moments, run.best, flat
+                )
                 run.relaxation = Relaxation(order, matching, outcome)
                 if not run.program.concave:
                     run.prices = marginal_prices(matching, multipliers.values, run.best)
         claimed = conic.offset - conic.scale * (conic.target @ solution.y)
         spoiled = claimed <= run.value + run.tolerance
-        rough = bound - claimed > _ROUGH * run.divisor(bound, 0.0)
-        return run.closed or solution.status == "solved" or not (spoiled or rough)
+        return (
+            run.closed or solution.status == "solved" or (bound - claimed <= rough and not spoiled)
+        )
 
     def _report_no_bound(self, order: Order, matching: Matching, solver: str | None) -> None:
         if self._run.bound == inf:

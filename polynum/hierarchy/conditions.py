@@ -114,6 +114,8 @@ def _logistic(
 def _check_logistic(program: Program, row: int, powers: list[int], exponent: Fraction) -> None:
     start = f"the logistic substitution gives {program.row_name(row)}"
     if sum(powers) > _HIGHEST_ROW_DEGREE or prod(k + 1 for k in powers) > _MOST_ROW_TERMS:
-        raise no_form(program, f"{start} a degree of {sum(powers):,}, too high to solve")
+        degree = sum(powers) if sum(powers) < 10**6 else "over a million"
+        cause = "its flows are too many, or their slopes have too small a common divisor"
+        raise no_form(program, f"{start} a degree of {degree}, too high to solve: {cause}")
     if abs(exponent) > _LARGEST_EXPONENT:
         raise no_form(program, f"{start} the constant exp({round(exponent)}), too far from 1")

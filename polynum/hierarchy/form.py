@@ -115,11 +115,15 @@ def _is_upper_end_of(condition: Condition, variables: frozenset[int]) -> bool:
 
 def _tightest(rows: list[Condition]) -> list[Condition]:
     """Of rows that differ only in their constant, as links in series do, keep the tightest."""
-    kept: dict[frozenset[object], tuple[Fraction, Condition]] = {}
+    kept: dict[frozenset[object], tuple[float, Condition]] = {}
     for row in rows:
-        slope = SparsePolynomial({m: c for m, c in row.polynomial.terms.items() if m})
-        direction: frozenset[object] = frozenset(slope.scaled(1 / slope.height).terms.items())
-        room = row.polynomial.terms.get((), Fraction(0)) / slope.height
+        terms = {monomial: float(c) for monomial, c in row.polynomial.terms.items()}
+        constant = terms.pop((), 0.0)
+        height = max(map(abs, terms.values())) or 1.0
+        direction: frozenset[object] = frozenset(
+            (m, f"{c / height:.12e}") for m, c in terms.items()
+        )
+        room = constant / height
         if direction not in kept or room < kept[direction][0]:
             kept[direction] = room, row
     return [row for _, row in kept.values()]

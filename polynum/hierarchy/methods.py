@@ -80,8 +80,10 @@ class Hierarchy(Method):
 
     def solve(self, run: Run) -> Stop:
         from polynum.hierarchy.climb import Climb
+        from polynum.hierarchy.polish import one_thread
 
-        return Climb(self, run).solve()
+        with one_thread():
+            return Climb(self, run).solve()
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,17 @@ class Moments:
             points[:, members] = np.where(np.isnan(known), atoms[chosen[:MOST_OPTIMA]], known)
         return np.where(np.isnan(points), self.mean, points)
 
+    def leanings(self) -> Floats:
+        """For each variable in use, the mean weighted by it: the optimum, if only one uses it."""
+        points = []
+        for clique in self.cliques if self._matching.degree >= 2 else []:
+            members = list(clique.variables)
+            for row in clique.matrix[1 : len(members) + 1]:
+                if row[0] > RANK_TOLERANCE:
+                    points.append(self.mean.copy())
+                    points[-1][members] = row[1 : len(members) + 1] / row[0]
+        return np.array(points).reshape(-1, len(self.mean))
+
     def samples(self, count: int) -> Floats:
         """Draws from the normal distribution with these first and second moments."""
         rng = np.random.default_rng(0)

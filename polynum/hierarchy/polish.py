@@ -1,7 +1,11 @@
 """Local search: from any rates to a nearby local optimum of the program."""
 
+from contextlib import AbstractContextManager
+from functools import cache
+
 import numpy as np
 from scipy.optimize import Bounds, linprog, minimize
+from threadpoolctl import ThreadpoolController
 
 from polynum.model.arrays import Floats, Sparse
 from polynum.model.linear import Solution, equilibrate
@@ -9,9 +13,21 @@ from polynum.run import Run
 
 _MOST_DENSE_ENTRIES = 10_000  # of columns × (rows + columns), for the dense method
 _MOST_STEPS = 40
+_STEP_BUDGET = 100_000  # matrix entries, over all steps
 _STEEPEST = 1e9
 _AT_END = 1e-11
 OFF_POLE = 1e-9  # how far inside its end a utility such as log(x) is evaluated
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Keep BLAS to one thread: on matrices this small, its threads mostly wait for each other."""
+    limit: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
+    return limit
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 class UnitProgram:
@@ -84,7 +100,7 @@ class UnitProgram:
         """Successive linear programs, in a box that shrinks where a column turns back."""
         radius, last = np.ones(len(point)), np.zeros(len(point))
         value = self.values(point).sum()
-        for _ in range(_MOST_STEPS):
+        for _ in range(min(_MOST_STEPS, 3 + _STEP_BUDGET // (1 + self.matrix.nnz))):
             slopes = self.slopes(point)
             box = np.column_stack([point - radius, point + radius])
             box = box.clip(self.low[:, None], self.high[:, None])

@@ -51,11 +51,7 @@ class Recovery:
         few = count // 2 if thorough else 3
         self._polish(ranked[:few])
         if self._run.closed and self._unit.small:  # the moments mix optima: look for the rest
-            self._polish(ranked[few:])
-
-    @property
-    def optima_found(self) -> int:
-        return len(self._optima)
+            self._polish(ranked[few:] + self._allocations(moments.leanings()))
 
     def _allocations(self, points: Floats) -> list[Allocation]:
         _, distinct = np.unique(points.clip(0, 1).round(3), axis=0, return_index=True)
@@ -70,7 +66,7 @@ class Recovery:
                 continue
             found = run.evaluate(self._unit.polish(start.point))
             if found is not None and found.value >= start.value - self._margin(start):
-                run.offer_rates(found.point, prefer=True)
+                run.offer_rates(found.point, prefer=not self._optima)
                 self._list(found)
 
     def _list(self, found: Allocation) -> None:

@@ -32,6 +32,7 @@ class Outcome:
     values: Floats | None = None
     moments: Moments | None = None
     rates: Floats | None = None
+    flat: bool = False
 
 
 class Multiplier(NamedTuple):
@@ -116,9 +117,8 @@ class Relaxation:
 
     @property
     def flat(self) -> bool:
-        """Whether the rank test passed in every clique."""
-        moments = None if self._outcome is None else self._outcome.moments
-        return moments is not None and moments.flat
+        """Whether the rank test passed in every clique, and its points attain the bound."""
+        return self._outcome is not None and self._outcome.flat
 
     @cached_property
     def moment_matrices(self) -> tuple[MomentMatrix, ...]:

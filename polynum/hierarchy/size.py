@@ -12,7 +12,7 @@ from polynum.hierarchy.methods import Rule
 # What fits in a few gigabytes.
 _MOST_PRODUCTS = 1_000_000
 _MOST_COEFFICIENTS = 20_000_000
-_MOST_CLIQUE_MOMENTS = 100_000
+_MOST_CLIQUE_MOMENTS = 50_000
 _WIDEST_MATRIX = 400
 _MOST_DENSE_ENTRIES = 200_000_000  # CVXOPT and QICS store unknowns × moments densely
 
