@@ -1,0 +1,59 @@
+"""Certificates that anyone can check in exact arithmetic.
+
+`maker` writes them and may use any means. `checker` reads them and trusts nothing. Both load only
+when they are used.
+"""
+
+import os
+from functools import partial
+from typing import Any, TypeAlias
+
+from polynum.certificates.certificate import Certificate
+from polynum.certificates.identity_proof import IdentityProof
+from polynum.certificates.tree_proof import TreeProof
+from polynum.certificates.verdict import Verdict
+from polynum.errors import CertificateError, ModelError
+from polynum.model import Model
+from polynum.model.arrays import Floats
+
+__all__ = ["Certificate", "Verdict", "certify", "certify_infeasible", "verify"]
+
+Proof: TypeAlias = Floats | IdentityProof | TreeProof
+
+
+def certify(model: Model, path_rates: Floats, proof: Proof) -> Certificate:
+    """From rates that are feasible up to rounding, and row prices or a method's own proof."""
+    return Certificate(partial(_of_bound, model, path_rates.copy(), proof))
+
+
+def certify_infeasible(model: Model) -> Certificate:
+    return Certificate(partial(_of_infeasibility, model))
+
+
+def verify(
+    problem: Model, certificate: Certificate | str | os.PathLike[str] | dict[str, Any]
+) -> Verdict:
+    """What a certificate, its file or its parsed JSON proves. CertificateError if it is wrong."""
+    from polynum.certificates.checker import reading
+    from polynum.certificates.checker.check import check
+
+    if not isinstance(problem, Model):
+        raise ModelError(f"verify takes a Problem first, not {reading.shown(problem)}")
+    if certificate is None:
+        raise CertificateError("there is no certificate; solve with certify=True to get one")
+    if isinstance(certificate, Certificate):
+        return check(problem, certificate.to_dict())
+    is_path = isinstance(certificate, str | os.PathLike)
+    return check(problem, reading.load(certificate) if is_path else certificate)
+
+
+def _of_bound(model: Model, path_rates: Floats, proof: Proof) -> dict[str, Any]:
+    from polynum.certificates.maker import documents
+
+    return documents.of_bound(model, path_rates, proof)
+
+
+def _of_infeasibility(model: Model) -> dict[str, Any]:
+    from polynum.certificates.maker import documents
+
+    return documents.of_infeasibility(model)

@@ -1,0 +1,157 @@
+"""A box of rates, how rows narrow it, and what prices prove on it."""
+
+from collections.abc import Collection, Iterable
+from typing import TypeAlias
+
+from flint import arb, fmpq
+
+from polynum.certificates.checker import reading
+from polynum.certificates.checker.form import End, Entries, Form
+from polynum.certificates.checker.intervals import INFINITY, MAX_HEIGHT, Ball, Rational, down, up
+from polynum.certificates.checker.peaks import Curve, Polyline, curve_of
+from polynum.errors import CertificateError
+
+Prices: TypeAlias = Entries  # rows, each with a positive price
+
+MAX_ROUNDS = 64
+_ZERO = fmpq(0)
+
+
+def read_prices(value: object, form: Form) -> Prices:
+    prices, numbers = {}, reading.Summands()
+    for pair in reading.items(value):
+        row, price = reading.items(pair, 2)
+        row, price = reading.index(row, len(form.rows), "row"), numbers.read(price)
+        if price <= 0:
+            raise CertificateError(f"the price of {form.row_name(row)} is not positive")
+        if form.limit[row] is None:
+            raise CertificateError(f"{form.row_name(row)} has a price but no capacity")
+        if row in prices:
+            raise CertificateError(f"{form.row_name(row)} has two prices")
+        prices[row] = price
+    return list(prices.items())
+
+
+def combine(form: Form, prices: Prices) -> tuple[dict[int, Rational], Rational]:
+    """The rows added up with these weights: what each column is charged, and the limit."""
+    charges: dict[int, Rational] = {}
+    limit = _ZERO
+    for row, price in prices:
+        limit += price * form.limit[row]
+        for column, entry in form.rows[row]:
+            charges[column] = charges.get(column, _ZERO) + price * entry
+    return charges, limit
+
+
+class Box:
+    """An interval for each column, at first the declared one. It never grows past its root."""
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+        self.lower, self.upper = list(form.lower), list(form.upper)
+        self._curves: dict[int, Curve | Polyline] = {}
+        self._root: tuple[list[End], list[End]] = self.lower, self.upper
+
+    def settle(self) -> None:
+        """Make the present box the root: from now on it is narrowed only for a while."""
+        self._root = list(self.lower), list(self.upper)
+
+    def is_empty_at(self, column: int) -> bool:
+        lower, upper = self.lower[column], self.upper[column]
+        return lower is not None and upper is not None and bool(lower > upper)
+
+    def least(self, entries: Iterable[tuple[int, Rational]]) -> End:
+        """The least value of a linear form on the box; None if it has none."""
+        total = _ZERO
+        for column, entry in entries:
+            if entry:
+                end = self.lower[column] if entry > 0 else self.upper[column]
+                if end is None:
+                    return None
+                total += entry * end
+        return total
+
+    def propagate(self) -> None:
+        """Narrow the box by each row in turn, until nothing changes or the rounds are used up."""
+        form = self.form
+        pending = set(range(len(form.rows)))
+        for _ in range(MAX_ROUNDS):
+            for row in sorted(pending):
+                pending.discard(row)
+                if form.limit[row] is not None:
+                    for column, sign in self.narrow(form.rows[row], form.limit[row]):
+                        pending.update(i for i, entry in form.columns[column] if entry * sign < 0)
+
+    def narrow(self, entries: Entries, limit: Rational) -> list[tuple[int, Rational]]:
+        """Cut off what this inequality excludes. Returns the entries whose columns changed."""
+        ends = [
+            self.lower[column] if entry > 0 else self.upper[column] for column, entry in entries
+        ]
+        endless = [pair for pair, end in zip(entries, ends, strict=True) if end is None]
+        room = limit - sum(a * end for (_, a), end in zip(entries, ends, strict=True) if end)
+        if len(endless) > 1:
+            return []
+        changed = []
+        for (column, entry), end in zip(entries, ends, strict=True):
+            if endless and end is not None:
+                continue
+            side, new = self.upper if entry > 0 else self.lower, room / entry + (end or _ZERO)
+            if side[column] is None or (new < side[column] if entry > 0 else new > side[column]):
+                if new.height_bits() > MAX_HEIGHT:
+                    new = (up if entry > 0 else down)(arb(new)).fmpq()
+                side[column] = new
+                changed.append((column, entry))
+                if self.is_empty_at(column):
+                    name = self.form.column_name(column)
+                    raise CertificateError(f"the constraints leave no room for {name}")
+        return changed
+
+    def curve(self, column: int) -> Curve | Polyline:
+        if column not in self._curves:
+            lower, upper = self._root[0][column], self._root[1][column]
+            if lower is None:
+                raise CertificateError(f"{self.form.column_name(column)} has no lower limit")
+            self._curves[column] = curve_of(self.form.trees[column], lower, upper)
+        return self._curves[column]
+
+
+class Lagrangian:
+    """The bound that prices give on the utility of the columns in `scope`, on a box."""
+
+    def __init__(self, box: Box, prices: Prices, scope: Collection[int]) -> None:
+        self._box = box
+        self._charges, _ = combine(box.form, prices)
+        room = _room(box, prices, scope)
+        self._peaks = {j: self._peak(j, box.lower[j], box.upper[j]) for j in scope}
+        self.bound = INFINITY if room is None else up(sum(self._peaks.values(), arb(room)))
+
+    def with_interval(self, column: int, lower: Rational, upper: End) -> Ball:
+        """The bound if this column is kept to a part of its interval."""
+        if upper is not None and lower > upper:
+            return -INFINITY
+        if not self.bound.is_finite():
+            return self.bound
+        return up(self.bound - self._peaks[column] + self._peak(column, lower, upper))
+
+    def _peak(self, column: int, lower: Rational, upper: End) -> Ball:
+        return self._box.curve(column).peak(self._charges.get(column, _ZERO), lower, upper)
+
+
+def _room(box: Box, prices: Prices, scope: Collection[int]) -> End:
+    """The rows' worth at these prices, less the least that the columns outside the scope take."""
+    form, room = box.form, _ZERO
+    for row, price in prices:
+        taken = _ZERO
+        if len(scope) < len(form.trees):
+            taken = box.least(pair for pair in form.rows[row] if pair[0] not in scope)
+        if taken is None:
+            return None
+        room += price * (form.limit[row] - taken)
+    return room
+
+
+def refutes(box: Box, prices: Prices) -> bool:
+    """Whether the rows, added up with these weights, exclude the whole box."""
+    charges, limit = combine(box.form, prices)
+    least = box.least(charges.items())
+    return least is not None and bool(least > limit)

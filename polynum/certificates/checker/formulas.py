@@ -1,0 +1,133 @@
+"""Expression trees in a normal form in which intervals are tight.
+
+Rational constants are folded, and like terms are collected. A quotient such as 3u / (2 + u) becomes
+3 - 6 / (2 + u), in which u stands once, and 1 / (1 + exp(u)) becomes one logistic function.
+"""
+
+from typing import NamedTuple
+
+from flint import fmpq
+
+from polynum.certificates.checker.intervals import MAX_HEIGHT, Rational, rational
+from polynum.model.expression import Node
+
+_ZERO, _ONE = fmpq(0), fmpq(1)
+
+
+class Call(NamedTuple):
+    """One of `* min` on two arguments, or of `power exp log tanh atan logistic` on one."""
+
+    op: str
+    args: tuple["Formula", ...]
+    exponent: Rational = _ZERO
+
+
+class Formula(NamedTuple):
+    """constant + slope x + the sum of weight * call over the terms."""
+
+    constant: Rational = _ZERO
+    slope: Rational = _ZERO
+    terms: tuple[tuple[Rational, Call], ...] = ()
+
+    @property
+    def is_number(self) -> bool:
+        return not self.slope and not self.terms
+
+
+X = Formula(_ZERO, _ONE)
+
+
+def normal_form(tree: Node, x: Formula = X) -> Formula:
+    """The tree, with `x` in the place of its variable."""
+    if tree.op == "number":
+        return Formula(rational(tree.number))
+    if tree.op == "x":
+        return x
+    args = [normal_form(arg, x) for arg in tree.args]
+    match tree.op:
+        case "+":
+            return add(*args)
+        case "-":
+            return add(args[0], scale(args[1], -_ONE))
+        case "neg":
+            return scale(args[0], -_ONE)
+        case "*":
+            return _multiply(*args)
+        case "/":
+            return _divide(*args)
+        case "sqrt":
+            return _power(args[0], _ONE / 2)
+        case "^" if args[1].is_number:
+            return _power(args[0], args[1].constant)
+        case "^":
+            return _call("exp", _multiply(args[1], _call("log", args[0])))
+        case "max":
+            return scale(_call("min", *(scale(arg, -_ONE) for arg in args)), -_ONE)
+    return _call(tree.op, *args)
+
+
+def add(one: Formula, other: Formula) -> Formula:
+    terms = list(one.terms)
+    for weight, call in other.terms:
+        twin = next((k for k, term in enumerate(terms) if term[1] == call), None)
+        total = weight if twin is None else weight + terms.pop(twin)[0]
+        if total:
+            terms.append((total, call))
+    return Formula(one.constant + other.constant, one.slope + other.slope, tuple(terms))
+
+
+def scale(formula: Formula, factor: Rational) -> Formula:
+    terms = tuple((weight * factor, call) for weight, call in formula.terms if factor)
+    return Formula(formula.constant * factor, formula.slope * factor, terms)
+
+
+def _call(op: str, *args: Formula, exponent: Rational = _ZERO) -> Formula:
+    return Formula(terms=((_ONE, Call(op, args, exponent)),))
+
+
+def _multiply(one: Formula, other: Formula) -> Formula:
+    if one.is_number:
+        return scale(other, one.constant)
+    if other.is_number:
+        return scale(one, other.constant)
+    return _power(one, 2 * _ONE) if one == other else _call("*", one, other)
+
+
+def _power(base: Formula, exponent: Rational) -> Formula:
+    if exponent in (0, 1):
+        return base if exponent else Formula(_ONE)
+    if base.is_number and has_exact_power(base.constant, exponent):
+        return Formula(base.constant ** int(exponent))
+    if exponent == -1 and not base.slope and len(base.terms) == 1:
+        weight, call = base.terms[0]
+        if call.op == "exp" and weight * base.constant > 0:
+            # 1 / (c + w exp(u)) is logistic(log(c / w) - u) / c.
+            odds = Formula() if weight == base.constant else _log_of(base.constant / weight)
+            argument = add(odds, scale(call.args[0], -_ONE))
+            return scale(_call("logistic", argument), 1 / base.constant)
+    return _call("power", base, exponent=exponent)
+
+
+def _log_of(number: Rational) -> Formula:
+    return _call("log", Formula(number))
+
+
+def has_exact_power(base: Rational, exponent: Rational) -> bool:
+    """Whether the power is a rational of modest size."""
+    small = exponent.denominator == 1 and base.height_bits() * abs(exponent) <= MAX_HEIGHT
+    return bool(small and (base or exponent > 0))
+
+
+def _divide(top: Formula, bottom: Formula) -> Formula:
+    reciprocal = _power(bottom, -_ONE)
+    if not top.is_number and not bottom.is_number:
+        lead = next((weight for weight, call in top.terms if _leads(call, bottom)), _ZERO)
+        whole = lead / bottom.terms[0][0] if bottom.terms else top.slope / bottom.slope
+        rest = add(top, scale(bottom, -whole))
+        if rest.is_number:
+            return add(Formula(whole), scale(reciprocal, rest.constant))
+    return _multiply(top, reciprocal)
+
+
+def _leads(call: Call, formula: Formula) -> bool:
+    return bool(formula.terms) and formula.terms[0][1] == call

@@ -1,0 +1,104 @@
+"""Intervals whose ends may be infinite, built on Arb's balls and rounded outward."""
+
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+from flint import arb, fmpq
+
+Rational: TypeAlias = Any  # a flint.fmpq
+Ball: TypeAlias = Any  # a flint.arb; the ends of intervals, and all bounds, have no radius
+
+PRECISION = 128
+MAX_HEIGHT = 1024  # bits; a rational that grows past this is enclosed in a ball
+ZERO, ONE, INFINITY = arb(0), arb(1), arb.pos_inf()
+
+
+def rational(number: Fraction) -> Rational:
+    return fmpq(number.numerator, number.denominator)
+
+
+def up(ball: Ball) -> Ball:
+    """The upper end of a ball; infinity if the ball is not a number."""
+    end = ball.upper()
+    return INFINITY if end.is_nan() else end
+
+
+def down(ball: Ball) -> Ball:
+    end = ball.lower()
+    return -INFINITY if end.is_nan() else end
+
+
+class Interval:
+    """A closed interval of the extended reals. Zero times infinity is zero."""
+
+    __slots__ = ("high", "low")
+
+    def __init__(self, low: Ball, high: Ball) -> None:
+        self.low, self.high = down(low), up(high)
+
+    @staticmethod
+    def of(number: Any) -> "Interval":
+        """An interval that holds a rational, a ball or an interval."""
+        return number if type(number) is Interval else Interval(arb(number), arb(number))
+
+    def __add__(self, other: Any) -> "Interval":
+        other = Interval.of(other)
+        return Interval(self.low + other.low, self.high + other.high)
+
+    def __neg__(self) -> "Interval":
+        return Interval(-self.high, -self.low)
+
+    def __mul__(self, other: Any) -> "Interval":
+        other = Interval.of(other)
+        ends = [
+            ZERO if a.is_zero() or b.is_zero() else a * b
+            for a in (self.low, self.high)
+            for b in (other.low, other.high)
+        ]
+        return Interval(min(map(down, ends)), max(map(up, ends)))
+
+    def __lt__(self, other: "Interval") -> bool:
+        """Whether all of this interval lies below all of the other."""
+        return bool(self.high < other.low)
+
+    def __pow__(self, exponent: Any) -> "Interval":
+        """The powers that are defined. Zero to a negative power is +infinity."""
+        if exponent == 0:
+            return Interval(ONE, ONE)
+        base = self
+        if exponent.denominator != 1:
+            base = self._not_negative()
+        elif exponent.numerator % 2 == 0:
+            base = Interval(max(self.low, -self.high, ZERO), max(-self.low, self.high))
+        if exponent > 0:
+            return Interval(base.low**exponent, base.high**exponent)
+        if base.low < 0 <= base.high:
+            return WHOLE
+        ends = [INFINITY if end.is_zero() else end**exponent for end in (base.high, base.low)]
+        return Interval(*ends)
+
+    def exp(self) -> "Interval":
+        return Interval(max(down(self.low.exp()), ZERO), self.high.exp())
+
+    def log(self) -> "Interval":
+        base = self._not_negative()
+        ends = [-INFINITY if end.is_zero() else end.log() for end in (base.low, base.high)]
+        return Interval(*ends)
+
+    def tanh(self) -> "Interval":
+        return Interval(self.low.tanh(), self.high.tanh())
+
+    def atan(self) -> "Interval":
+        return Interval(self.low.atan(), self.high.atan())
+
+    def min(self, other: "Interval") -> "Interval":
+        return Interval(min(self.low, other.low), min(self.high, other.high))
+
+    def union(self, other: "Interval") -> "Interval":
+        return Interval(min(self.low, other.low), max(self.high, other.high))
+
+    def _not_negative(self) -> "Interval":
+        return Interval(max(self.low, ZERO), max(self.high, ZERO))
+
+
+WHOLE = Interval(-INFINITY, INFINITY)

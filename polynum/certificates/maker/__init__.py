@@ -1,0 +1,1 @@
+"""Writing certificates: from a solver's floats to exact numbers. Nothing here needs to be trusted."""

@@ -1,0 +1,22 @@
+"""Exact numbers from floats, and as a certificate spells them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from polynum.certificates.checker.intervals import Rational, rational
+from polynum.model.arrays import exact
+
+
+def decimal(number: float) -> Rational:
+    return rational(exact(number))
+
+
+def spelled(number: Rational) -> str:
+    """A decimal if a float prints as this number, or else a fraction."""
+    if number.q != 1 and number.height_bits() < 1000 and decimal(float(number)) == number:
+        return repr(float(number))
+    return str(number)
+
+
+def spelled_pairs(pairs: Iterable[tuple[int, Rational]]) -> list[list[Any]]:
+    return [[index, spelled(number)] for index, number in pairs]

@@ -1,0 +1,66 @@
+"""What an accepted certificate proves."""
+
+import math
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+from typing import Any
+
+_DIGITS = 10
+_PROOFS = {
+    "prices": "link prices",
+    "identity": "a polynomial identity",
+    "tree": "a partition into boxes",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """A feasible allocation has at least the utility `value`, and none has more than `bound`.
+
+    Both are Fractions, except that both are -inf if the model is proved infeasible.
+    """
+
+    value: Fraction | float
+    bound: Fraction | float
+    proof: str  # "prices", "identity", "tree" or "infeasible"
+    fingerprint: str
+
+    @property
+    def infeasible(self) -> bool:
+        return self.proof == "infeasible"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for strict JSON. `value` is rounded down and `bound` up."""
+        return {
+            "accepted": True,
+            "infeasible": self.infeasible,
+            "value": _as_float(self.value, -math.inf),
+            "bound": _as_float(self.bound, math.inf),
+            "exact_value": None if self.infeasible else str(self.value),
+            "exact_bound": None if self.infeasible else str(self.bound),
+            "proof": self.proof,
+            "fingerprint": self.fingerprint,
+        }
+
+    def __repr__(self) -> str:
+        if self.infeasible:
+            return "proved by link prices: the model is infeasible"
+        low, high = _as_text(self.value, ROUND_FLOOR), _as_text(self.bound, ROUND_CEILING)
+        return f"proved by {_PROOFS[self.proof]}: the optimum lies in [{low}, {high}]"
+
+
+def _as_text(number: Fraction | float, rounding: str) -> str:
+    context = Context(prec=_DIGITS, rounding=rounding)
+    rounded = context.normalize(context.divide(*map(Decimal, number.as_integer_ratio())))
+    return format(rounded, "f" if -5 <= rounded.adjusted() < _DIGITS else "e")
+
+
+def _as_float(number: Fraction | float, outward: float) -> float | None:
+    """A float on the safe side, both as it is and as it prints; None if there is none."""
+    if not abs(number) < 1e308:
+        return None
+    near = float(number)
+    readings = Fraction(near), Fraction(repr(near))
+    safe = min(readings) >= number if outward > 0 else max(readings) <= number
+    return near if safe else math.nextafter(near, outward)
