@@ -6,6 +6,7 @@ The paper has no upper ends, and keeps s = c - R f. With s as a variable of its 
 no strictly feasible start, which signed rows may not have, and an inexact step does no harm.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from polynum.concave.segments import Segments
 from polynum.model.arrays import EPS, Floats, dot
 
 _NOISE = 8 * EPS
-_DECREASE, _BACKTRACK, _MAX_BACKTRACKS = 0.01, 0.5, 12
+_REACH, _DECREASE, _BACKTRACK, _MAX_BACKTRACKS = 0.99, 0.01, 0.5, 12
 _INEXACTNESS = 0.1  # the error of a linear solve, as a share of a centred row's slack
 
 
@@ -24,6 +25,7 @@ class Step(NamedTuple):
 
     slacks: Floats
     multipliers: Floats
+    drag: Floats  # the slope of the proximal term after a full step
 
 
 class Iterate:
@@ -69,19 +71,26 @@ class Iterate:
         slacks = np.concatenate([spare, fill, headroom])
         return Iterate(segments, slacks, np.concatenate([prices, floor_price, cap_price]))
 
-    @property
+    @cached_property
     def surrogate_gap(self) -> float:
         return float(self.products.sum())
 
-    @property
+    @cached_property
     def infeasibility(self) -> float:
         """What the first and last conditions lack, in units of utility."""
         return dot(np.abs(self.surplus), self.fill) + dot(np.abs(self.shortage), self.prices)
 
-    def residual(self, target: float, weights: "Iterate | None" = None) -> float:
+    @property
+    def gap_estimate(self) -> float:
+        return self.surrogate_gap + self.infeasibility
+
+    def residual(self, target: float, weights: "Iterate", drag: Floats | float = 0.0) -> float:
         """The norm of r_t for 1/t = target, with each entry in units of the target."""
-        weights = weights or self
-        parts = self.products - target, self.surplus * weights.fill, self.shortage * weights.prices
+        parts = (
+            self.products - target,
+            (self.surplus - drag) * weights.fill,
+            self.shortage * weights.prices,
+        )
         scaled = np.concatenate(parts) / target
         return float(np.sqrt(dot(scaled, scaled)))
 
@@ -96,41 +105,38 @@ class Iterate:
         far = np.abs(wanted - self.rates) > 1e-4 * np.abs(self.rates)
         return np.where(far & (secant >= 0) & (secant < np.inf), secant, self.bend)
 
-    def direction(self, target: float, bend: Floats, solver: LinearSolver, relief: float) -> Step:
-        """The Newton step toward 1/t = target that removes the share `relief` of the shortage."""
-        segments = self.segments
-        pull = target / self.slacks - self.multipliers
-        stiffness = self.multipliers / self.slacks
-        (row_pull, floor_pull, cap_pull), (_, floor, cap) = (
-            self._parts(pull),
-            self._parts(stiffness),
-        )
-        give, ease = 1 / (bend + floor + cap), self.spare / self.prices
+    def direction(self, target: float, bend: Floats, solver: LinearSolver, damping: float) -> Step:
+        """The Newton step toward 1/t = target, with a proximal term of relative size `damping`."""
+        segments, level = self.segments, float(self.products.mean())
+        pull, stiffness = target / self.slacks - self.multipliers, self.multipliers / self.slacks
+        row_pull, floor_pull, cap_pull = self._parts(pull)
+        _, floor_stiffness, cap_stiffness = self._parts(stiffness)
+        least_bend = damping * self.price_size / (self.fill + 1e-3 * segments.width)
+        proximal = np.maximum(least_bend - bend, 0.0)
+        give = 1 / (bend + proximal + floor_stiffness + cap_stiffness)
+        ease = self.spare / self.prices
         free_move = give * (self.surplus + floor_pull - cap_pull)
-        rhs = segments.load(free_move) + relief * self.shortage + ease * row_pull
-        allowance = _INEXACTNESS * self.products.mean() / self.prices
-        rise = solver.solve(segments.by_column(give), ease, rhs, allowance)
+        # The shortage shrinks no faster than 1/t, or the prices of an equality would diverge.
+        rhs = segments.load(free_move) + (1 - target / level) * self.shortage + ease * row_pull
+        rise = solver.solve(segments.by_column(give), ease, rhs, _INEXACTNESS * level / self.prices)
         move = free_move - give * segments.charge(rise)
         slacks = np.concatenate([ease * (row_pull - rise), move, -move])
         multipliers = pull - stiffness * slacks
         multipliers[: len(rise)] = rise
-        return Step(slacks, multipliers)
+        return Step(slacks, multipliers, proximal * move)
 
-    def search(
-        self, step: Step, target: float, reach: float, *, frozen: bool = False
-    ) -> tuple["Iterate", float] | None:
-        """Backtrack from the share `reach` of the way to the boundary until the residual falls."""
-        fastest = -min(
-            (step.slacks / self.slacks).min(), (step.multipliers / self.multipliers).min()
-        )
-        length, before = reach / max(fastest, reach), self.residual(target)
+    def search(self, step: Step, target: float, *, frozen: bool) -> tuple["Iterate", float] | None:
+        """Backtrack from near the boundary until the residual falls.
+
+        With `frozen` weights a plain Newton step is sure to lower it. Without, steps are longer.
+        """
+        rates = np.minimum(step.slacks / self.slacks, step.multipliers / self.multipliers)
+        length, before = _REACH / max(-rates.min(), _REACH), self.residual(target, self)
         for _ in range(_MAX_BACKTRACKS * (1 + frozen)):
             slacks = self.slacks + length * step.slacks
             trial = Iterate(self.segments, slacks, self.multipliers + length * step.multipliers)
-            if (
-                trial.residual(target, self if frozen else None)
-                <= (1 - _DECREASE * length) * before
-            ):
+            after = trial.residual(target, self if frozen else trial, length * step.drag)
+            if after <= (1 - _DECREASE * length) * before:
                 return trial, length
             length *= _BACKTRACK
         return None

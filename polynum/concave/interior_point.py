@@ -13,7 +13,9 @@ from polynum.result import Stop
 from polynum.run import Method, Run
 
 _EXTRA_STEPS = 80
-_PROXIMAL = 1e-10
+_ATTEMPTS = 4  # a secant step, then Newton steps with ever more damping
+_LEAST_DAMPING, _CG_DAMPING = 1e-10, 3e-3
+_ROUNDING = 1e-22  # an estimate of the gap this far below the value can gain nothing more
 
 
 @dataclass(frozen=True)
@@ -44,45 +46,63 @@ class InteriorPoint(Method):
             run.record()
             return Stop.CONVERGED
         solver = choose_solver(segments.matrix, self.linear_solver, lambda: not run.seconds_left)
-        iterate, length, finish = Iterate.start(segments), 0.5, Finish(run, _EXTRA_STEPS)
+        follower, finish = _Follower(Iterate.start(segments), solver), Finish(run, _EXTRA_STEPS)
         for _ in range(self.max_iterations):
+            iterate = follower.iterate
             _offer(run, iterate)
             if stop := finish.halt(run.closed and iterate.local_error() <= max(run.gap**2, 1e-13)):
                 return stop
-            if (moved := _advance(iterate, length, solver)) is None:
+            exhausted = iterate.gap_estimate < _ROUNDING * run.divisor(run.value, 0.0)
+            if (exhausted and run.incumbent and not run.closed) or not follower.advance():
+                run.offer_rates(segments.point(iterate.fill))
                 return Stop.SOLVER_FAILURE
-            iterate, length = moved
         return Stop.ITERATION_LIMIT
 
 
 def _offer(run: Run, iterate: Iterate) -> None:
     segments = iterate.segments
     run.offer_prices(segments.row_prices(iterate.prices), prefer=True)
-    estimate = iterate.surrogate_gap + iterate.infeasibility
     # Repairing signed rows takes a linear program, so it waits until the point is worth it.
     cheap = not run.model.signed or (iterate.shortage <= iterate.spare).all()
-    if cheap or run.incumbent is None or estimate <= 1e3 * run.tolerance:
+    if cheap or run.incumbent is None or iterate.gap_estimate <= 1e3 * run.tolerance:
         run.offer_rates(segments.point(iterate.fill), prefer=True)
-    run.record(residual=estimate)
+    run.record(residual=iterate.gap_estimate)
 
 
-def _advance(
-    iterate: Iterate, last_length: float, solver: LinearSolver
-) -> tuple[Iterate, float] | None:
-    """Update t from the estimate of the gap, find a direction, and search along it."""
-    centring = float(
-        np.clip((1 - last_length) ** 2, 0.01 if isinstance(solver, Direct) else 0.1, 0.5)
-    )
-    gap = iterate.surrogate_gap
-    centring = min(centring * max(1.0, iterate.infeasibility / gap), 0.9)
-    target = centring * gap / len(iterate.slacks)
-    proximal = _PROXIMAL * iterate.price_size / (iterate.fill + 1e-3 * iterate.segments.width)
-    for frozen in (False, True):
-        bend = iterate.bend if frozen else iterate.secant_bend()
-        try:
-            step = iterate.direction(target, bend + proximal, solver, 1 - centring)
-        except SingularError:
-            continue
-        if moved := iterate.search(step, target, 0.99, frozen=frozen):
-            return moved
-    return None
+class _Follower:
+    """The iterate, and what the last step says about how bold the next may be."""
+
+    def __init__(self, iterate: Iterate, solver: LinearSolver) -> None:
+        self.iterate, self._solver, self._length = iterate, solver, 0.5
+        self._exact = isinstance(solver, Direct)
+        self._damping = _LEAST_DAMPING if self._exact else _CG_DAMPING
+
+    def advance(self) -> bool:
+        """Update t, find a direction and search along it. False if no step helps."""
+        iterate, target = self.iterate, self._target()
+        for attempt in range(_ATTEMPTS):
+            bend = iterate.bend if attempt else iterate.secant_bend()
+            damping = self._damping * 1e3 ** max(attempt - 1, 0)
+            try:
+                step = iterate.direction(target, bend, self._solver, damping)
+            except SingularError:
+                continue
+            if moved := iterate.search(step, target, frozen=attempt > 0):
+                self.iterate, self._length = moved
+                self._adapt_damping()
+                return True
+        return False
+
+    def _target(self) -> float:
+        """1/t: a share of the mean complementarity, the smaller the longer the last step was."""
+        iterate = self.iterate
+        share = min(max((1 - self._length) ** 2, 0.01 if self._exact else 0.1), 0.5)
+        share *= max(1.0, iterate.infeasibility / iterate.surrogate_gap)
+        return min(share, 0.9) * iterate.surrogate_gap / len(iterate.slacks)
+
+    def _adapt_damping(self) -> None:
+        """CG needs the proximal term where utilities are linear, but it holds the rates back."""
+        if not self._solver.converged:
+            self._damping = min(4 * self._damping, 0.1)
+        elif self.iterate.infeasibility > 0.5 * self.iterate.surrogate_gap and self._length > 0.5:
+            self._damping = max(self._damping / 3, _LEAST_DAMPING)

@@ -34,6 +34,8 @@ class SingularError(ArithmeticError):
 class Direct:
     """A Cholesky factor of the smaller side where that fills in, and else a sparse factor."""
 
+    converged = True
+
     def __init__(self, matrix: Sparse) -> None:
         rows, columns = matrix.shape
         self.matrix = matrix.toarray() if rows * columns <= _DENSE_ENTRIES else matrix
@@ -98,7 +100,7 @@ class ConjugateGradients:
 
     def __init__(self, matrix: Sparse, expired: Callable[[], bool]) -> None:
         self.matrix, self.squares = matrix, matrix if (matrix.data == 1).all() else matrix**2
-        self._expired = expired
+        self._expired, self.converged = expired, True
 
     def solve(self, give: Floats, ease: Floats, rhs: Floats, allowance: Floats) -> Floats:
         """A solution whose error in each row is about its allowance, or the best in reach."""
@@ -132,6 +134,7 @@ class ConjugateGradients:
             smoothed = error / diagonal
             energy, before = dot(error, smoothed), energy
             direction = smoothed + energy / before * direction
+        self.converged = step < _MAX_CG_STEPS - 1
         return solution
 
 
