@@ -19,7 +19,11 @@ DESCENT_STEPS = 400
 FIRST_SWEEPS = 300
 SWEEP_WORK = 60  # for each column
 CALL_WORK = 3_000_000
-P = dict(t0=0.05, t1=0.003, k0=0.03, k1=3.0, eta=0.02, quench=0.1, kq=30.0)
+PRICE_TRAVEL = 15  # the price steps of one annealing run, added up
+# By the share of a run that is done: temperature and stiffness, relative to a typical flow's gain.
+STAGES = (0.0, 0.9, 1.0)
+TEMPERATURES = np.log([0.015, 0.002, 1e-5])
+STIFFNESSES = np.log([0.015, 3.0, 30.0])
 
 
 class Heuristics:
@@ -96,13 +100,9 @@ class Heuristics:
         )
         batch = int(np.clip(CALL_WORK // (SWEEP_WORK * len(x)), 1, sweeps // 40))
         for done in range(0, sweeps, batch):
-            progress = done / sweeps
-            where = [0, 1 - P["quench"], 1]
-            heat = np.exp(np.interp(progress, where, np.log([P["t0"], P["t1"], 1e-5])))
-            melt.stiffness[:] = stiffness * np.exp(
-                np.interp(progress, where, np.log([P["k0"], P["k1"], P["kq"]]))
-            )
-            kernels().sweep(melt, batch, heat * gain, P["eta"])
+            temperature = gain * np.exp(np.interp(done / sweeps, STAGES, TEMPERATURES))
+            melt.stiffness[:] = stiffness * np.exp(np.interp(done / sweeps, STAGES, STIFFNESSES))
+            kernels().sweep(melt, batch, temperature, PRICE_TRAVEL / sweeps)
             yield batch * SWEEP_WORK * len(x) + 20_000
         if (repaired := self._run.evaluate(x)) is not None:
             self._run.offer_rates(repaired.point)

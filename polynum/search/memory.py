@@ -6,6 +6,7 @@ from polynum.model.arrays import Floats, Ints
 from polynum.search.kernels.node import most_steps
 from polynum.search.kernels.outline import SPARE_SAMPLES
 from polynum.search.kernels.state import (
+    IDLE,
     NODE,
     SAMPLE,
     STEP,
@@ -21,6 +22,7 @@ from polynum.search.kernels.state import (
 )
 from polynum.search.part import offsets
 
+LANES = 32  # rows of the tableau are padded with zeros, to whole turns of a vector loop
 FIRST_SLOTS = 16
 LEAST_STACK = 200  # slots for going depth first, however small the memory
 
@@ -68,20 +70,21 @@ def _new_envelopes(start: Ints) -> Envelopes:
 
 
 def _new_tableau(m: int, n: int, *, dense: bool) -> Tableau:
+    width = n if n < LANES else -(-n // LANES) * LANES
     return Tableau(
-        table=np.empty((m if dense else 0, n)),
+        table=np.zeros((m if dense else 0, width)),
         rhs=np.empty(m),
         basic=np.empty(m, np.int64),
         nonbasic=np.empty(n, np.int64),
         row_weight=np.empty(m),
-        position_unit=np.empty(n),
+        position_unit=np.zeros(width),
         unit=np.empty(n + m),
         price=np.zeros(n + m),
         low=np.zeros(n + m, np.int64),
         high=np.zeros(n + m, np.int64),
         candidates=np.empty(n + 2, np.int64),
         ratios=np.empty(n + 2),
-        scratch=np.empty(n),
+        scratch=np.zeros(width),
     )
 
 
@@ -140,9 +143,25 @@ def take_nodes(search: Search, stride: int, most: int) -> tuple[Records, Floats]
     taken = ranked[chosen]
     tally.heap_size -= len(taken)
     frontier.heap[: tally.heap_size] = np.delete(ranked, chosen)
-    frontier.free[tally.free_size : tally.free_size + len(taken)] = taken
-    tally.free_size += len(taken)
-    return frontier.nodes[taken], frontier.boxes[taken]
+    return _release(search, taken)
+
+
+def take_plunge(search: Search) -> tuple[Records, Floats]:
+    """Remove the current node and those on the stack. Returns them and their boxes."""
+    frontier, tally = search.frontier, search.tally
+    nodes, boxes = _release(search, frontier.stack[: tally.stack_size])
+    if tally.phase != IDLE:
+        nodes = np.append(nodes, search.node)
+        boxes = np.concatenate([boxes, [[search.lower, search.upper]]])
+    tally.stack_size, tally.phase = 0, IDLE
+    return nodes, boxes
+
+
+def _release(search: Search, slots: Ints) -> tuple[Records, Floats]:
+    frontier, tally = search.frontier, search.tally
+    frontier.free[tally.free_size : tally.free_size + len(slots)] = slots
+    tally.free_size += len(slots)
+    return frontier.nodes[slots], frontier.boxes[slots]
 
 
 def add_nodes(search: Search, nodes: Records, boxes: Floats) -> Search:

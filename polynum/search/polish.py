@@ -17,7 +17,7 @@ _TOUCHING = 1e-9
 
 
 def polish(program: Program, z: Floats) -> Floats:
-    """A point near z that is no worse."""
+    """A point near z that is no worse, but for rounding."""
     objective, matrix = program.objective, program.matrix
     unit = np.maximum(np.abs(program.lower), np.abs(program.upper))
     row_size = np.abs(program.limit) + abs(matrix) @ np.abs(z)
@@ -34,7 +34,16 @@ def polish(program: Program, z: Floats) -> Floats:
         settled, z = (np.abs(moved - z) <= _TOUCHING * unit).all(), moved
         if settled:
             break
-    return z
+    return _tidy(program, z)
+
+
+def _tidy(program: Program, z: Floats) -> Floats:
+    """Rates that miss a short decimal by rounding alone, such as 1.9999999999999, become it."""
+    unit = np.maximum(np.abs(program.lower), np.abs(program.upper))
+    digits = 7 - np.floor(np.log10(np.where(unit > 0, unit, 1.0)))
+    up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
+    short = np.round(z * up / down) * down / up
+    return np.where(np.abs(short - z) <= 1e-12 * unit, short, z)
 
 
 def _can_move(program: Program, z: Floats, near: Floats) -> Bools:

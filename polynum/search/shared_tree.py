@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from polynum.search.compiler import is_compiled
-from polynum.search.kernels.state import IDLE, Part, Records
-from polynum.search.memory import add_nodes, take_nodes
+from polynum.search.kernels.state import Part, Records
+from polynum.search.memory import add_nodes, take_nodes, take_plunge
 from polynum.search.subtree import Assignment, absorb
 from polynum.search.tree import Settings, Tree
 from polynum.search.workers import Workers
@@ -45,12 +45,12 @@ class SharedTree(Tree):
     def _can_deal(self) -> bool:
         """At the memory cap the search goes on alone, depth first; so does one that splits."""
         tally, workers = self.tally, self._workers
-        waiting = tally.heap_size + sum(len(task.nodes) for task, _ in self._out)
+        waiting = tally.heap_size + tally.stack_size + sum(len(task.nodes) for task, _ in self._out)
         return bool(
             tally.work >= workers.least_work
             and (self._out or tally.heap_size >= 4 * workers.count)
             and waiting < tally.heap_limit // 2
-            and not (tally.stack_size or self._inner)
+            and not self._inner
             and self.inner_work < tally.work // 4
             and is_compiled()
         )
@@ -58,9 +58,8 @@ class SharedTree(Tree):
     def _deal(self) -> None:
         """Keep two assignments per worker out. Each gets an even share of the best nodes."""
         tally, settings, hands = self.tally, self.settings, 2 * self._workers.count
-        if tally.phase != IDLE:
-            box = np.array([[self.search.lower, self.search.upper]])
-            self.search, tally.phase = add_nodes(self.search, self.search.node, box), IDLE
+        if not self._out:  # the plunge under way joins the heap
+            self.search = add_nodes(self.search, *take_plunge(self.search))
         while len(self._out) < hands and tally.heap_size:
             nodes, boxes = take_nodes(self.search, hands - len(self._out) + 1, MOST_DEALT)
             task = Assignment(

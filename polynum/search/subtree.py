@@ -3,6 +3,7 @@
 `explore` depends on nothing but its arguments, so a task that is lost can simply run again.
 """
 
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ import numpy as np
 from polynum.certificates.tree_proof import PRICED_STEPS
 from polynum.model.arrays import Floats, Ints
 from polynum.search.clock import Clock
-from polynum.search.kernels.state import IDLE, Part, Records, Search
-from polynum.search.memory import add_nodes, open_slots, with_room
+from polynum.search.kernels.state import Part, Records, Search
+from polynum.search.memory import add_nodes, take_nodes, take_plunge, with_room
 from polynum.search.tree import Settings, Tree
 
 
@@ -58,11 +59,8 @@ def explore(part: Part, task: Assignment, clock: Clock | None = None) -> Outcome
 
 
 def _outcome(search: Search, task: Assignment) -> Outcome:
-    tally, slots = search.tally, open_slots(search)
-    nodes, boxes = search.frontier.nodes[slots], search.frontier.boxes[slots]
-    if tally.phase != IDLE:
-        nodes = np.append(nodes, search.node)
-        boxes = np.concatenate([boxes, [[search.lower, search.upper]]])
+    tally, still_open = search.tally, (take_plunge(search), take_nodes(search, 1, sys.maxsize))
+    nodes, boxes = map(np.concatenate, zip(*still_open, strict=True))
     log = search.log.steps[1 : tally.steps], search.log.prices[1 : tally.price_sets]
     learned = search.pseudocosts - task.pseudocosts
     return Outcome(nodes, boxes, learned, search.best, np.array([tally]), *log)

@@ -67,4 +67,6 @@ def hire(count: int | None, scheduler: Any, notes: list[str]) -> Iterator[Worker
 
 
 def _cores() -> int:
+    if (allowed := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal():
+        return max(int(allowed), 1)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polynum.model.arrays import Floats
 from polynum.search.kernels.envelope import segment_at
 from polynum.search.kernels.frontier import push_node
 from polynum.search.kernels.log import SPLIT, log_step
@@ -9,6 +10,7 @@ from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import CHANGED, Search
 
 TOTAL, COUNT = 0, 1
+TOWARDS_INFLECTION, TOWARDS_MIDDLE = 0.35, 0.75
 END_MARGIN = 0.05  # no split comes closer than this share of a chord to its ends
 
 
@@ -35,22 +37,34 @@ def _pseudocost(search: Search, side: int, j: int) -> float:
 @kernel
 def choose_column(search: Search, least_excess: float) -> int:
     """The column whose split promises most on both sides, or -1 if no envelope is in error."""
-    choice, most = -1, -1.0
+    choice, most, sway = -1, -1.0, search.tableau.scratch
+    _measure_sway(search, sway)
     for j in range(len(search.lower)):
         if search.excess[j] > least_excess and search.lower[j] < search.x[j] < search.upper[j]:
-            score = search.excess[j] * np.sqrt(
-                _pseudocost(search, 0, j) * _pseudocost(search, 1, j)
-            )
+            gains = _pseudocost(search, 0, j) * _pseudocost(search, 1, j)
+            score = search.excess[j] * np.sqrt(gains / sway[j])
             if score > most:
                 choice, most = j, score
     return choice
 
 
 @kernel
+def _measure_sway(search: Search, sway: Floats) -> None:
+    """How freely the LP can move each column. Splitting one that moves freely gains less."""
+    tableau = search.tableau
+    for j in range(len(search.lower)):
+        sway[j] = 1.0
+    for r in range(len(tableau.table)):
+        j = tableau.basic[r]
+        if j < len(search.lower) and tableau.unit[j] > 0:
+            sway[j] = min(tableau.row_weight[r] / tableau.unit[j] ** 2, 1e6) + 1e-3
+
+
+@kernel
 def _split_point(search: Search, j: int) -> tuple[float, int]:
     """Where to split the chord that the LP's rate lies on, and the side nearer to that rate.
 
-    At a convex kink if there is one; else halfway from the rate to the nearest inflection, or to
+    At a convex kink if there is one; else part way from the rate to the nearest inflection, or to
     the middle of the chord.
     """
     outlines, points, x = search.outlines, search.envelopes.points, search.x[j]
@@ -69,7 +83,8 @@ def _split_point(search: Search, j: int) -> tuple[float, int]:
                 target, nearest, kink = sample.x, abs(sample.x - x), bends_up
     if kink:
         return target, side
-    return min(max(0.5 * (x + target), left + margin), right - margin), side
+    point = x + (TOWARDS_INFLECTION if nearest < np.inf else TOWARDS_MIDDLE) * (target - x)
+    return min(max(point, left + margin), right - margin), side
 
 
 @kernel

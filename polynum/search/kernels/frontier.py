@@ -1,8 +1,10 @@
-"""The open nodes: best bound first, and depth first once the heap has filled its memory."""
+"""The open nodes: short plunges from the best bound, and depth first once memory is full."""
 
 from polynum.search.kernels.log import LEAF, log_step
 from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import IDLE, Search
+
+PLUNGE = 10  # nodes searched depth first, where the LP changes little, between best-bound restarts
 
 
 @kernel
@@ -28,22 +30,23 @@ def push_node(search: Search) -> None:
     box = frontier.boxes[slot]
     for j in range(len(search.lower)):
         box[0, j], box[1, j] = search.lower[j], search.upper[j]
-    if tally.heap_size < tally.heap_limit and tally.stack_size == 0:
-        _sift_up(search, slot)
-    else:
-        frontier.stack[tally.stack_size] = slot
-        tally.stack_size += 1
+    frontier.stack[tally.stack_size] = slot
+    tally.stack_size += 1
 
 
 @kernel
 def pop_node(search: Search) -> bool:
     """Make the next open node the current one. False if none is left."""
     frontier, tally = search.frontier, search.tally
+    if tally.nodes >= tally.plunge_ends and tally.heap_size + tally.stack_size <= tally.heap_limit:
+        for k in range(tally.stack_size):
+            _sift_up(search, frontier.stack[k])
+        tally.stack_size = 0
     if tally.stack_size > 0:
         tally.stack_size -= 1
         slot = frontier.stack[tally.stack_size]
     elif tally.heap_size > 0:
-        slot = frontier.heap[0]
+        slot, tally.plunge_ends = frontier.heap[0], tally.nodes + PLUNGE
         tally.heap_size -= 1
         _sift_down(search, frontier.heap[tally.heap_size])
     else:

@@ -154,7 +154,7 @@ def _judge_prices(search: Search) -> bool:
     cutoff = _cutoff(search)
     # Far from the cutoff, rough peaks serve as well as exact ones.
     distance = relaxed - max(value, cutoff) if max(value, cutoff) > -np.inf else 0.0
-    accuracy = max(0.25 * tally.tolerance, 0.05 * distance) / n
+    accuracy = max(0.25 * tally.tolerance, 0.3 * distance) / n
     bound, prices = _bound_node(search, accuracy)
     if node.bound <= cutoff:
         close_node(search)

@@ -11,7 +11,7 @@ from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import Records, Search
 from polynum.search.kernels.utility import ceiling_at, slope_at
 
-SPARE_SAMPLES = 24  # room per column beyond the ends of its pieces
+SPARE_SAMPLES = 12  # room per column beyond the ends of its pieces
 MAX_REFINEMENTS = 60
 
 
@@ -63,12 +63,20 @@ def fit_outline(search: Search, j: int) -> None:
     """Make the ends of the current interval the first and last samples."""
     outlines = search.outlines
     samples = outlines.samples
-    if samples[outlines.first[j]].x != search.lower[j]:
-        outlines.first[j] = add_sample(search, j, search.lower[j])
-        outlines.stale[j] = True
-    if samples[outlines.last[j]].x != search.upper[j]:
-        outlines.last[j] = add_sample(search, j, search.upper[j])
-        outlines.stale[j] = True
+    lower, upper = search.lower[j], search.upper[j]
+    if samples[outlines.first[j]].x == lower and samples[outlines.last[j]].x == upper:
+        return
+    kept = outlines.start[j]
+    for k in range(kept, outlines.stop[j]):  # on a convex piece, only the ends matter
+        sample = samples[k]
+        if sample.pinned or sample.concave or sample.x == lower or sample.x == upper:
+            if kept < k:
+                samples[kept] = sample
+            kept += 1
+    outlines.stop[j], outlines.first[j], outlines.last[j] = kept, outlines.start[j], kept - 1
+    outlines.first[j] = add_sample(search, j, lower)
+    outlines.last[j] = add_sample(search, j, upper)
+    outlines.stale[j] = True
 
 
 @kernel
@@ -120,10 +128,8 @@ def _least_useful(search: Search, j: int, wanted: int) -> int:
         sample, before, after = samples[k], samples[k - 1], samples[k + 1]
         if sample.pinned or k == outlines.first[j] or k == outlines.last[j]:
             continue
-        if not sample.concave:
-            return k
         bulge = (before.right_slope - after.left_slope) * (after.x - before.x)
-        if not -4 <= k - wanted < 4 and (choice < 0 or bulge < least):
+        if not -3 <= k - wanted < 3 and (choice < 0 or bulge < least):
             choice, least = k, bulge
     return choice
 

@@ -75,15 +75,14 @@ def iterate(search: Search, until: int) -> int:
 def _choose_row(search: Search) -> tuple[int, float]:
     """By steepest edge: the row, and how far its variable lies above (or below) what it wants."""
     tableau, points = search.tableau, search.envelopes.points
-    choice, distance, steepest = -1, 0.0, -1.0
+    choice, distance, steepest = -1, 0.0, 0.0
     for r in range(len(tableau.basic)):
         v = tableau.basic[r]
         x, unit = search.x[v], tableau.unit[v]
         off = x - min(max(x, points[tableau.low[v]]), points[tableau.high[v]])
-        if abs(off) > FEASIBILITY * unit:
-            score = off * off / (tableau.row_weight[r] + unit * unit)
-            if score > steepest:
-                choice, distance, steepest = r, off, score
+        score = (abs(off) > FEASIBILITY * unit) * off * off / (tableau.row_weight[r] + unit * unit)
+        if score > steepest:
+            choice, distance, steepest = r, off, score
     return choice, distance
 
 
@@ -105,7 +104,7 @@ def _list_candidates(search: Search, r: int, sign: float) -> int:
     tableau.low[v] = tableau.high[v] = tableau.high[v] if sign > 0 else tableau.low[v]
     tableau.candidates[0], tableau.ratios[0] = -1, _ratio(search, v, sign)
     count, smallest = 1, SMALLEST_PIVOT * tableau.unit[v]
-    for c in range(len(row)):
+    for c in range(len(tableau.nonbasic)):
         if abs(row[c]) * tableau.position_unit[c] > smallest:
             ratio = _ratio(search, tableau.nonbasic[c], sign * row[c])
             tableau.candidates[count], tableau.ratios[count] = c, ratio
@@ -162,7 +161,7 @@ def _finish_step(search: Search, r: int, c: int, move: float) -> None:
     v = tableau.basic[r] if c < 0 else nonbasic[c]
     slope = search.envelopes.slopes[tableau.high[v]]
     change = (slope - price[v]) / (1.0 if c < 0 else row[c])
-    for k in range(len(row)):
+    for k in range(len(nonbasic)):
         price[nonbasic[k]] += change * row[k]
     price[tableau.basic[r]] += change
     price[v] = slope

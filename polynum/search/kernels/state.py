@@ -34,7 +34,7 @@ TALLY = _record(
     # incumbent; value not worth beating; gap allowed; best bound of all that was closed
     "value floor tolerance closed_bound",
     "work nodes phase rounds pivots iterations retries "
-    "heap_size stack_size free_size heap_limit may_grow dropped "
+    "heap_size stack_size free_size heap_limit plunge_ends may_grow dropped "
     "steps price_sets recording external signed smallest_part",
 )
 

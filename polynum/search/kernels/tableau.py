@@ -65,7 +65,7 @@ def price_nonbasics(tableau: Tableau) -> None:
         if price != 0:
             for c in range(len(total)):
                 total[c] += price * row[c]
-    for c in range(len(total)):
+    for c in range(len(tableau.nonbasic)):
         tableau.price[tableau.nonbasic[c]] = total[c]
 
 
@@ -74,7 +74,7 @@ def solve_basics(search: Search) -> None:
     """The values of the nonbasic variables decide all the others."""
     tableau, x = search.tableau, search.x
     known = tableau.scratch
-    for c in range(len(known)):
+    for c in range(len(tableau.nonbasic)):
         known[c] = x[tableau.nonbasic[c]]
     for r in range(len(tableau.basic)):
         row, total = tableau.table[r], 0.0

@@ -10,7 +10,7 @@ from polynum.search.kernels.state import NEGLIGIBLE, Records, Search
 from polynum.search.kernels.utility import ceiling_at
 
 ROW_PASSES = 3
-WORTHWHILE_CUT = 0.1  # of an interval's width
+WORTHWHILE_CUT = 0.04  # of an interval's width
 CHORD_STEPS = 3
 
 
