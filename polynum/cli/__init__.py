@@ -8,6 +8,7 @@ import typer
 
 import polynum
 from polynum.cli import console
+from polynum.cli.bench import bench
 from polynum.cli.checking import audit, verify
 from polynum.cli.converting import convert
 from polynum.cli.solving import solve
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (solve, verify, audit, convert):
+for _command in (solve, verify, audit, convert, bench):
     app.command()(_command)
 
 

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Iterable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from polynum.report import plain
 
 NO_ANSWER = 1  # infeasible, unbounded, unknown or rejected
 BAD_INPUT = 2
+
+_PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 
 
 class UsageError(PolynumError):
@@ -61,6 +64,13 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise UsageError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
     if not all(os.access(part, os.W_OK) for part in (target.parent, target) if part.exists()):
         raise UsageError(f"cannot write {path}: permission denied")
+
+
+def check_plot(path: Path) -> None:
+    if path.suffix.lower() not in _PICTURES:
+        raise UsageError(f"cannot draw {path}: end its name in {', '.join(_PICTURES)}")
+    if find_spec("matplotlib") is None:
+        raise UsageError("--plot needs matplotlib: pip install matplotlib")
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:

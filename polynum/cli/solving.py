@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,7 +25,7 @@ _TAKEN_BY = {
     "scheduler": "branch-and-bound",
     "workers": "branch-and-bound",
 }
-_PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+_check_plot = console.check_plot
 
 
 def solve(
@@ -68,7 +67,7 @@ def solve(
     """Find the best rates, and a bound that proves how good they are."""
     console.check_outputs([output, certificate, plot], inputs=[model, flows])
     if plot is not None:
-        _check_plot(plot)
+        console.check_plot(plot)
     given = zip(_TAKEN_BY, (degree, backend, solver, scheduler, workers), strict=True)
     settings = {name: value for name, value in given if value is not None}
     chosen = None if method == "auto" else _method(method, settings)
@@ -93,13 +92,6 @@ def solve(
         console.show(result, as_json)
     if result.rates is None:
         raise typer.Exit(console.NO_ANSWER)
-
-
-def _check_plot(path: Path) -> None:
-    if path.suffix.lower() not in _PICTURES:
-        raise console.UsageError(f"cannot draw {path}: end its name in {', '.join(_PICTURES)}")
-    if find_spec("matplotlib") is None:
-        raise console.UsageError("--plot needs matplotlib: pip install matplotlib")
 
 
 def _method(name: str, settings: dict[str, Any]) -> Method:

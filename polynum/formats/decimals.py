@@ -34,6 +34,8 @@ class Decimals:
 
     def number(self, cell: str) -> str:
         """The cell with a decimal point and no groups. A unit after the number is kept."""
+        if self.mark == "." and cell.isascii() and cell.replace(".", "", 1).isdigit():
+            return cell
         match = _NUMBER.fullmatch(_plain(cell))
         if not match or match["digits"].isdigit():
             return _plain(cell)

@@ -49,7 +49,7 @@ def read_document(document: object, unit: str | None = None) -> Model:
 
 
 def check_format(number: object) -> None:
-    if isinstance(number, bool) or number != FORMAT:
+    if isinstance(number, bool) or bare_number(number) != FORMAT:
         raise ModelError(
             f"the file has format {quote(number)}; this version of polynum reads format {FORMAT}"
         )

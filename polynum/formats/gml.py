@@ -22,6 +22,9 @@ _TOKEN = re.compile(
     | (?P<unclosed>")""",  # \" stays inside a string, unless what follows shows that it ended
     re.VERBOSE,
 )
+# Old writers left the quotation marks inside a text as they were: Note "the "hub" site"
+_INNER_QUOTES = re.compile(r'^([ \t]*+\w++[ \t]++")([^"\n]*+".*)(?="[ \t]*$)', re.MULTILINE)
+_NEXT_ENTRY = re.compile(r'"(?:\s*[\]#]|\s++\w++\s++\S)')
 _KEY = re.compile(r"[^\W\d][\w.:-]*")
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|\w{1,32});")
 _INTEGER = re.compile(r"([-+]?\d{1,18})(?:\.0*)?")
@@ -52,7 +55,7 @@ class _Block:
 
 
 def read_gml(text: str) -> Topology:
-    graphs = _parse(text).named("graph")
+    graphs = _parse(_INNER_QUOTES.sub(_escape_quotes, text)).named("graph")
     if len(graphs) != 1:
         raise ModelError(f"a GML file needs one 'graph [ ... ]', and this has {len(graphs)}")
     graph, topology = graphs[0], Topology()
@@ -66,6 +69,12 @@ def read_gml(text: str) -> Topology:
         ends = edge.node_id("source"), edge.node_id("target")
         topology.add_edge(ends, edge.values, edge.place, one_way=one_way)
     return topology
+
+
+def _escape_quotes(line: re.Match[str]) -> str:
+    if _NEXT_ENTRY.search(line[2] + '"'):
+        return line[0]
+    return line[1] + re.sub(r'\\?"', "&quot;", line[2])
 
 
 def _parse(text: str) -> _Block:

@@ -3,10 +3,12 @@
 import math
 import re
 
-from polynum.formats.messages import warn
+from polynum.errors import ModelError
+from polynum.formats.messages import quote, warn
 from polynum.model.units import DEFAULT_UNIT, as_rate, bits_per_second
 
 _BARE = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf|infinity|nan)")
+_LONGEST = 1000
 _UNLIMITED = ("unlimited", "∞")
 
 
@@ -15,6 +17,8 @@ def bare_number(value: object) -> object:
     if not isinstance(value, str):
         return value
     text = value.strip()
+    if len(text) > _LONGEST:
+        raise ModelError(f"{quote(text)} is too long to be a number")
     if _BARE.fullmatch(text.lower()):
         return float(text)
     return math.inf if text.lower() in _UNLIMITED else text

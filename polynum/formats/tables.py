@@ -47,7 +47,8 @@ class _Table:
         cells = map(self.sheet.cells, (self.kind, *columns))
         for line, name, *rest in zip(self.sheet.lines, *cells, strict=True):
             if not name:
-                raise ModelError(f"{self.path}: line {line}: the {self.kind} has no name")
+                advice = "; units go in the heading, as 'capacity (Gbit/s)'" * (not seen)
+                raise ModelError(f"{self.path}: line {line}: the {self.kind} has no name{advice}")
             if seen.setdefault(name, line) != line:
                 raise ModelError(f"{self.place(line, name)} is already on line {seen[name]}")
             yield line, name, *rest
@@ -140,6 +141,8 @@ def _flows(
                 raise ModelError("it has no utility; write one in its row, or use --utility")
             if not route and not high:
                 raise ModelError("it has no route, and no max_rate that would limit it")
+            if not route:
+                warn(f"{table.place(line, name)} has no route, so only max_rate limits it")
             paths = routes.paths(route)
             flows[name] = Flow(
                 paths[0] if len(paths) == 1 else None,

@@ -46,10 +46,6 @@ def read_text(path: Path, encoding: str | None = None, *, keep_line_ends: bool =
     return text if keep_line_ends else text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def line_at(text: str, position: int) -> int:
-    return text.count("\n", 0, position) + 1
-
-
 def _decode(data: bytes, encoding: str | None, name: str) -> str:
     for magic, kind in _BINARY.items():
         if data.startswith(magic):

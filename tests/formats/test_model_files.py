@@ -124,6 +124,7 @@ def test_marked_encodings(tmp_path, encoding):
         ("a.toml", "a = " + "[" * 9999, "limit of 64"),
         ("a.toml", "a" + ".a" * 9999 + " = 1", "limit of 64"),
         ("a.toml", " \n", "empty"),
+        ("a.toml", SMALL.replace("4", '"' + "1" * 99999 + '!"'), "too long"),
         ("a.json", "[" * 9999, "limit of 64"),
         ("a.json", '{"links": {"a": 1,\n "a": 2}}', "'a' is given twice"),
         ("a.json", '{"links": {\n"a": 1,}}', "line 2"),
@@ -133,7 +134,7 @@ def test_marked_encodings(tmp_path, encoding):
         ("a.xlsx", b"PK\x03\x04", "save the sheet as CSV"),
         ("a.npz", "words", "not a readable .npz"),
     ],
-    ids=range(29),
+    ids=range(30),
 )
 def test_bad_files_are_named(tmp_path, name, content, words):
     message = refusal(pn.load, write(tmp_path, name, content))

@@ -79,6 +79,7 @@ def test_units(tmp_path):
         ('"Zürich [west] # 2"', "Zürich [west] # 2"),
         ('"two\n   lines"', "two lines"),
         (r'"the \"hub\" site"', 'the "hub" site'),
+        ('\n"B"\n Note "the "hub" site"\n a "b" c "d"\n', "B"),
         ('"C:\\"', "C:\\"),
         ("17", "17"),
         ('""', "1"),
