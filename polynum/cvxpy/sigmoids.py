@@ -1,0 +1,34 @@
+"""The two sigmoids as cvxpy expressions, entry by entry."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from polynum.errors import ModelError
+
+
+def logistic(x: Any, a: Any = 1, b: Any = 0, weight: Any = 1) -> Any:
+    """weight / (1 + exp(-(a x + b))). Each of a, b and weight is a number, array or parameter."""
+    return cp.multiply(weight, cp.inv_pos(1 + cp.exp(-(cp.multiply(a, x) + _operand(b)))))
+
+
+def rational_sigmoid(x: Any, a: Any, n: Any, weight: Any = 1) -> Any:
+    """weight x^n / (a + x^n), for x >= 0. For a vector x, n may be one number for each entry."""
+    for name, given in (("a", a), ("n", n)):
+        if not isinstance(given, cp.Expression) and not (np.asarray(given) > 0).all():
+            raise ModelError(f"rational_sigmoid: {name} must be positive")
+    n = _operand(n)
+    if not n.shape:
+        power = cp.power(x, n if isinstance(n, cp.Parameter) else float(n.value))
+    elif len(n.shape) == 1 and n.shape == x.shape and isinstance(n, cp.Constant):
+        power = cp.hstack([cp.power(x[k], float(own)) for k, own in enumerate(n.value)])
+    else:
+        raise ModelError(
+            "rational_sigmoid: n is a scalar, or one number for each entry of a vector"
+        )
+    return cp.multiply(weight, power / (_operand(a) + power))
+
+
+def _operand(given: Any) -> Any:
+    return given if isinstance(given, cp.Expression) else cp.Constant(np.asarray(given, float))
