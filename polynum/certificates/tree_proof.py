@@ -23,6 +23,9 @@ EMPTY      Asks for none. With y = prices k, it must hold that
            sum_i y_i room_i < sum over j in S of min(p_j l_j, p_j u_j). The bound is -inf.
 SPLIT      Asks for two: first with u_j = min(u_j, t), then with l_j = max(l_j, t).
            The bound is the larger of theirs.
+TWIN_SPLIT A SPLIT whose first proof also has u_c = min(u_c, t) for each twin c of j: a column in S
+           with the same utility and the same entries in A, and with l_c <= l_j and u_c <= u_j
+           before the step. A point with z_j <= t < z_c has its mirror image in the second box.
 PART       Asks for two, both on the present box: first with the scope `group(k)`, which must lie
            in S, then with the rest of S. The bound is their sum. Neither sees what the other
            does to the box, so this is valid for any group.
@@ -60,6 +63,7 @@ class Step(IntEnum):
     ROW_LOWER = 5
     CUT_UPPER = 6
     CUT_LOWER = 7
+    TWIN_SPLIT = 8
 
 
 PRICED_STEPS = (Step.LEAF, Step.EMPTY, Step.CUT_UPPER, Step.CUT_LOWER)
