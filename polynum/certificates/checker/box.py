@@ -6,8 +6,16 @@ from typing import TypeAlias
 from flint import arb, fmpq
 
 from polynum.certificates.checker import reading
-from polynum.certificates.checker.form import End, Entries, Form
-from polynum.certificates.checker.intervals import INFINITY, MAX_HEIGHT, Ball, Rational, down, up
+from polynum.certificates.checker.form import Entries, Form
+from polynum.certificates.checker.intervals import (
+    INFINITY,
+    MAX_HEIGHT,
+    Ball,
+    End,
+    Rational,
+    down,
+    up,
+)
 from polynum.certificates.checker.peaks import Curve, Polyline, curve_of
 from polynum.errors import CertificateError
 

@@ -1,4 +1,4 @@
-"""Upper limits on rates that no single row limits. Each kind has its own reason to keep the optimum."""
+"""Upper limits on rates that no single row limits, each with its reason to keep the optimum."""
 
 from flint import arb, fmpq
 
@@ -10,6 +10,7 @@ from polynum.certificates.checker.intervals import (
     INFINITY,
     ZERO,
     Ball,
+    End,
     Interval,
     Rational,
     down,
@@ -132,7 +133,7 @@ class Caps:
         return _gain(Curve(net, end, upper), fmpq(0), end, upper)
 
 
-def _gain(curve: Curve | Polyline, price: Rational, start: Rational, stop: Rational | None) -> Ball:
+def _gain(curve: Curve | Polyline, price: Rational, start: Rational, stop: End) -> Ball:
     """How far U(x) - price x can rise above its value at the start."""
     at_start = Interval.of(curve.value(start)).low - arb(price * start)
     return max(up(curve.peak(price, start, stop) - at_start), ZERO)

@@ -11,6 +11,7 @@ from polynum.certificates.checker.intervals import (
     MAX_HEIGHT,
     WHOLE,
     ZERO,
+    End,
     Interval,
     Rational,
 )
@@ -23,7 +24,7 @@ _FLAT = Interval(ZERO, ZERO)
 _KINK = Interval(-INFINITY, ZERO)
 
 
-def over(formula: Formula, left: Rational, right: Rational | None) -> Jet:
+def over(formula: Formula, left: Rational, right: End) -> Jet:
     """Intervals for left <= x <= right (None is infinity), wherever the formula is defined."""
 
     def line(part: Formula) -> Jet:

@@ -5,7 +5,8 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from polynum.certificates.checker.form import End, Form
+from polynum.certificates.checker.form import Form
+from polynum.certificates.checker.intervals import End
 from polynum.model.expression import Node
 
 

@@ -1,8 +1,9 @@
 """The model in exact numbers, as one separable program.
 
 Maximize the sum of U_j(z_j) subject to A z <= b and a box. The columns are the flows, the paths of
-multipath flows, and the loads of links with a cost. The rows are the links; rate - sum of paths <= 0
-for each multipath flow; the reverses of those; and the reverses of the rows of links with a cost.
+multipath flows, and the loads of links with a cost. The rows are the links (use - load <= 0 where
+there is a cost); rate - sum of paths <= 0 for each multipath flow; the reverses of those; and the
+reverses of the rows of links with a cost.
 """
 
 import math
@@ -13,13 +14,12 @@ from typing import Any, TypeAlias
 
 from flint import fmpq
 
-from polynum.certificates.checker.intervals import Rational, rational
+from polynum.certificates.checker.intervals import End, Rational, rational
 from polynum.model import Model
 from polynum.model.arrays import exact
 from polynum.model.expression import Node, parse
 
 Entries: TypeAlias = list[tuple[int, Rational]]
-End: TypeAlias = Any  # a rational, or None where there is no limit
 
 _ZERO, _ONE = fmpq(0), fmpq(1)
 _NOTHING = Node("number")

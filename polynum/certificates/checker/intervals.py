@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 from flint import arb, fmpq
 
 Rational: TypeAlias = Any  # a flint.fmpq
+End: TypeAlias = Any  # a rational, or None where there is no limit
 Ball: TypeAlias = Any  # a flint.arb; the ends of intervals, and all bounds, have no radius
 
 PRECISION = 128
@@ -39,22 +40,29 @@ class Interval:
     @staticmethod
     def of(number: Any) -> "Interval":
         """An interval that holds a rational, a ball or an interval."""
-        return number if type(number) is Interval else Interval(arb(number), arb(number))
+        if type(number) is Interval:
+            return number
+        ball = arb(number)
+        return Interval(ball, ball)
 
     def __add__(self, other: Any) -> "Interval":
-        other = Interval.of(other)
+        if type(other) is not Interval:
+            return Interval(self.low + other, self.high + other)
         return Interval(self.low + other.low, self.high + other.high)
 
     def __neg__(self) -> "Interval":
         return Interval(-self.high, -self.low)
 
     def __mul__(self, other: Any) -> "Interval":
-        other = Interval.of(other)
-        ends = [
-            ZERO if a.is_zero() or b.is_zero() else a * b
-            for a in (self.low, self.high)
-            for b in (other.low, other.high)
-        ]
+        """By an interval, or by an exact number."""
+        if type(other) is not Interval:
+            if not other:
+                return Interval(ZERO, ZERO)
+            low, high = self.low * other, self.high * other
+            return Interval(low, high) if other > 0 else Interval(high, low)
+        if self.low >= 0 and other.low >= 0:
+            return Interval(_times(self.low, other.low), _times(self.high, other.high))
+        ends = [_times(a, b) for a in (self.low, self.high) for b in (other.low, other.high)]
         return Interval(min(map(down, ends)), max(map(up, ends)))
 
     def __lt__(self, other: "Interval") -> bool:
@@ -99,6 +107,10 @@ class Interval:
 
     def _not_negative(self) -> "Interval":
         return Interval(max(self.low, ZERO), max(self.high, ZERO))
+
+
+def _times(one: Ball, other: Ball) -> Ball:
+    return ZERO if one.is_zero() or other.is_zero() else one * other
 
 
 WHOLE = Interval(-INFINITY, INFINITY)

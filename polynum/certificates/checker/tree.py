@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 from polynum.certificates.checker import reading
 from polynum.certificates.checker.box import Box, Lagrangian, read_prices, refutes
-from polynum.certificates.checker.form import End
-from polynum.certificates.checker.intervals import INFINITY, Ball, Rational, up
+from polynum.certificates.checker.intervals import INFINITY, Ball, End, Rational, up
 from polynum.errors import CertificateError
 
 # For each kind of step: how many proofs it asks for, and the fields that follow its name.
@@ -99,7 +98,7 @@ class _Walk:
         return bound
 
     def _proof(self) -> Generator[None, Ball, Ball]:
-        """The bound of the next proof. `yield` gets that of a subproof. The box is left as found."""
+        """The bound of the next proof, with the box left as found. `yield` gets a subproof's."""
         mark, bound = len(self.trail), -INFINITY
         cuts: tuple[int, Lagrangian] | None = None  # a run of cuts evaluates its prices once
         while True:

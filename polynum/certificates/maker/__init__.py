@@ -1,1 +1,1 @@
-"""Writing certificates: from a solver's floats to exact numbers. Nothing here needs to be trusted."""
+"""Writing certificates: from a solver's floats to exact numbers. None of it is trusted."""

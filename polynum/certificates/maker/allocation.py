@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from flint import fmpq
 
-from polynum.certificates.checker.form import End, Entries, Form
-from polynum.certificates.checker.intervals import Rational
+from polynum.certificates.checker.form import Entries, Form
+from polynum.certificates.checker.intervals import End, Rational
 from polynum.certificates.maker.numbers import decimal
 from polynum.certificates.maker.relaxed import Relaxed
 from polynum.certificates.maker.simplex import Conflict, System, solution_near

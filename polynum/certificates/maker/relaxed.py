@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.certificates.checker.form import End
+from polynum.certificates.checker.intervals import End
 from polynum.certificates.maker.simplex import System
 from polynum.model.arrays import Floats, Sparse
 from polynum.model.linear import equilibrate, typical_sizes
 
 
 class Relaxed(NamedTuple):
-    """The system's `rows` that have a limit, divided by `row_sizes`, in unknowns of these `sizes`."""
+    """The `rows` that have a limit, divided by `row_sizes`, in unknowns of these `sizes`."""
 
     matrix: Sparse
     limit: Floats

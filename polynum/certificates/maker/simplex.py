@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 from flint import fmpq
 
-from polynum.certificates.checker.form import End, Entries, dot
-from polynum.certificates.checker.intervals import Rational
+from polynum.certificates.checker.form import Entries, dot
+from polynum.certificates.checker.intervals import End, Rational
 from polynum.certificates.maker.numbers import decimal
 from polynum.errors import CertificateError
 
