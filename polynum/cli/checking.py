@@ -4,8 +4,6 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from polynum import formats
 from polynum.cli import console, options
 from polynum.errors import CertificateError
@@ -15,7 +13,7 @@ from polynum.report import plain
 def verify(
     model: options.ModelFile,
     certificate: Annotated[
-        Path, typer.Argument(metavar="CERTIFICATE", help="From `polynum solve --certificate`.")
+        Path, options.Argument(metavar="CERTIFICATE", help="From `polynum solve --certificate`.")
     ],
     flows: options.Flows = None,
     utility: options.Utility = None,
@@ -24,7 +22,7 @@ def verify(
     paths: options.Paths = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
-) -> None:
+) -> int:
     """Check a certificate in exact arithmetic, without any solver."""
     from polynum import certificates
 
@@ -43,14 +41,15 @@ def verify(
     except CertificateError as error:
         rejection = json.dumps({"accepted": False, "reason": str(error)})
         print(rejection if as_json else f"rejected: {plain(error, limit=None)}")
-        raise typer.Exit(console.NO_ANSWER) from None
+        return console.NO_ANSWER
     console.show(verdict, as_json)
+    return 0
 
 
 def audit(
     model: options.ModelFile,
     rates: Annotated[
-        Path, typer.Argument(metavar="RATES.csv", help="A table with the columns flow and rate.")
+        Path, options.Argument(metavar="RATES.csv", help="A table with the columns flow and rate.")
     ],
     flows: options.Flows = None,
     utility: options.Utility = None,
@@ -61,7 +60,7 @@ def audit(
     gap: options.Gap = 1e-6,
     time_limit: options.TimeLimit = None,
     as_json: options.Json = False,
-) -> None:
+) -> int:
     """Tell whether an allocation is feasible, and how far from the best it can be."""
     from polynum import auditing
 
@@ -78,5 +77,4 @@ def audit(
     allocation = formats.read_rates(rates, loaded, encoding)
     report = auditing.audit(loaded, allocation, gap=gap, time_limit=time_limit)
     console.show(report, as_json)
-    if not report.feasible:
-        raise typer.Exit(console.NO_ANSWER)
+    return 0 if report.feasible else console.NO_ANSWER

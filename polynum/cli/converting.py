@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 from polynum import formats
 from polynum.cli import console, options
 from polynum.formats.messages import count
@@ -14,8 +12,9 @@ from polynum.report import plain
 
 def convert(
     model: options.ModelFile,
+    *,
     output: Annotated[
-        Path, Option(metavar="MODEL.toml", help="The file to write: .toml, .json or .npz.")
+        Path, options.Option(metavar="MODEL.toml", help="The file to write: .toml, .json or .npz.")
     ],
     flows: options.Flows = None,
     utility: options.Utility = None,

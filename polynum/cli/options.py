@@ -1,9 +1,17 @@
 """The arguments that several subcommands take."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
-from typer import Argument, Option
+
+class Option(NamedTuple):
+    """How a subcommand's parameter reads in the help."""
+
+    help: str
+    metavar: str = ""
+
+
+Argument = Option  # the signature tells which parameters are positional
 
 ModelFile = Annotated[
     Path,
@@ -25,7 +33,7 @@ DefaultCapacity = Annotated[
 ]
 Unit = Annotated[
     str | None,
-    Option("--unit", metavar="UNIT", help="The unit of rates and capacities. Default: Mbit/s."),
+    Option(metavar="UNIT", help="The unit of rates and capacities. Default: Mbit/s."),
 ]
 Paths = Annotated[
     int | None, Option(metavar="K", help="Give each flow of a topology its K shortest paths.")
@@ -33,7 +41,7 @@ Paths = Annotated[
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The code page of files not in Unicode, as in cp1251.")
 ]
-Json = Annotated[bool, Option("--json", help="Print everything, as one JSON object.")]
+Json = Annotated[bool, Option(help="Print everything, as one JSON object.")]
 Gap = Annotated[
     float, Option(metavar="G", help="Stop when bound and value are this close, relatively.")
 ]

@@ -5,11 +5,9 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-from typer import Option
-
 from polynum import formats
 from polynum.cli import console, options
+from polynum.cli.options import Option
 from polynum.files import write_atomically
 from polynum.model import Model
 from polynum.problem import Problem
@@ -63,7 +61,7 @@ def solve(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the result (.png, .pdf, .svg).")
     ] = None,
-) -> None:
+) -> int:
     """Find the best rates, and a bound that proves how good they are."""
     console.check_outputs([output, certificate, plot], inputs=[model, flows])
     if plot is not None:
@@ -90,8 +88,7 @@ def solve(
         _write_files(result, output, certificate, plot)
     finally:  # a full disk must not lose the answer, nor a closed pipe the files
         console.show(result, as_json)
-    if result.rates is None:
-        raise typer.Exit(console.NO_ANSWER)
+    return console.NO_ANSWER if result.rates is None else 0
 
 
 def _method(name: str, settings: dict[str, Any]) -> Method:

@@ -60,6 +60,11 @@ def test_tables(run):
     assert answer["value"] == pytest.approx(3.1365297, rel=2e-6)
 
 
+def test_a_formula_may_begin_with_a_minus(run):
+    outcome = run("solve", EXAMPLES / "backbone.gml", "--utility", "-1/x", "--json")
+    assert (outcome.json["status"], outcome.json["value"] < 0) == ("optimal", True)
+
+
 def test_topology_options_and_warnings(run, tmp_path):
     (tmp_path / "a.gml").write_text(GML.replace("[", "[ node [ id 9 ]", 1))
     options = ["--utility", "log(x)", "--default-capacity", "5000 kbit/s", "--unit", "Mbps"]
@@ -96,7 +101,10 @@ def test_no_allocation_exits_with_one(run, case):
         (["verify", LINE, "none.json"], "none.json: cannot be read"),
         (["audit", LINE, LINE], "no header row"),
         (["convert", LINE, "--output", "a.yaml"], ".toml, .json, .npz"),
-        (["slove"], "No such command"),
+        (["slove"], "invalid choice"),
+        ([], "polynum --help"),
+        (["solve", LINE, "--time-limt", 1], "did you mean '--time-limit'"),
+        (["convert", LINE], "--output"),
     ],
 )
 def test_bad_input_exits_with_two(run, words, message):

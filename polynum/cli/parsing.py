@@ -1,0 +1,76 @@
+"""A parser made from the subcommands' signatures, so that each option is declared once.
+
+It is built on argparse: the libraries that do this take a quarter of a small solve to import.
+"""
+
+import argparse
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn, get_args, get_origin
+
+from polynum.cli.console import UsageError
+from polynum.model.names import suggestion
+
+Command = Callable[..., int | None]  # returns the exit status, or None for 0
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see '{self.prog} --help'")
+
+
+def parse(
+    words: Sequence[str], commands: Sequence[Command], description: str, version: str
+) -> Callable[[], int | None]:
+    """The call that these words ask for. Help and the version end in SystemExit."""
+    parser = _Parser(prog="polynum", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"polynum {version}")
+    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    takes_value: dict[str, bool] = {}
+    for command in commands:
+        about = inspect.getdoc(command)
+        sub = choices.add_parser(
+            command.__name__, help=about, description=about, allow_abbrev=False
+        )
+        sub.set_defaults(command=command)
+        for parameter in inspect.signature(command).parameters.values():
+            action = _declare(sub, parameter)
+            if words and words[0] == command.__name__:
+                takes_value |= dict.fromkeys(action.option_strings, action.nargs != 0)
+    known, unknown = parser.parse_known_args(_with_values_attached(words, takes_value))
+    if unknown:
+        word = unknown[0].partition("=")[0]
+        raise UsageError(f"unexpected argument {word!r}{suggestion(word, takes_value)}")
+    arguments = vars(known)
+    chosen: Command = arguments.pop("command")
+    return lambda: chosen(**arguments)
+
+
+def _declare(parser: argparse.ArgumentParser, parameter: inspect.Parameter) -> argparse.Action:
+    """Add one `Annotated[type, Option(...)]`. Required ones are positional, unless keyword-only."""
+    kind, about = get_args(parameter.annotation)
+    required = parameter.default is parameter.empty
+    flag = "--" + parameter.name.removeprefix("as_").replace("_", "-")
+    if kind is bool:
+        return parser.add_argument(flag, dest=parameter.name, action="store_true", help=about.help)
+    shown = "" if required or parameter.default is None else f" Default: {parameter.default}."
+    settings: dict[str, Any] = {
+        "type": (get_args(kind) or [kind])[0],  # the T of `T | None` or `list[T]`
+        "metavar": about.metavar.removesuffix("..."),
+        "help": (about.help + shown).replace("%", "%%"),
+        "nargs": "+" if get_origin(kind) is list else None,
+    }
+    if required and parameter.kind is not parameter.KEYWORD_ONLY:
+        return parser.add_argument(parameter.name, **settings)
+    return parser.add_argument(flag, default=parameter.default, required=required, **settings)
+
+
+def _with_values_attached(words: Sequence[str], takes_value: dict[str, bool]) -> list[str]:
+    """argparse would take the formula in `--utility -1/x` for an option."""
+    attached: list[str] = []
+    for word in words:
+        if attached and takes_value.get(attached[-1]) and not word.startswith("--"):
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
