@@ -8,7 +8,7 @@ reverses of the rows of links with a cost.
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -87,6 +87,16 @@ class Form:
         equations = sums + [self.rows[row] for row in self.load_of]
         self.rows += sums + [[(column, -entry) for column, entry in row] for row in equations]
         self.limit += [_ZERO] * (len(sums) + len(equations))
+
+    @cached_property
+    def alike(self) -> list[list[int]]:
+        """For each column, those with the same utility and the same entries, itself included."""
+        groups: dict[tuple[Node, str], list[int]] = {}
+        keys = zip(self.trees, map(str, self.columns), strict=True)
+        alike = [groups.setdefault(key, []) for key in keys]
+        for column, group in enumerate(alike):
+            group.append(column)
+        return alike
 
     def point(self, path_rates: Sequence[Sequence[Rational]]) -> list[Rational]:
         """The value of every column, from each flow's rate on each of its paths."""

@@ -13,6 +13,7 @@ STEPS = {
     "leaf": (0, ("prices",)),
     "empty": (0, ("prices",)),
     "split": (2, ("column", "point")),
+    "twin-split": (2, ("column", "point")),
     "part": (2, ("group",)),
     "row-upper": (1, ("column", "point", "row")),
     "row-lower": (1, ("column", "point", "row")),
@@ -113,9 +114,10 @@ class _Walk:
                 if cuts is None or cuts[0] != step.prices:
                     cuts = step.prices, Lagrangian(self.box, self.prices[step.prices], self.scope)
                 bound = max(bound, self._cut_off(step, cuts[1]))
-            elif step.kind == "split":
+            elif step.kind.endswith("split"):
                 cuts, before = None, len(self.trail)
-                if self._narrow(step.column, step.point, upper=True):
+                columns = self._twins(step.column) if step.kind == "twin-split" else [step.column]
+                if all(self._narrow(column, step.point, upper=True) for column in columns):
                     bound = max(bound, (yield))
                 self._restore(before)
             else:
@@ -152,6 +154,18 @@ class _Walk:
         second = yield
         whole |= group
         return up(first + second)
+
+    def _twins(self, column: int) -> list[int]:
+        """The column, and each other whose rate it could take over by an exchange."""
+        lower, upper = self.box.lower, self.box.upper
+        if lower[column] is None or upper[column] is None:
+            return [column]
+        return [
+            twin
+            for twin in self.form.alike[column]
+            if twin in self.scope and lower[twin] is not None and upper[twin] is not None
+            if lower[twin] <= lower[column] and upper[twin] <= upper[column]
+        ]
 
     def _cut_off(self, step: _Step, priced: Lagrangian) -> Ball:
         lower, upper = self.box.lower[step.column], self.box.upper[step.column]
