@@ -69,11 +69,10 @@ def bench(
 ) -> None:
     """Compare methods, other solvers and your own heuristics against proved bounds."""
     from polynum.bench import Case, sweep
-    from polynum.cli.solving import _check_plot
 
     console.check_outputs([output, plot, plot_gaps], inputs=[*map(Path, instances), flows])
     for picture in filter(None, (plot, plot_gaps)):
-        _check_plot(picture)
+        console.check_plot(picture)
     if measure not in ("time", "iterations"):
         raise console.UsageError(f"--measure is time or iterations, not {measure!r}")
     reading: dict[str, Any] = {"flows": flows, "utility": utility, "unit": unit, "paths": paths}

@@ -21,7 +21,7 @@ def history(result: Result, show: str | None = None, *, ax: Axes | None = None) 
     if show not in (None, "values", "gap"):
         raise PolynumError(f"a history shows 'values' or 'gap', not {show!r}")
     shown = ["values", "gap"] if show is None and ax is None else [show or "values"]
-    axes = style.panels(1, len(shown)) if ax is None else [ax]
+    axes = style.panels(len(shown)) if ax is None else [ax]
     steps = [*result.history, Step(result.seconds, result.value, result.bound)]
     times, values, bounds = np.array([step[:3] for step in steps], float).T
     times, unit = (1000 * times, "ms") if result.seconds < 1 else (times, "s")
@@ -46,6 +46,7 @@ def _draw_values(ax: Axes, times: Floats, values: Floats, bounds: Floats) -> Non
     spans = (bounds - values)[np.isfinite(bounds - values)]
     if len(spans) and spans.max() > (room := max(abs(values[-1]), 2 * spans[-1])) * 3 > 0:
         ax.set_ylim(values[-1] - room, values[-1] + room)
+    style.keep_rounding_flat(ax, values[-1])
     style.legend(ax, handles, ["bound", "value"])
 
 
@@ -93,13 +94,6 @@ def degrees(*results: Result, ax: Axes | None = None) -> Figure:
     labels.append(f"{'optimum' if best.status == 'optimal' else 'best value'} {best.value:.7g}")
     solved = sorted({degree for by_degree in bounds.values() for degree in by_degree})
     ax.set(xticks=solved, xlim=(solved[0] - 0.5, solved[-1] + 0.5))
-    _keep_rounding_flat(ax, best.value)
+    style.keep_rounding_flat(ax, best.value)
     style.legend(ax, handles, labels)
     return style.figure_of(ax)
-
-
-def _keep_rounding_flat(ax: Axes, value: float) -> None:
-    low, high = ax.get_ylim()
-    if high - low < (least := 1e-4 * abs(value)):
-        ax.set_ylim(value - 10 * least, value + 100 * least)
-    ax.ticklabel_format(axis="y", useOffset=False)

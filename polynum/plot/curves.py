@@ -15,7 +15,7 @@ from polynum.model.names import Name, suggestion
 from polynum.plot import style
 from polynum.result import Result
 
-_MAX_FLOWS, _MAX_CURVES = 300, 60
+_MAX_FLOWS = 200
 _POINTS = 300
 
 
@@ -27,22 +27,24 @@ def utilities(
     A few flows are told apart by name, and many by the class of their utility.
     """
     rates, model = style.rates_of(result), result.model
-    chosen = _sample(rates, _MAX_FLOWS) if flows is None else _positions(model, flows)
+    chosen = _sample(rates) if flows is None else _positions(model, flows)
     sampled = flows is None and len(chosen) < len(rates)
     title = f"utility, {len(chosen)} of {len(rates):,} flows" if sampled else "utility"
     ax = style.chart(ax, style.with_unit("rate", model), title)
-    grid, curves = _curves(model, chosen, rates[chosen])
+    marked = rates[chosen]
+    logarithmic = 0 < 30 * np.median(marked) < marked.max() < 1e9 * marked.min()
+    ax.set_xscale("log" if logarithmic else "linear")
+    grid, curves = _curves(model, chosen, marked, logarithmic)
     with np.errstate(all="ignore"):
-        values = model.objective.take(chosen).value(rates[chosen])
+        values = model.objective.take(chosen).value(marked)
     groups, handles = _groups(model, chosen), []
     for number, (_, members) in enumerate(groups):
-        look, distinct = style.line_style(number), _distinct(model, chosen[members])
-        drawn = members[distinct[_sample(rates[chosen[members[distinct]]], _MAX_CURVES)]]
+        look, drawn = style.line_style(number), members[_distinct(model, chosen[members])]
         if len(drawn) > 3:
             look |= {"linestyle": "-", "linewidth": 0.6, "alpha": 0.35}
         ax.plot(grid[:, drawn], curves[:, drawn], **{"linewidth": 1.3, **look})
         handles += ax.plot(
-            rates[chosen[members]],
+            marked[members],
             values[members],
             style.MARKERS[number % len(style.MARKERS)],
             color=look["color"],
@@ -56,10 +58,10 @@ def utilities(
     return style.figure_of(ax)
 
 
-def _sample(rates: Floats, count: int) -> Ints:
-    if len(rates) <= count:
+def _sample(rates: Floats) -> Ints:
+    if len(rates) <= _MAX_FLOWS:
         return np.arange(len(rates))
-    return np.sort(np.argsort(rates)[np.linspace(0, len(rates) - 1, count).astype(int)])
+    return np.sort(np.argsort(rates)[np.linspace(0, len(rates) - 1, _MAX_FLOWS).astype(int)])
 
 
 def _positions(model: Model, flows: Iterable[Name]) -> Ints:
@@ -72,11 +74,13 @@ def _positions(model: Model, flows: Iterable[Name]) -> Ints:
     return np.array([model.flow_names.index(name) for name in names])
 
 
-def _curves(model: Model, flows: Ints, rates: Floats) -> tuple[Floats, Floats]:
+def _curves(model: Model, flows: Ints, rates: Floats, logarithmic: bool) -> tuple[Floats, Floats]:
     """Points x flows, on the rates that each flow can reach, to a little past the fastest."""
     low, high = model.program.lower[flows], model.program.upper[flows]
     high = np.maximum(np.minimum(high, 1.5 * rates.max() or np.inf), rates)
     grid, objective = np.linspace(low, high, _POINTS), model.objective.take(flows)
+    if logarithmic:
+        grid = np.geomspace(np.maximum(low, rates.min() / 1.5), high, _POINTS)
     with np.errstate(all="ignore"):
         curves = np.array([objective.value(x) for x in grid])
     return grid, np.where(np.isfinite(curves), curves, np.nan)

@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from polynum.errors import PolynumError
+from polynum.model import Model
 from polynum.model.arrays import Floats
+from polynum.model.parts import Layout
 from polynum.plot import style
 from polynum.plot.maps import draw_map
 from polynum.plot.routes import draw_routes
@@ -20,28 +22,46 @@ _NEGLIGIBLE = 1e-6  # a price below this share of the highest is drawn as none
 _UNPRICED = "#D0D0D0"
 
 
-def network(result: Result, color: str | None = None, *, ax: Axes | None = None) -> Figure:
+def network(
+    result: Result,
+    color: str | None = None,
+    *,
+    topology: Model | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Colour the links by "load" or "price"; by default by both, side by side.
 
-    A topology is drawn as a map. Any other model has no nodes, and is drawn as its routes.
+    A model read from a topology is drawn as a map, and so is one with the links of the
+    `topology` given. Any other has no nodes, and is drawn as its routes.
     """
     style.rates_of(result)
     if color not in (None, "load", "price"):
         raise PolynumError(f"links are coloured by 'load' or 'price', not {color!r}")
+    layout = result.model.layout if topology is None else _borrowed(topology, result.model)
     colors = ["load", "price"] if color is None and ax is None else [color or "load"]
-    axes = style.panels(1, len(colors), _PANEL) if ax is None else [ax]
+    axes = style.panels(len(colors), _PANEL) if ax is None else [ax]
     for panel, what in zip(axes, colors, strict=True):
-        _draw(panel, result, what)
+        _draw(panel, result, layout, what)
     return style.figure_of(axes[0])
 
 
-def _draw(ax: Axes, result: Result, what: str) -> None:
+def _borrowed(topology: Model, model: Model) -> Layout:
+    if not isinstance(topology, Model) or topology.layout is None:
+        raise PolynumError("topology must be a problem that was read from a topology or a graph")
+    for name in model.link_names:
+        if name not in topology.link_names:
+            raise PolynumError(f"link {name!r} is not in the topology")
+    links = [topology.link_names.index(name) for name in model.link_names]
+    return topology.layout._replace(ends=topology.layout.ends[links])
+
+
+def _draw(ax: Axes, result: Result, layout: Layout | None, what: str) -> None:
     numbers, scale, label = _loads(result) if what == "load" else _prices(result)
     colors = scale.to_rgba(np.ma.masked_invalid(numbers))
-    if result.model.layout is None:
+    if layout is None:
         draw_routes(ax, result, colors)
     else:
-        draw_map(ax, result.model.layout, result.model.capacity, colors, np.nan_to_num(numbers))
+        draw_map(ax, layout, result.model.capacity, colors, np.nan_to_num(numbers))
     bar = ax.figure.colorbar(scale, ax=ax, location="bottom", shrink=0.7, aspect=30, pad=0.02)
     bar.set_label(label, fontsize=style.NORMAL)
     bar.ax.tick_params(which="both", labelsize=style.SMALL)
@@ -75,5 +95,5 @@ def _prices(result: Result) -> tuple[Floats, ScalarMappable, str]:
 
 def _palette(name: str) -> ListedColormap:
     """Without the palest colours, which would vanish on paper."""
-    palette = ListedColormap(colormaps[name](np.linspace(0.2, 1, 256)))
+    palette = ListedColormap(colormaps[name](np.linspace(0.2, 0.88, 256)))
     return palette.with_extremes(bad=_UNPRICED)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from polynum.errors import PolynumError
 from polynum.files import write_atomically
+from polynum.model import Model
 from polynum.plot import style
 from polynum.plot.convergence import degrees, history
 from polynum.plot.curves import utilities
@@ -17,13 +18,13 @@ from polynum.plot.links import network
 from polynum.result import Result
 
 
-def overview(result: Result) -> Figure:
+def overview(result: Result, *, topology: Model | None = None) -> Figure:
     """Loads, prices, the utility curves, and the bound against time or a hierarchy's degree."""
     style.rates_of(result)
-    page = style.Page(figsize=(8.4, 7), layout="constrained")
+    page = style.page(8.4, 7)
     top, bottom = (part.subplots(1, 2) for part in page.subfigures(2, 1, height_ratios=(4, 3)))
-    network(result, "load", ax=top[0])
-    network(result, "price", ax=top[1])
+    network(result, "load", topology=topology, ax=top[0])
+    network(result, "price", topology=topology, ax=top[1])
     utilities(result, ax=bottom[0])
     if any(step.degree is not None for step in result.history):
         degrees(result, ax=bottom[1])

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
 from polynum.model import Model
 from polynum.model.arrays import Floats, Ints
@@ -19,7 +20,8 @@ def draw_routes(ax: Axes, result: Result, colors: Floats) -> None:
     rows = model.routing[links]
     crossing = np.bincount(rows.indices, minlength=len(rates)) > 0
     paths = _greatest(np.where(crossing, rates, -1.0), _MAX_PATHS)
-    ax.bar(range(len(links)), len(paths), 0.55, bottom=-0.5, color=colors[links])
+    width = min(0.05 * len(links), 0.5)
+    ax.bar(range(len(links)), len(paths), width, bottom=-0.5, color=colors[links])
     for row, uses in enumerate(rows[:, paths].toarray().T):
         stops, share = np.flatnonzero(uses), rates[paths[row]] / (rates[paths].max() or 1)
         ax.axhline(row, color=style.FAINT, linewidth=0.5, zorder=0)
@@ -31,6 +33,7 @@ def draw_routes(ax: Axes, result: Result, colors: Floats) -> None:
             linewidth=0.6 + 2 * share,
             markersize=4 + 3 * share,
             markerfacecolor="white",
+            path_effects=[withStroke(linewidth=2.2 + 2 * share, foreground="white")],
         )
     names = [plain(model.link_names[link], 16) for link in links]
     tilt = 90 * (len(names) * max(map(len, names), default=0) > 40)

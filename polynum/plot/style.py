@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from polynum.errors import PolynumError
 from polynum.model import Model
@@ -27,7 +28,7 @@ PANEL = (4.2, 3.1)  # inches
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-class Page(Figure):
+class _Page(Figure):
     """A figure that a notebook shows although pyplot does not know it."""
 
     def _repr_png_(self) -> bytes:
@@ -36,9 +37,12 @@ class Page(Figure):
         return image.getvalue()
 
 
-def panels(rows: int = 1, columns: int = 1, size: tuple[float, float] = PANEL) -> list[Axes]:
-    page = Page(figsize=(columns * size[0], rows * size[1]), layout="constrained")
-    return list(page.subplots(rows, columns, squeeze=False).flat)
+def page(width: float, height: float) -> Figure:
+    return _Page(figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.07))
+
+
+def panels(count: int = 1, size: tuple[float, float] = PANEL) -> list[Axes]:
+    return list(page(count * size[0], size[1]).subplots(1, count, squeeze=False).flat)
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -64,14 +68,24 @@ def line_style(number: int) -> dict[str, Any]:
     return {"color": COLORS[number % len(COLORS)], "linestyle": DASHES[number % 5 % len(DASHES)]}
 
 
-def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[object], **place: Any) -> None:
-    box = ax.legend(handles, ["label"] * len(labels), fontsize=SMALL, edgecolor="none", **place)
+def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[object]) -> None:
+    box = ax.legend(
+        handles, ["label"] * len(labels), fontsize=SMALL, edgecolor=FAINT, framealpha=0.9
+    )
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=plain(label, 36), **LITERAL)
 
 
 def with_unit(label: str, model: Model) -> str:
     return f"{label} ({model.unit})" if model.unit else label
+
+
+def keep_rounding_flat(ax: Axes, value: float) -> None:
+    """A gap of rounding size must not fill the picture."""
+    low, high = ax.get_ylim()
+    if high - low < 1e-4 * abs(value):
+        ax.set_ylim(value - 0.01 * abs(value), value + 0.01 * abs(value))
+    ax.ticklabel_format(axis="y", useOffset=False)
 
 
 def rates_of(result: Result) -> Floats:

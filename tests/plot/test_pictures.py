@@ -1,0 +1,159 @@
+import math
+import xml.etree.ElementTree as ET
+from dataclasses import replace
+
+import matplotlib
+import networkx as nx
+import numpy as np
+import pytest
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.figure import Figure
+from pytest import approx
+
+import polynum as pn
+from polynum import plot
+from polynum.bench import families
+from polynum.result import Step
+from tests.conftest import CASES
+
+PLACES = {"a": (0, 0), "b": (400, 0), "c": (400, 300), "d": (100, 200)}
+
+
+def line_of_cities(located="abcd"):
+    graph = nx.Graph()
+    for name, (x, y) in PLACES.items():
+        graph.add_node(name, **({"x": x, "y": y} if name in located else {}))
+    graph.add_edges_from(["ab", "bc", "cd"], capacity=10)
+    return pn.from_networkx(graph, {("a", "c"): 100, ("b", "c"): 100}, utility="log(x)")
+
+
+def only(ax, kind):
+    (found,) = (artist for artist in ax.collections if isinstance(artist, kind))
+    return found
+
+
+def test_a_map_keeps_the_coordinates_and_colours_by_load_and_price():
+    problem = line_of_cities()
+    load, price = plot.network(problem.solve()).axes[:2]
+    nodes = np.asarray(only(load, PathCollection).get_offsets())
+    assert nodes == approx(np.array(list(PLACES.values())) / 400)
+
+    def darkness(ax, source, target):
+        lines, ends = only(ax, LineCollection), nodes[["abcd".index(source), "abcd".index(target)]]
+        at = next(k for k, own in enumerate(lines.get_segments()) if np.allclose(own, ends))
+        return 3 - lines.get_colors()[at][:3].sum()
+
+    assert darkness(load, "b", "c") > darkness(load, "a", "b") > darkness(load, "b", "a")
+    assert darkness(price, "b", "c") > darkness(price, "a", "b") == darkness(price, "b", "a")
+
+
+@pytest.mark.parametrize("located", ["", "a", "ab", "abc"])
+def test_nodes_without_coordinates_get_places_of_their_own(located):
+    ax = plot.network(line_of_cities(located).solve(), "load").axes[0]
+    nodes = np.asarray(only(ax, PathCollection).get_offsets())
+    assert np.isfinite(nodes).all() and len(np.unique(nodes.round(3), axis=0)) == 4
+
+
+def test_a_model_on_the_links_of_a_topology_borrows_its_map():
+    topology = line_of_cities()
+    link = topology.link_names[2]
+    result = pn.Problem({link: 3}, {"f": pn.Flow([link], "log(x)")}).solve()
+    ax = plot.network(result, "load", topology=topology).axes[0]
+    ends = topology.layout.positions[topology.layout.ends[2]]
+    assert only(ax, LineCollection).get_segments()[0] == approx(ends / 400)
+    stray = pn.Problem({"stray": 3}, {"f": pn.Flow(["stray"], "log(x)")}).solve()
+    with pytest.raises(pn.PolynumError, match="'stray' is not in the topology"):
+        plot.network(stray, topology=topology)
+
+
+def test_each_allocation_is_marked_on_its_curve():
+    result = pn.load(CASES / "line-log.toml").solve()
+    lines = plot.utilities(result).axes[0].lines
+    marks = np.array([line.get_xydata()[0] for line in lines if line.get_linestyle() == "None"])
+    rates = np.array([1, 2, 2]) / 3
+    assert marks == approx(np.column_stack([rates, np.log(rates)]))
+    for x, y in (line.get_xydata()[1:].T for line in lines if line.get_linestyle() != "None"):
+        assert y == approx(np.log(x))
+
+
+def test_a_large_model_is_sampled_and_says_so():
+    result = families.zymnis(400).problem().solve()
+    assert "200 of 400 flows" in plot.utilities(result).axes[0].get_ylabel()
+    assert "of 800 links" in plot.network(result).axes[0].get_title()
+    assert len(plot.utilities(result, [3, 5]).axes[0].get_legend().get_texts()) == 2
+
+
+def climbed(bounds, method):
+    result = pn.load(CASES / "example-1.toml").solve()
+    steps = [Step(degree / 10, 5.0, bound, degree=degree) for degree, bound in bounds.items()]
+    return replace(result, method=method, history=tuple(steps), seconds=2.0)
+
+
+def test_value_and_bound_over_time():
+    result = climbed({2: math.inf, 4: 6.0}, "putinar")
+    values, gap = plot.history(result).axes
+    assert values.lines[0].get_xdata() == approx([0.2, 0.4, 2])
+    assert values.lines[0].get_ydata() == approx([math.nan, 6, result.bound], nan_ok=True)
+    assert gap.lines[0].get_ydata()[1] == approx(0.2)
+
+
+def test_bound_against_degree():
+    results = [climbed({2: math.inf, 4: 6.0}, "putinar"), climbed({6: 5.0}, "putinar")]
+    ax = plot.degrees(*results, climbed({2: 5.5}, "handelman")).axes[0]
+    assert ax.lines[0].get_xydata()[1:] == approx(np.array([[4, 6], [6, 5]]))
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels == ["putinar (none at D = 2)", "handelman", "optimum 5"]
+
+
+def test_names_stay_text(tmp_path):
+    names = [r"$\nosuchcommand$", "_hidden", "<b>&"]
+    flows = {name: pn.Flow([r"$x^$"], "log(x)") for name in names}
+    plot.save(pn.Problem({r"$x^$": 1}, flows).solve(), tmp_path / "names.svg")
+    texts = {element.text for element in ET.parse(tmp_path / "names.svg").iter()}
+    assert texts >= {*names, r"$x^$"}
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("PNG", b"\x89PNG"), ("pdf", b"%PDF")])
+def test_files_and_no_global_state(tmp_path, suffix, start):
+    settings = matplotlib.rcParams.copy()
+    plot.save(plot.utilities(line_of_cities().solve()), tmp_path / f"picture.{suffix}")
+    content = (tmp_path / f"picture.{suffix}").read_bytes()
+    assert content.startswith(start) and b"/Type3" not in content
+    assert dict.items(matplotlib.rcParams) == dict.items(settings)
+
+
+def test_drawing_on_the_users_axes():
+    figure = Figure()
+    assert plot.history(line_of_cities().solve(), ax=figure.subplots()) is figure
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "multipath",
+        "floudas-2-1-3",
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("link-cost", "zero-capacity", "concave-quadratic", "bits-per-second")
+        ),
+    ],
+)
+def test_overviews_of_unusual_models(name):
+    image = plot.overview(pn.load(CASES / f"{name}.toml").solve())._repr_png_()
+    assert image.startswith(b"\x89PNG")
+
+
+def test_mistakes(tmp_path):
+    result = pn.load(CASES / "line-log.toml").solve()
+    for draw, message in (
+        (lambda: plot.overview(pn.load(CASES / "no-route.toml").solve()), "status is unbounded"),
+        (lambda: plot.network(result.model), "needs the result of a solve"),
+        (lambda: plot.network(result, "delay"), "'load' or 'price'"),
+        (lambda: plot.utilities(result, ["nobody"]), "unknown flow 'nobody'"),
+        (lambda: plot.degrees(result), "schmudgen"),
+        (lambda: plot.save(result, tmp_path / "picture.doc"), "end its name in"),
+    ):
+        with pytest.raises(pn.PolynumError, match=message):
+            draw()
+    assert not list(tmp_path.iterdir())
