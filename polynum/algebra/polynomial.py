@@ -1,10 +1,12 @@
 """Sparse polynomials in many variables, with exact coefficients."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from math import prod
+
+from polynum.model.arrays import Floats
 
 Monomial = tuple[int, ...]
 """Variables in order, with repetition: (0, 0, 2) is t_0² t_2, and () is 1."""
@@ -47,9 +49,9 @@ class SparsePolynomial:
         """The largest magnitude of a coefficient."""
         return max(map(abs, self.terms.values()), default=Fraction(0))
 
-    def at(self, point: Sequence[float]) -> float:
+    def at(self, point: Floats) -> float:
         """The value at a point, in floating point."""
-        return sum(float(c) * prod(point[i] for i in m) for m, c in self.terms.items())
+        return float(sum(float(c) * prod(point[i] for i in m) for m, c in self.terms.items()))
 
     def substitute(self, lines: Mapping[int, "SparsePolynomial"]) -> "SparsePolynomial":
         """The polynomial with each variable replaced by the polynomial given for it."""

@@ -13,8 +13,8 @@ import numpy as np
 
 from polynum.algebra.polynomial import Monomial
 from polynum.certificates.identity_proof import Constraint, IdentityProof, Term
-from polynum.model.arrays import Floats
 from polynum.hierarchy.matching import Matching
+from polynum.model.arrays import Floats
 
 _EPSILON = float(np.finfo(float).eps)
 _NEGLIGIBLE = 1e-14  # against an objective whose largest coefficient is 1

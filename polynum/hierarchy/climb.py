@@ -16,7 +16,7 @@ from polynum.model.arrays import Floats
 from polynum.result import Stop
 from polynum.run import Run
 
-_LONGEST_ORDER = 30.0  # expected seconds for an order that nobody asked for by its degree
+_LONGEST_ORDER = 20.0  # expected seconds for an order that nobody asked for by its degree
 _QUICK_ORDER = 1.0
 _HIGHEST_DEGREE = 12  # or 4 above the first; monomials of higher degree drown in rounding
 _EXTRA_ORDERS = 2  # that may be spent on the rank test once the gap has closed
@@ -39,20 +39,21 @@ class Climb:
             run.prices = _equilibrium_prices(run)
         highest = self._method.degree or max(_HIGHEST_DEGREE, order.degree + 4)
         while True:
-            solved = run.seconds_left > 0 and self._solve_order(order)
+            if run.seconds_left <= order.size.build_seconds:  # building cannot be cut short
+                self._recovery.improve()
+                return Stop.TIME_LIMIT
+            solved = self._solve_order(order)
             if run.closed:
                 self._seek_all_optima(order)
             if stop := run.halt():
                 return stop
             if not solved:
                 return Stop.SOLVER_FAILURE
-            if order.degree + 1 + self._method.rule.squares > highest:
+            if order.next_degree > highest:
                 return Stop.DEGREE_LIMIT
             order = order.next()
-            patience = (
-                max(_LONGEST_ORDER, run.seconds_left) if run.seconds_left < inf else _LONGEST_ORDER
-            )
-            if not order.fits or order.seconds > patience:
+            granted = run.seconds_left if run.seconds_left < inf else 0.0
+            if not order.fits or order.seconds > max(_LONGEST_ORDER, granted):
                 run.notes.append(f"Stopped climbing, as {order.too_large}.")
                 return Stop.SIZE_LIMIT
 
@@ -86,13 +87,12 @@ class Climb:
         if order.degree < self._form.objective.degree:
             self._report_no_bound(order, matching, None)
             return True
-        for solution in self._method.choice.attempts(
-            matching.conic, order.seconds, run.seconds_left
-        ):
+        if order.degree < self._form.degree:
+            self._note(order, f"some constraints are left out: they need {self._form.degree}")
+        attempts = self._method.choice.attempts(matching.conic, order.seconds, run.seconds_left)
+        for solution in attempts:
             if setback:
-                run.notes.append(
-                    f"At degree {order.degree} {setback}, so {solution.solver} was tried."
-                )
+                self._note(order, f"{setback}, so {solution.solver} was tried")
                 setback = ""
             if solution.status == "infeasible" and not self._method.rule.products:
                 self._report_no_bound(order, matching, solution.solver)
@@ -105,7 +105,7 @@ class Climb:
                 return True
             setback = f"{solution.solver} was inaccurate"
         if setback and run.seconds_left > 0:
-            run.notes.append(f"At degree {order.degree} {setback}.")
+            self._note(order, setback)
         return answered
 
     def _use(self, order: Order, matching: Matching, solution: ConicSolution) -> bool:
@@ -128,11 +128,14 @@ class Climb:
                 run.relaxation = Relaxation(order, matching, outcome)
                 if not run.program.concave:
                     run.prices = marginal_prices(matching, multipliers.values, run.best)
-        claimed = conic.offset - conic.scale * (conic.target @ solution.y)
+        claimed = conic.offset - conic.scale * float(conic.target @ solution.y)
         spoiled = claimed <= run.value + run.tolerance
         return (
             run.closed or solution.status == "solved" or (bound - claimed <= rough and not spoiled)
         )
+
+    def _note(self, order: Order, event: str) -> None:
+        self._run.notes.append(f"At degree {order.degree} {event}.")
 
     def _report_no_bound(self, order: Order, matching: Matching, solver: str | None) -> None:
         if self._run.bound == inf:

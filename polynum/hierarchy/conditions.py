@@ -102,7 +102,7 @@ def _logistic(
     powers = {base: int(use / base[1].a / unit) for base, use in uses.items()}
     exponent = limit / unit + sum(k * variable.b for (_, variable), k in powers.items())
     _check_logistic(program, row, [abs(k) for k in powers.values()], exponent)
-    ceiling = ratio.upper_end((ratio.ball(exponent).exp())) * (1 + ROOM)
+    ceiling = ratio.upper_end(ratio.ball(exponent).exp()) * (1 + ROOM)
     free, used = SparsePolynomial.constant(ceiling), _ONE
     for base, k in powers.items():
         y = value_of(*base)

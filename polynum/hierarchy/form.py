@@ -10,12 +10,12 @@ from scipy.special import expit, logit
 from polynum.algebra.polynomial import SparsePolynomial
 from polynum.algebra.ratio import fractions
 from polynum.certificates.identity_proof import Variable
-from polynum.model.arrays import Floats
 from polynum.hierarchy import conditions
 from polynum.hierarchy.cliques import Clique
 from polynum.hierarchy.conditions import Bases, Condition
 from polynum.hierarchy.structure import Structure
 from polynum.hierarchy.variables import substitute
+from polynum.model.arrays import Floats
 from polynum.model.program import Program
 
 

@@ -5,6 +5,8 @@ responses to prices lie on the envelopes, so a linear program through the respon
 far proposes the next prices, and its value shows how much lower the bound could still go.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
@@ -123,7 +125,7 @@ class _Dual:
     def _maximize_envelopes(self, points: Floats) -> tuple[Floats, float] | None:
         """The prices and the value of the program whose utilities join the sorted `points`."""
         unit = self._unit
-        for earlier, later in zip(points, points[1:], strict=False):
+        for earlier, later in pairwise(points):
             np.copyto(later, earlier, where=later - earlier < _SHORTEST_SEGMENT)
         values = np.array([unit.values(point) for point in points])
         lengths, rises = np.diff(points, axis=0), np.diff(values, axis=0)

@@ -17,10 +17,10 @@ import scipy.sparse as sp
 from polynum.algebra.monomials import Indices, MonomialTable, monomials_up_to
 from polynum.algebra.polynomial import Monomial, SparsePolynomial
 from polynum.conic.program import ConicProgram
-from polynum.model.arrays import Floats
 from polynum.hierarchy.form import Block, PolynomialForm
 from polynum.hierarchy.methods import Rule
 from polynum.hierarchy.products import Product, allowed_products
+from polynum.model.arrays import Floats
 
 
 class Matching:

@@ -7,9 +7,9 @@ import numpy as np
 
 from polynum.algebra.monomials import monomials_up_to
 from polynum.algebra.polynomial import Monomial
-from polynum.model.arrays import Floats
 from polynum.hierarchy.form import Block
 from polynum.hierarchy.matching import Matching
+from polynum.model.arrays import Floats
 
 RANK_TOLERANCE = 1e-4
 """An eigenvalue counts towards a rank if it is this share of the largest."""

@@ -45,8 +45,12 @@ class Order:
         return next((o for o in orders if o.fits and o.seconds <= budget), cheapest)
 
     def next(self) -> "Order":
-        """The order above. Sums of squares have even degree, so they climb by two."""
-        return self.at(self.form, self.method, self.degree + 1 + self.method.rule.squares)
+        return self.at(self.form, self.method, self.next_degree)
+
+    @property
+    def next_degree(self) -> int:
+        """Sums of squares have even degree, so they climb by two."""
+        return self.degree + (2 if self.method.rule.squares else 1)
 
     @property
     def fits(self) -> bool:

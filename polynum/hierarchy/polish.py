@@ -16,7 +16,7 @@ _MOST_STEPS = 40
 _STEP_BUDGET = 100_000  # matrix entries, over all steps
 _STEEPEST = 1e9
 _AT_END = 1e-11
-OFF_POLE = 1e-9  # how far inside its end a utility such as log(x) is evaluated
+_OFF_POLE = 1e-9  # how far inside its end a utility such as log(x) is evaluated
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -39,8 +39,8 @@ class UnitProgram:
         rows = program.matrix[program.tight]
         self.matrix, self.row_sizes = equilibrate(rows, self.width)
         self.limit = (program.limit[program.tight] - rows @ program.lower) / self.row_sizes
-        self.low = OFF_POLE * ~np.isfinite(program.objective.value(program.lower))
-        self.high = 1 - OFF_POLE * ~np.isfinite(program.objective.value(program.upper))
+        self.low = _OFF_POLE * ~np.isfinite(program.objective.value(program.lower))
+        self.high = 1 - _OFF_POLE * ~np.isfinite(program.objective.value(program.upper))
 
     @property
     def small(self) -> bool:
@@ -60,7 +60,7 @@ class UnitProgram:
     def slopes(self, point: Floats) -> Floats:
         program = self.run.program
         slopes = program.objective.slope(self.rates(point)) * self.width / program.scale
-        return np.nan_to_num(slopes.clip(-_STEEPEST, _STEEPEST))
+        return np.asarray(np.nan_to_num(slopes.clip(-_STEEPEST, _STEEPEST)))
 
     def maximize(
         self, gain: Floats, matrix: Sparse, limit: Floats, bounds: Floats

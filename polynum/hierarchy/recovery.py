@@ -11,6 +11,7 @@ from polynum.model.arrays import Floats
 from polynum.run import Allocation, Run
 
 _SAMPLES = 24
+_RANDOM_STARTS = 8
 _TIE = 1e-8  # relative difference in value within which two allocations are equally good
 _OFF_CENTRE = 0.381966  # an irrational share, at which no third optimum lies by symmetry
 
@@ -21,6 +22,7 @@ class Recovery:
     def __init__(self, run: Run, form: PolynomialForm) -> None:
         self._run, self._form, self._unit = run, form, UnitProgram(run)
         self._optima: list[Allocation] = []
+        self._rng = np.random.default_rng(0)
 
     def start(self) -> None:
         """Offer a first allocation, in case the solver is cut short or gives no moments."""
@@ -33,9 +35,11 @@ class Recovery:
                 run.offer_rates(rates)
 
     def improve(self) -> None:
-        """Polish the best allocation so far."""
-        if self._run.incumbent is not None:
-            self._polish([self._run.incumbent])
+        """Search without moments: from the best allocation so far, and from random ones."""
+        run, unit = self._run, self._unit
+        draws = self._rng.random((_RANDOM_STARTS if unit.small else 0, len(unit.width)))
+        starts = [run.incumbent, *(run.evaluate(unit.rates(draw**2)) for draw in draws)]
+        self._polish(start for start in starts if start is not None)
 
     def recover(self, moments: Moments, *, thorough: bool) -> None:
         """Polish all extracted points if the test passed, and the best guesses if that fails."""

@@ -213,12 +213,9 @@ class Relaxation:
 
     def __repr__(self) -> str:
         cliques = f"{len(self._order.blocks):,} cliques" if self.sparse else "dense"
-        text = f"{self.hierarchy} of degree {self.degree}, {cliques}, {self.sizes['moments']:,} moments"
-        if self.bound is None:
-            return f"<Relaxation: {text}, not solved>"
-        return (
-            f"<Relaxation: {text}, bound {self.bound:.9g}, {'flat' if self.flat else 'not flat'}>"
-        )
+        test = "flat" if self.flat else "not flat"
+        state = "not solved" if self.bound is None else f"bound {self.bound:.9g}, {test}"
+        return f"<Relaxation: {self.hierarchy} of degree {self.degree}, {cliques}, {state}>"
 
     @property
     def _values(self) -> Floats | None:

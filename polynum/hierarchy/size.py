@@ -20,6 +20,8 @@ _MOST_DENSE_ENTRIES = 200_000_000  # CVXOPT and QICS store unknowns × moments d
 _PER_COEFFICIENT = 1e-5
 _PER_FACTOR_STEP = 2.5e-10
 _PER_DENSE_STEP = 1.3e-9
+_PER_PRODUCT_BUILT = 3e-6
+_PER_COEFFICIENT_BUILT = 4e-7
 _ASTRONOMICAL = 10**30
 
 Shape = tuple[int, int]
@@ -58,6 +60,10 @@ class Size:
             return _PER_DENSE_STEP * min(self.unknowns * self.moments**2, _ASTRONOMICAL)
         assembly = _PER_COEFFICIENT * min(self.coefficients, _ASTRONOMICAL)
         return assembly + _PER_FACTOR_STEP * min(self.factor_steps, _ASTRONOMICAL)
+
+    @property
+    def build_seconds(self) -> float:
+        return _PER_PRODUCT_BUILT * self.products + _PER_COEFFICIENT_BUILT * self.coefficients
 
     def __str__(self) -> str:
         text = f"{_figure(self.moments)} moments and {_figure(self.products)} multipliers"
