@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from polynum.model.arrays import EPS, Bools, Floats, Ints, between
+from polynum.model.arrays import EPS, LARGEST, Bools, Floats, Ints, between
 
 Jet: TypeAlias = Callable[[Ints, Floats], tuple[Floats, Floats, Floats]]
 
@@ -27,7 +27,7 @@ class Response(NamedTuple):
 def clipped(rate: Floats, sensitivity: Floats, low: Floats, high: Floats) -> Response:
     """The response on an interval, from the response without limits."""
     inside = (rate > low) & (rate <= high) & (low < high)
-    return Response(np.minimum(np.maximum(rate, low), high), np.where(inside, sensitivity, 0.0))
+    return Response(np.minimum(np.maximum(rate, low), high), np.fmin(np.abs(sensitivity), LARGEST) * inside)
 
 
 class _Probe(NamedTuple):

@@ -91,7 +91,9 @@ class CompiledRows(Rows):
             kernels.lower_gram(self._by_column._packed, place, weights, out, first, last)
             return out
 
-        lower: Floats = np.sum(self._by_column._in_parts(part), axis=0)
+        lower, *others = self._by_column._in_parts(part)
+        for other in others:
+            lower += other
         return lower + np.tril(lower, -1).T
 
     @cached_property

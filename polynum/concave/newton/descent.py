@@ -10,8 +10,8 @@ from polynum.model.arrays import Floats, dot
 _ARMIJO = 1e-4
 _MAX_BACKTRACKS = 12
 _CG_TOLERANCE = 0.1
-_FORGETTING = 0.4
-_BALANCED = 0.4  # the price residual, as a share of |x - x̄|, below which x̄ moves
+_FORGETTING = 0.6
+_BALANCED = 0.6  # the price residual, as a share of |x - x̄|, below which x̄ moves
 _LEAST_SOFTNESS = 1e-5  # a smaller ρ would turn the prices' rounding into errors in the rates
 
 
@@ -27,14 +27,14 @@ class Descent:
             prices = prices[dual.index]
         charges = dual.rows.charges(prices)
         dual.center, dual.rho = rates, proximal_weights(dual.program, rates, charges)
-        self._softness = 0.03 if warm else 1.0  # ρ, as a share of its natural size
+        self._softness = np.full(len(rates), 0.05 if warm else 1.0)  # ρ over its natural size
         if dual.rho is not None:
             dual.rho *= self._softness
-        self._damping = 1e-3 if warm else 0.1
+        self._damping = 1e-2 if warm else 0.1
         # A rate that has just crossed a limit or a kink keeps some sensitivity for a while;
         # without that, steps overshoot and bounce back across.
-        self._memory = np.full(len(rates), 0.0 if warm else 1.0)
-        self._easy = False  # no step since x̄ last moved has been short, or left it in place
+        self._memory = np.full(len(rates), 1.0 if not warm else 0.0 if dual.rho is None else 0.5)
+        self._last_move = np.zeros(len(rates))  # of x̄
         self.point = dual.at(prices, charges)
 
     def error(self) -> float:
@@ -57,11 +57,12 @@ class Descent:
             diagonal = dual.rows.diagonal(nominal)
         point = dual.denoised(self.point) if self.polish else self.point
         weights = np.maximum(point.sensitivity, self._memory * nominal)
-        self._memory *= _FORGETTING
+        self._memory *= _FORGETTING if not self.polish else 0.3
         length = self._search(point, self._direction(point, weights, diagonal))
-        self._easy &= length == 1
         self._damping *= 0.25 if length == 1 else 4 if length > 0 else 1000
-        self._damping = min(max(self._damping, 1e-13), 1e4)
+        # Rates at their limits leave the system singular, which conjugate gradients can't bear.
+        singular = dual.rho is not None and self._system.iterated and not self.polish
+        self._damping = min(max(self._damping, 3e-4 if singular else 1e-13), 1e4)
 
     def _direction(self, point: Point, weights: Floats, diagonal: Floats) -> Floats:
         # A link with slack whose price a diagonal step would take below zero is fixed at zero.
@@ -70,7 +71,8 @@ class Descent:
         direction[free] = 0.0
         prices, slack, diagonal = point.prices[free], point.slack[free], diagonal[free]
         # The second term keeps each price's step to about its own size, and vanishes at the end.
-        own_size = prices + np.abs(slack) / diagonal + 1e-300
+        headroom = 0.1 * self.dual.limit[free] * (slack < 0) if self.dual.rho is None else 0.0
+        own_size = prices + (np.abs(slack) + headroom) / diagonal + 1e-300
         damping = self._damping * diagonal + np.abs(slack) / own_size
         released = weights * self.dual.rows.charges(direction) if direction.any() else None
         direction[free] = self._system.solve(free, weights, damping, slack, released, _CG_TOLERANCE)
@@ -103,13 +105,13 @@ class Descent:
         residual = dot(imbalance, imbalance / np.maximum(diagonal, 1e-300))
         balanced = residual <= _BALANCED**2 * dual.movement(point.rates)
         if not (balanced or (self.polish and dual.residual(point) < 1e-10)):
-            self._easy = False
             return False
-        # In a large model some rate always crosses a limit, and a small ρ makes that costly.
-        shrink = 0.6 if self.polish else 0.7 if self._easy else 0.85
-        shrink = shrink if self._softness > _LEAST_SOFTNESS else 1.0
+        # A small ρ makes each system harder, so a large model keeps it for rates still under way.
+        move = point.rates - dual.center
+        under_way = move * self._last_move > 0.3 * self._last_move**2
+        shrink = np.where((under_way | self.polish) & (self._softness > _LEAST_SOFTNESS), 0.7, 1.0)
+        self._last_move = move
         dual.center, dual.rho = point.rates, dual.rho * shrink
         self._softness *= shrink
-        self._easy = True
         self.point = dual.at(point.prices, point.charges)
         return True

@@ -19,6 +19,7 @@ class System:
     def __init__(self, dual: Dual) -> None:
         self._dual = dual
         self._cg_steps = 15.0  # a running guess
+        self.iterated = False  # on the last system
         network = dual.program.network
         sums = dual.index - len(network.capacity)
         self._is_sum = (sums >= 0) & (sums < len(network.split_flows))
@@ -33,6 +34,7 @@ class System:
         tolerance: float,
     ) -> Floats:
         """`released` is how far the rates fall (so, negative) as the other prices go to zero."""
+        self.iterated = False
         if len(free) <= _ALWAYS_FACTOR:
             target = -slack if released is None else -slack - self._dual.rows.loads(released)[free]
             return _factor_solve(self._dual.rows.gram(free, weights), damping, target)
@@ -42,6 +44,7 @@ class System:
             if sums.any():
                 return _eliminate_sums(rows, sums, weights, damping, target)
             return _factor_solve(self._dual.rows.gram(free, weights), damping, target)
+        self.iterated = True
         step, self._cg_steps = _conjugate_gradients(rows, weights, damping, target, tolerance)
         return step
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from polynum.concave.newton.descent import Descent
 from polynum.concave.newton.dual import Dual
+from polynum.concave.newton.start import warm_start
 from polynum.concave.requirements import require_concave
 from polynum.errors import MethodError
 from polynum.model.arrays import dot
 from polynum.result import Stop
 from polynum.run import Method, Run
 
-_POLISHED_UP_TO = 2500  # flows; such models run on past the gap, to about machine precision
 _PATIENCE = 40  # steps without progress
 _ROUNDING = 2e-14
 
@@ -34,8 +34,10 @@ class Newton(Method):
 
     def solve(self, run: Run) -> Stop:
         require_concave(run, self.name)
-        polish = len(run.model.flow_names) <= _POLISHED_UP_TO
-        descent = Descent(Dual(run.program), run.start_prices(), run.start_point(), polish)
+        flows, links = len(run.model.flow_names), len(run.model.capacity)
+        # Small models run on past the gap, to about machine precision.
+        polish = flows <= 300 or (flows <= 5000 and links <= 300)
+        descent = Descent(Dual(run.program), *warm_start(run), polish)
         best = _Best(run, descent)
         try:
             stop = self._iterate(run, descent, best)

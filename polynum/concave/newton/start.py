@@ -5,7 +5,8 @@ import numpy as np
 from polynum.concave.newton.dual import Dual
 from polynum.concave.newton.rows import Rows
 from polynum.model import Program
-from polynum.model.arrays import Floats
+from polynum.model.arrays import Floats, dot
+from polynum.run import Run
 
 _FOCUS = 6  # how strongly a flow's payment goes to its most overloaded links
 
@@ -28,6 +29,18 @@ def cold_start(dual: Dual) -> tuple[Floats, Floats]:
     room = np.where(np.isfinite(network.capacity), np.maximum(network.capacity, load), load)
     prices = _shared_out(gains, room, greatest, payments)
     return program.row_prices(prices)[dual.index], rates
+
+
+def warm_start(run: Run) -> tuple[Floats | None, Floats | None]:
+    """The earlier prices, scaled so that the links collect what they did; and the earlier rates."""
+    prices = run.start_prices()
+    if prices is not None and run.start is not None and run.program.packing:
+        priced = np.flatnonzero((prices > 0) & np.isfinite(run.start.model.capacity))
+        before = dot(prices[priced], run.start.model.capacity[priced])
+        after = dot(prices[priced], run.program.limit[priced])
+        if 0 < before < 2 * after < 4 * before:
+            prices *= before / after
+    return prices, run.start_point()
 
 
 def _marginal(program: Program, rates: Floats) -> Floats:

@@ -25,11 +25,11 @@ class Log(Utility):
 
     @staticmethod
     def slope(p: Values, x: Values) -> Values:
-        return p[0] * np.power(x + p[1], -1.0)
+        return np.divide(p[0], x + p[1])
 
     @staticmethod
     def curvature(p: Values, x: Values) -> Values:
-        return -p[0] * np.power(x + p[1], -2.0)
+        return np.divide(-p[0], (x + p[1]) * (x + p[1]))
 
     @staticmethod
     def magnitude(p: Values, x: Values) -> Values:
