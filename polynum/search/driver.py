@@ -47,8 +47,8 @@ class _Driver:
         self._start()
         # A second, stricter search is for the rare first one whose tolerance proves too wide,
         # as it shrinks when a negative value nears zero.
-        for strictness in (1.0, 0.01):
-            woods = Woods(self.part, self.settings, self.workers)
+        for strictness, workers in ((1.0, self.workers), (0.01, None)):
+            woods = Woods(self.part, self.settings, workers)
             self._search(woods, strictness)
             if run.closed or self.clock.is_up or woods.dropped or run.gap < FINEST_GAP:
                 break

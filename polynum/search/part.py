@@ -11,6 +11,7 @@ from polynum.model.curves import Curves
 from polynum.model.program import Program
 from polynum.search.kernels.state import NEGLIGIBLE, UTILITY, Part, Sparse, Utilities
 from polynum.search.kernels.utility import CODES, FORMULA
+from polynum.search.twins import find_twins
 
 
 def whole(program: Program) -> Part:
@@ -20,8 +21,10 @@ def whole(program: Program) -> Part:
     kept = matrix.data != 0
     row = np.repeat(np.arange(m), np.diff(matrix.indptr))[kept]
     column, entry = matrix.indices[kept].astype(np.int64), matrix.data[kept].astype(float)
+    utilities = _tabulate(program.curves)
+    utilities.columns["twin"] = find_twins(program)
     return Part(
-        _tabulate(program.curves),
+        utilities,
         np.arange(n),
         np.arange(m),
         _compress(row, column, entry, m),

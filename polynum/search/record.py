@@ -38,7 +38,7 @@ def _in_program_terms(search: Search, steps: Records) -> TreeProof:
     source[priced] = used.cumsum()[source[priced]] - 1
     prices = search.log.prices[: len(used)][used]
     positive = prices > 0
-    has_column = (kind == Step.SPLIT) | (kind > Step.PART)
+    has_column = ~np.isin(kind, (Step.LEAF, Step.EMPTY, Step.PART))
     column = np.where(has_column, part.column_id[steps["column"]], 0)
     rows = np.broadcast_to(part.row_id, prices.shape)[positive]
     point = steps["point"].copy()

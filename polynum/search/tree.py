@@ -23,7 +23,6 @@ from polynum.search.record import proof_of_parts, proof_of_tree
 if TYPE_CHECKING:
     from polynum.search.highs import SparseLp
 
-SMALLEST_PART = 12  # columns; a smaller part is not worth a search of its own
 LARGEST_INTERPRETED = 200  # rows and columns; one step on more could overrun a time limit
 SETUP_WORK = 200_000
 TURN_WORK = 2_000_000
@@ -48,7 +47,7 @@ class Tree:
             part, dense=dense, recording=settings.recording, memory=settings.memory
         )
         self.tally = self.search.tally
-        self.tally.smallest_part = SMALLEST_PART if settings.splits_left else 0
+        self.tally.may_separate = settings.splits_left > 0
         self.done = False
         self.inner_work = 0  # spent on nodes that came apart
         self._is_large = len(part.lower) + len(part.limit) > LARGEST_INTERPRETED

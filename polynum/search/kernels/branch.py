@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from polynum.model.arrays import Floats
+from polynum.model.arrays import Floats, Ints
 from polynum.search.kernels.envelope import segment_at
 from polynum.search.kernels.frontier import push_node
-from polynum.search.kernels.log import SPLIT, log_step
+from polynum.search.kernels.log import SPLIT, TWIN_SPLIT, log_step
 from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import CHANGED, Search
 
@@ -89,15 +89,38 @@ def _split_point(search: Search, j: int) -> tuple[float, int]:
 
 @kernel
 def branch(search: Search, j: int) -> None:
-    """Split column j: put one side aside, and dive into the other."""
-    node = search.node[0]
+    """Split column j: put one side aside, and dive into the other.
+
+    If a twin of j is above the point then j might as well be, so the lower side caps them all.
+    """
+    node, lower, upper = search.node[0], search.lower[j], search.upper[j]
     point, side = _split_point(search, j)
-    log_step(search, SPLIT, j, point, 0)
-    link, lower, upper = node.link, search.lower[j], search.upper[j]
+    capped, uncapped = search.labels, search.tableau.scratch
+    count = _list_twins(search, j, capped)
+    for k in range(count):
+        uncapped[k] = search.upper[capped[k]]
+    log_step(search, TWIN_SPLIT if count else SPLIT, j, point, 0)
+    link = node.link
     node.column, node.excess = j, search.excess[j]
     for child in (1 - side, side):
         node.side, node.link = child, link + child
         search.lower[j], search.upper[j] = (point, upper) if child else (lower, point)
+        for k in range(count):
+            search.upper[capped[k]] = uncapped[k] if child else min(uncapped[k], point)
         if child != side:
             push_node(search)
     search.tally.phase, search.tally.rounds = CHANGED, 0
+
+
+@kernel
+def _list_twins(search: Search, j: int, twins: Ints) -> int:
+    """The twins of j whose intervals lie no higher than its own. Returns how many there are."""
+    columns, ids = search.part.utilities.columns, search.part.column_id
+    count = 0
+    if columns[ids[j]].twin >= 0:
+        for c in range(len(ids)):
+            lies_below = search.lower[c] <= search.lower[j] and search.upper[c] <= search.upper[j]
+            if c != j and lies_below and columns[ids[c]].twin == columns[ids[j]].twin:
+                twins[count] = c
+                count += 1
+    return count

@@ -4,6 +4,8 @@ from polynum.model.arrays import Ints
 from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import NEGLIGIBLE, Search
 
+SMALLEST_PART = 12  # columns; a smaller part is not worth a search of its own
+
 
 @kernel
 def has_separated(search: Search, least_excess: float) -> bool:
@@ -23,7 +25,7 @@ def has_separated(search: Search, least_excess: float) -> bool:
     for j in range(n):
         if search.excess[j] > least_excess:
             group = _find(leader, j)
-            if size[group] >= search.tally.smallest_part:
+            if size[group] >= SMALLEST_PART:
                 if found >= 0 and group != found:
                     return True
                 found = group

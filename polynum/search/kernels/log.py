@@ -6,6 +6,7 @@ from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import Search
 
 LEAF, EMPTY, SPLIT = int(Step.LEAF), int(Step.EMPTY), int(Step.SPLIT)
+TWIN_SPLIT = int(Step.TWIN_SPLIT)
 ROW_UPPER, ROW_LOWER = int(Step.ROW_UPPER), int(Step.ROW_LOWER)
 CUT_UPPER, CUT_LOWER = int(Step.CUT_UPPER), int(Step.CUT_LOWER)
 

@@ -18,6 +18,7 @@ from polynum.search.kernels.state import (
     INFEASIBLE,
     NEEDS_LP,
     NEEDS_ROOM,
+    NEGLIGIBLE,
     PAUSED,
     SEPARATED,
     SOLVED,
@@ -30,6 +31,7 @@ from polynum.search.kernels.tighten import ROW_PASSES, tighten_by_prices, tighte
 from polynum.search.kernels.utility import value_at
 
 OVERLOAD_ALLOWED = 1e-10  # relative to a row's terms
+SHRUNK = 1e-4
 MAX_ROUNDS = 80  # LP solves at one node
 CUTTING_ROUNDS = 4
 
@@ -144,7 +146,7 @@ def _judge_ray(search: Search) -> None:
 
 @kernel
 def _judge_prices(search: Search) -> bool:
-    """Close the node, tighten it for another round, or split it. True if it has come apart."""
+    """Close the node, tighten it for another round, or split it. True if it needs a new search."""
     tally, node, n = search.tally, search.node[0], len(search.lower)
     value, relaxed = _evaluate_rates(search)
     if _is_feasible(search):
@@ -153,7 +155,7 @@ def _judge_prices(search: Search) -> bool:
         return False
     cutoff = _cutoff(search)
     # Far from the cutoff, rough peaks serve as well as exact ones.
-    distance = relaxed - max(value, cutoff) if max(value, cutoff) > -np.inf else 0.0
+    distance = min(relaxed - cutoff, search.excess.sum())
     accuracy = max(0.25 * tally.tolerance, 0.3 * distance) / n
     bound, prices = _bound_node(search, accuracy)
     if node.bound <= cutoff:
@@ -167,12 +169,24 @@ def _judge_prices(search: Search) -> bool:
     tally.phase = CHANGED
     if _deserves_another_round(search, column, bound - relaxed, relaxed - cutoff):
         return False
+    if tally.may_separate and (
+        _has_outgrown_units(search, column) or has_separated(search, least_excess)
+    ):
+        return True
     if column < 0:
         close_node(search)
-    elif tally.smallest_part > 0 and has_separated(search, least_excess):
-        return True
     else:
         branch(search, column)
+    return False
+
+
+@kernel
+def _has_outgrown_units(search: Search, column: int) -> bool:
+    """Whether the column to split, or any if there is none, now drowns in the LP's tolerances."""
+    for j in range(len(search.lower)):
+        size = max(abs(search.lower[j]), abs(search.upper[j]))
+        if (column < 0 or column == j) and 0 < size < SHRUNK * search.tableau.unit[j]:
+            return True
     return False
 
 
@@ -184,7 +198,10 @@ def _evaluate_rates(search: Search) -> tuple[float, float]:
     for j in range(len(search.lower)):
         x = search.x[j] = min(max(search.x[j], search.lower[j]), search.upper[j])
         utility, height = value_at(part.utilities, part.column_id[j], x), envelope_at(search, j, x)
-        search.excess[j] = height - utility if utility > -np.inf else 0.0
+        if utility == -np.inf:  # a pole: the best rate may be too small for the LP to tell from it
+            search.x[j] += NEGLIGIBLE * (0.5 * (search.lower[j] + search.upper[j]) - x)
+            utility = value_at(part.utilities, part.column_id[j], search.x[j])
+        search.excess[j] = height - utility if search.x[j] == x and utility > -np.inf else 0.0
         value += utility
         relaxed += height
     search.tally.work += 60 * len(search.lower)

@@ -162,7 +162,7 @@ def find_peak(search: Search, j: int, price: float, accuracy: float) -> float:
     """An upper bound of U - price x on the current interval, within `accuracy` where possible."""
     outlines = search.outlines
     samples = outlines.samples
-    peak = np.inf
+    peak = known = np.inf
     for _ in range(MAX_REFINEMENTS):
         last = outlines.last[j]
         attained = samples[last].value - price * samples[last].x
@@ -174,8 +174,10 @@ def find_peak(search: Search, j: int, price: float, accuracy: float) -> float:
                 top, x = span_top(left, right, price)
                 if top > peak:
                     peak, wanted = top, x if left.x < x < right.x else np.nan
-        peak = max(peak, attained)
-        if peak - attained <= accuracy or np.isnan(wanted):
+        peak, known = max(peak, attained), min(known, attained)
+        # After a large gain the LP will change its prices, so finer samples here would be wasted.
+        gain = attained - known if known > -np.inf else 0.0
+        if peak - attained <= max(accuracy, 0.5 * gain) or np.isnan(wanted):
             break
         add_sample(search, j, wanted)
         search.tally.work += 100

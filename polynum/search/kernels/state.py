@@ -21,8 +21,9 @@ def _record(floats: str, ints: str = "") -> np.dtype[Any]:
     return np.dtype((np.record, fields))
 
 
-# Where a column's parameters lie, and where its tape starts if it is a formula.
-UTILITY = _record("constant", "kind start stop ops")
+# Where a column's parameters lie, and where its tape starts if it is a formula. Columns that
+# can trade places share a `twin` of zero or more.
+UTILITY = _record("constant", "kind start stop ops twin")
 # A point of a utility's graph, with its value rounded up. `concave` and `slack` describe the span
 # to the next sample: U is concave there, or else at most `slack` above its chord.
 SAMPLE = _record("x value left_slope right_slope slack", "concave pinned")
@@ -35,7 +36,7 @@ TALLY = _record(
     "value floor tolerance closed_bound",
     "work nodes phase rounds pivots iterations retries "
     "heap_size stack_size free_size heap_limit plunge_ends may_grow dropped "
-    "steps price_sets recording external signed smallest_part",
+    "steps price_sets recording external signed may_separate",
 )
 
 
