@@ -1,50 +1,52 @@
-"""From whatever a method answered to a row. No value is taken on trust."""
+"""From whatever a method answered to a row. Rates are judged as `audit` judges them."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from polynum.auditing import _breaches as breaches
+from polynum.auditing import _overloads as overloads
+from polynum.auditing.given import given_rates
+from polynum.auditing.splitting import completed
 from polynum.bench.peers import Answer
 from polynum.bench.rows import Outcome, Row
 from polynum.errors import ModelError
 from polynum.model import Model
-from polynum.model.arrays import Floats, as_floats
-from polynum.result import Result
+from polynum.model.arrays import Floats
+from polynum.result import Result, Status
 from polynum.run import Run
 
-TOLERANCE = 1e-9
 # Peers aim at tolerances of their own. Their rates are repaired if they are this near.
-PEER_TOLERANCE = 1e-2
+_PEER_TOLERANCE = 1e-2
 
 
+@np.errstate(all="ignore")
 def judge(row: Row, model: Model, answer: Any) -> Row:
-    """The row, filled in from a `Result`, a peer's `Answer`, or rates."""
-    if isinstance(answer, Result):
-        return _of_result(row, model, answer)
+    """The row, filled in from a `Result`, a peer's `Answer`, or rates in any form."""
     if isinstance(answer, Answer):
         return _of_peer(row, model, answer)
-    return _of_rates(row, model, _path_rates(model, answer))
+    if isinstance(answer, Result):
+        nodes = answer.history[-1].nodes if answer.history else None
+        row = replace(row, iterations=int(answer.iterations), nodes=nodes and int(nodes))
+        # A heuristic may have solved some other model, whose bound says nothing about this one.
+        if answer.model is model:
+            return _of_result(row, model, answer)
+    if answer is None:
+        raise ModelError("it returned None; a heuristic returns the flows' rates")
+    totals, path_rates = given_rates(model, answer)
+    return _of_rates(row, model, completed(model, totals, path_rates))
 
 
 def _of_result(row: Row, model: Model, result: Result) -> Row:
-    nodes = result.history[-1].nodes if result.history else None
-    row = replace(row, iterations=int(result.iterations), nodes=nodes and int(nodes))
-    # A heuristic may have solved some other model, whose bound says nothing about this one.
-    own = result.model is model
-    if own:
-        stop, message = result.stop.value, result.message
-        row = replace(row, bound=float(result.bound), proved=True, stop=stop, message=message)
+    row = replace(row, stop=result.stop.value, message=result.message)
+    row = replace(row, bound=float(result.bound), proved=True)
     if result.path_rates is None:
         return replace(row, status=Outcome.NO_RATES)
-    row = _of_rates(
-        row, model, np.asarray(result.path_rates) if own else _path_rates(model, result.path_rates)
-    )
-    if own and result.status == "optimal" and row.status is Outcome.FEASIBLE:
-        return replace(row, status=Outcome.OPTIMAL)
-    return row
+    row = _of_rates(row, model, np.asarray(result.path_rates))
+    closed = result.status is Status.OPTIMAL and row.status is Outcome.FEASIBLE
+    return replace(row, status=Outcome.OPTIMAL) if closed else row
 
 
 def _of_peer(row: Row, model: Model, answer: Answer) -> Row:
@@ -53,37 +55,34 @@ def _of_peer(row: Row, model: Model, answer: Answer) -> Row:
     if answer.point is None or not np.isfinite(answer.point).all():
         return replace(row, status=Outcome.NO_RATES)
     path_rates = model.program.path_rates(answer.point)
-    overload = _worst_violation(model, path_rates)[0]
-    repaired = model.program.region.repair(path_rates) if overload <= PEER_TOLERANCE else None
+    overload = _overload(model, path_rates)
+    repaired = model.program.region.repair(path_rates) if overload <= _PEER_TOLERANCE else None
     row = _of_rates(row, model, path_rates if repaired is None else repaired)
     return replace(row, overload=overload)
 
 
-@np.errstate(all="ignore")
 def _of_rates(row: Row, model: Model, path_rates: Floats) -> Row:
-    overload, complaint = _worst_violation(model, path_rates)
-    if overload > TOLERANCE:
-        return replace(row, status=Outcome.INFEASIBLE, overload=overload, message=complaint)
-    program = model.program
-    path_rates = np.maximum(path_rates, program.box.low)
-    terms = program.objective.value(program.point(path_rates))
+    totals = model.rates_of(path_rates)
+    row = replace(row, overload=_overload(model, path_rates))
+    if complaint := _complaint(model, totals, path_rates):
+        return replace(row, status=Outcome.INFEASIBLE, message=complaint)
     value = model.value(path_rates)
-    value = value if math.isfinite(value) else -math.inf
-    scale = Run(model).divisor(value, float(np.abs(terms).sum()))
-    return replace(row, status=Outcome.FEASIBLE, value=value, scale=scale, overload=overload)
+    if not math.isfinite(value):
+        starved = "it gives a flow a rate whose utility is -inf"
+        return replace(row, status=Outcome.FEASIBLE, value=-math.inf, message=starved)
+    scale = Run(model).divisor(value, float(np.abs(model.objective.value(totals)).sum()))
+    return replace(row, status=Outcome.FEASIBLE, value=value, scale=float(scale))
 
 
-def _path_rates(model: Model, answer: Any) -> Floats:
-    if isinstance(answer, Mapping):
-        answer = np.hstack([answer[name] for name in model.flow_names])
-    rates = as_floats(answer, "rates")
-    if rates.shape != model.routing.shape[1:] or not np.isfinite(rates).all():
-        raise ModelError("wrong rates")
-    return rates
+def _complaint(model: Model, totals: Floats, path_rates: Floats) -> str:
+    links, flows = overloads(model, path_rates), breaches(model, totals, path_rates)
+    found = [f"link {name!r} is overloaded by {by:.3g}" for name, by in links.items()]
+    found += [f"flow {name!r} is outside its limits by {abs(by):.3g}" for name, by in flows.items()]
+    return "".join(found[:1]) + f"; {len(found):,} violations in all" * (len(found) > 1)
 
 
-@np.errstate(all="ignore")
-def _worst_violation(model: Model, path_rates: Floats) -> tuple[float, str]:
-    size = np.maximum(np.abs(model.capacity), abs(model.routing) @ np.abs(path_rates) * 1e-3)
-    over = np.nan_to_num((model.loads(path_rates) - model.capacity) / size)
-    return max(0.0, float(over.max(initial=0))), "overloaded"
+def _overload(model: Model, path_rates: Floats) -> float:
+    """A link with no capacity to measure by is measured by the model's fastest rate."""
+    size = np.abs(model.capacity)
+    size[size == 0] = np.abs(path_rates).max()
+    return float(np.fmax.reduce((model.loads(path_rates) - model.capacity) / size, initial=0.0))

@@ -38,7 +38,7 @@ class Row:
     iterations: int | None = None
     nodes: int | None = None
     megabytes: float = math.nan  # the peak of the worker's process
-    overload: float = math.nan  # the worst violation, as a share of the limit
+    overload: float = math.nan  # of the worst link, as a share of its capacity
     scale: float = math.nan  # |value|, or the model's scale of utility where that is near zero
     message: str = ""
     reference: str = ""  # the digest of the extra solve that `best_bound` takes in, if one ran

@@ -8,14 +8,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-from typer import Argument, Option
-
 from polynum.cli import console, options
+from polynum.cli.options import Argument, Option
 from polynum.errors import PolynumError
 from polynum.problem import load
 
-_INTERRUPTED = 130
 _CALL = re.compile(r"(\w+)(?:\((.*)\))?")
 
 
@@ -96,7 +93,7 @@ def bench(
         )
     except KeyboardInterrupt:
         console.warn("interrupted" + (f"; the same command resumes {output}" if output else ""))
-        raise typer.Exit(_INTERRUPTED) from None
+        raise
     print(runs, flush=True)
     if plot is not None:
         import_module("polynum.plot").save(runs.plot_profile(measure), plot)
