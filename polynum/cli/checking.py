@@ -11,31 +11,17 @@ from polynum.report import plain
 
 
 def verify(
-    model: options.ModelFile,
+    source: options.Input,
     certificate: Annotated[
         Path, options.Argument(metavar="CERTIFICATE", help="From `polynum solve --certificate`.")
     ],
-    flows: options.Flows = None,
-    utility: options.Utility = None,
-    default_capacity: options.DefaultCapacity = None,
-    unit: options.Unit = None,
-    paths: options.Paths = None,
-    encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> int:
     """Check a certificate in exact arithmetic, without any solver."""
     from polynum import certificates
 
     console.check_readable(certificate)
-    loaded = formats.load(
-        model,
-        flows=flows,
-        utility=utility,
-        default_capacity=default_capacity,
-        unit=unit,
-        paths=paths,
-        encoding=encoding,
-    )
+    loaded = source.load()
     try:
         verdict = certificates.verify(loaded, certificate)
     except CertificateError as error:
@@ -47,16 +33,10 @@ def verify(
 
 
 def audit(
-    model: options.ModelFile,
+    source: options.Input,
     rates: Annotated[
         Path, options.Argument(metavar="RATES.csv", help="A table with the columns flow and rate.")
     ],
-    flows: options.Flows = None,
-    utility: options.Utility = None,
-    default_capacity: options.DefaultCapacity = None,
-    unit: options.Unit = None,
-    paths: options.Paths = None,
-    encoding: options.Encoding = None,
     gap: options.Gap = 1e-6,
     time_limit: options.TimeLimit = None,
     as_json: options.Json = False,
@@ -65,16 +45,8 @@ def audit(
     from polynum import auditing
 
     console.check_readable(rates)
-    loaded = formats.load(
-        model,
-        flows=flows,
-        utility=utility,
-        default_capacity=default_capacity,
-        unit=unit,
-        paths=paths,
-        encoding=encoding,
-    )
-    allocation = formats.read_rates(rates, loaded, encoding)
+    loaded = source.load()
+    allocation = formats.read_rates(rates, loaded, source.encoding)
     report = auditing.audit(loaded, allocation, gap=gap, time_limit=time_limit)
     console.show(report, as_json)
     return 0 if report.feasible else console.NO_ANSWER

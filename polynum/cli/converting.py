@@ -11,32 +11,18 @@ from polynum.report import plain
 
 
 def convert(
-    model: options.ModelFile,
+    source: options.Input,
     *,
     output: Annotated[
         Path, options.Option(metavar="MODEL.toml", help="The file to write: .toml, .json or .npz.")
     ],
-    flows: options.Flows = None,
-    utility: options.Utility = None,
-    default_capacity: options.DefaultCapacity = None,
-    unit: options.Unit = None,
-    paths: options.Paths = None,
-    encoding: options.Encoding = None,
 ) -> None:
     """Save any input as a model file, with its capacities, routes and utilities spelled out."""
-    console.check_outputs([output], inputs=[model, flows])
+    console.check_outputs([output], inputs=[source.model, source.flows])
     if output.suffix.lower() not in formats.MODEL_SUFFIXES:
         suffixes = ", ".join(formats.MODEL_SUFFIXES)
         raise console.UsageError(f"cannot write {output}: end its name in one of {suffixes}")
-    loaded = formats.load(
-        model,
-        flows=flows,
-        utility=utility,
-        default_capacity=default_capacity,
-        unit=unit,
-        paths=paths,
-        encoding=encoding,
-    )
+    loaded = source.load()
     with status_line() as show:
         show(f"writing {output.name}")
         formats.save(loaded, output)

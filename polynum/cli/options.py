@@ -1,7 +1,11 @@
 """The arguments that several subcommands take."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, NamedTuple
+
+from polynum import formats
+from polynum.model import Model
 
 
 class Option(NamedTuple):
@@ -48,3 +52,20 @@ Gap = Annotated[
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Stop then, with the best rates and bound so far.")
 ]
+
+
+@dataclass(frozen=True)
+class Input:
+    """A model's file and the options for reading it."""
+
+    model: ModelFile
+    flows: Flows = None
+    utility: Utility = None
+    default_capacity: DefaultCapacity = None
+    unit: Unit = None
+    paths: Paths = None
+    encoding: Encoding = None
+
+    def load(self) -> Model:
+        options = dict(vars(self))
+        return formats.load(options.pop("model"), **options)

@@ -5,7 +5,8 @@ It is built on argparse: the libraries that do this take a quarter of a small so
 
 import argparse
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import is_dataclass
 from typing import Any, NoReturn, get_args, get_origin
 
 from polynum.cli.console import UsageError
@@ -33,7 +34,7 @@ def parse(
             command.__name__, help=about, description=about, allow_abbrev=False
         )
         sub.set_defaults(command=command)
-        for parameter in inspect.signature(command).parameters.values():
+        for parameter in _parameters(command):
             action = _declare(sub, parameter)
             if words and words[0] == command.__name__:
                 takes_value |= dict.fromkeys(action.option_strings, action.nargs != 0)
@@ -41,9 +42,28 @@ def parse(
     if unknown:
         word = unknown[0].partition("=")[0]
         raise UsageError(f"unexpected argument {word!r}{suggestion(word, takes_value)}")
-    arguments = vars(known)
-    chosen: Command = arguments.pop("command")
-    return lambda: chosen(**arguments)
+    return lambda: _call(known.command, known)
+
+
+def _parameters(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    """A parameter whose type is a dataclass stands for that class's fields."""
+    for parameter in inspect.signature(function).parameters.values():
+        group: Any = parameter.annotation
+        yield from _parameters(group) if _is_group(group) else [parameter]
+
+
+def _call(function: Callable[..., Any], given: argparse.Namespace) -> Any:
+    arguments = {
+        name: _call(parameter.annotation, given)
+        if _is_group(parameter.annotation)
+        else getattr(given, name)
+        for name, parameter in inspect.signature(function).parameters.items()
+    }
+    return function(**arguments)
+
+
+def _is_group(annotation: object) -> bool:
+    return isinstance(annotation, type) and is_dataclass(annotation)
 
 
 def _declare(parser: argparse.ArgumentParser, parameter: inspect.Parameter) -> argparse.Action:

@@ -23,17 +23,10 @@ _TAKEN_BY = {
     "scheduler": "branch-and-bound",
     "workers": "branch-and-bound",
 }
-_check_plot = console.check_plot
 
 
 def solve(
-    model: options.ModelFile,
-    flows: options.Flows = None,
-    utility: options.Utility = None,
-    default_capacity: options.DefaultCapacity = None,
-    unit: options.Unit = None,
-    paths: options.Paths = None,
-    encoding: options.Encoding = None,
+    source: options.Input,
     method: Annotated[
         str, Option(metavar="NAME", help=f"One of auto, {', '.join(METHODS)}.")
     ] = "auto",
@@ -63,21 +56,13 @@ def solve(
     ] = None,
 ) -> int:
     """Find the best rates, and a bound that proves how good they are."""
-    console.check_outputs([output, certificate, plot], inputs=[model, flows])
+    console.check_outputs([output, certificate, plot], inputs=[source.model, source.flows])
     if plot is not None:
         console.check_plot(plot)
     given = zip(_TAKEN_BY, (degree, backend, solver, scheduler, workers), strict=True)
     settings = {name: value for name, value in given if value is not None}
     chosen = None if method == "auto" else _method(method, settings)
-    loaded = formats.load(
-        model,
-        flows=flows,
-        utility=utility,
-        default_capacity=default_capacity,
-        unit=unit,
-        paths=paths,
-        encoding=encoding,
-    )
+    loaded = source.load()
     result = Problem.of(loaded).solve(
         chosen or _implied_method(settings, loaded),
         gap=gap,
