@@ -49,7 +49,7 @@ class _Bound(NamedTuple):
 
 
 class Run:
-    """One solve of a model that has no obstacle. Each update is one assignment, safe under Ctrl-C."""
+    """One solve of a model that has no obstacle. Ctrl-C can't leave an update half done."""
 
     def __init__(
         self,
@@ -88,7 +88,7 @@ class Run:
         return Allocation(path_rates, point, float(terms.sum()), size) if size < math.inf else None
 
     def offer_rates(self, z: Floats, *, prefer: bool = False) -> float:
-        """Keep the point if it is the best so far; with `prefer`, also if only rounding says not."""
+        """Keep the point if it is the best so far; with `prefer`, also if it ties to rounding."""
         return self._keep(self.evaluate(z), prefer)
 
     def _keep(self, found: Allocation | None, prefer: bool = False) -> float:

@@ -24,7 +24,7 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 
 def exact(number: float) -> Fraction:
     """The decimal that a float prints as, which is what a model's number means."""
-    return Fraction(repr(float(number)))
+    return Fraction(*Decimal(repr(float(number))).as_integer_ratio())
 
 
 def frozen(array: _Array) -> _Array:

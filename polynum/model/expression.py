@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple, NoReturn
@@ -86,7 +87,7 @@ def _literal(token: str) -> Node | None:
         return Node("number")
     if len(token) > MAX_DIGITS or size == 0 or math.isinf(size):
         return None
-    return Node("number", (), Fraction(token))
+    return Node("number", (), Fraction(*Decimal(token).as_integer_ratio()))
 
 
 class _Parser:

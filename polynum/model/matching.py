@@ -23,7 +23,8 @@ from polynum.model.utilities import (
 )
 
 # A key p is x^p. The others are ("log", offset), ("exp", a, b), ("logistic", a, b),
-# ("rational", a, n), and ("ramp", k), which is max(0, x - k).
+# ("rational", a, n), and ("ramp", k), which is max(0, x - k). Fractions are slow to hash, so whole
+# powers are ints, and the numbers of all but ramps are floats.
 Terms: TypeAlias = dict[Any, Fraction]
 
 _ZERO, _ONE = Fraction(0), Fraction(1)
@@ -124,7 +125,9 @@ def _add(left: Terms, right: Terms) -> Terms:
 
 
 def _scale(terms: Terms, factor: Fraction) -> Terms:
-    return {key: bounded(value * factor) for key, value in terms.items()}
+    return {
+        key: factor if value is _ONE else bounded(value * factor) for key, value in terms.items()
+    }
 
 
 def _negate(terms: Terms) -> Terms:
@@ -162,13 +165,13 @@ def _divide(above: Terms, below: Terms) -> Terms:
     if isinstance(key, tuple):
         if key[0] != "exp":
             raise _NoClassError
-        a, b = key[1], key[2] + (fold("log", factor / base) if factor != base else 0)
+        a, b = key[1], key[2] + (float(fold("log", factor / base)) if factor != base else 0)
         if a > 0:
             return {0: start, ("logistic", a, b): end - start}
         return {0: end, ("logistic", -a, -b): start - end}
     if key < 0:
         raise _NoClassError
-    return {0: start, ("rational", base / factor, key): end - start}
+    return {0: start, ("rational", float(base / factor), float(key)): end - start}
 
 
 def _power(base: Terms, exponent_terms: Terms) -> Terms:
@@ -182,8 +185,10 @@ def _power(base: Terms, exponent_terms: Terms) -> Terms:
         key, coefficient = _single(base)
         if isinstance(key, tuple) or not exponent or (coefficient < 0 and exponent.denominator > 1):
             raise _NoClassError
-        check_exponent(key * exponent)
-        return {key * exponent: fold("^", coefficient, exponent)}
+        power = key * exponent
+        check_exponent(power)
+        factor = coefficient if coefficient == 1 else fold("^", coefficient, exponent)
+        return {int(power) if power.denominator == 1 else power: factor}
     if exponent == -1:
         return _divide({0: _ONE}, base)
     if not _is_whole(exponent) or not exponent:
@@ -200,16 +205,16 @@ def _log(terms: Terms) -> Terms:
     if factor < 0 or isinstance(key, tuple) or (offset and key != 1):
         raise _NoClassError
     if factor == 1:
-        return {("log", offset): Fraction(key)}
-    return {("log", offset / factor): Fraction(key), 0: fold("log", factor)}
+        return {("log", float(offset)): Fraction(key)}
+    return {("log", float(offset / factor)): Fraction(key), 0: fold("log", factor)}
 
 
 def _exp(terms: Terms) -> Terms:
-    return {("exp", *_affine(terms)): _ONE}
+    return {("exp", *map(float, _affine(terms))): _ONE}
 
 
 def _tanh(terms: Terms) -> Terms:
-    slope, offset = _affine(terms)
+    slope, offset = map(float, _affine(terms))
     sign = 1 if slope > 0 else -1
     return {("logistic", 2 * sign * slope, 2 * sign * offset): 2 * sign * _ONE, 0: -sign * _ONE}
 

@@ -226,9 +226,9 @@ def _undefined(network: Network, error: UndefinedError) -> str:
             "finite value; give the link a capacity that keeps the load where the cost is defined"
         )
     return (
-        f"{column_name(network, column)}: its utility {network.objective.spec(column)!r:.90} has no "
-        f"finite value at the rate {error.rate:g}, which the flow can reach; check its rate limits "
-        "and the capacities on its route"
+        f"{column_name(network, column)}: its utility {network.objective.spec(column)!r:.90} "
+        f"has no finite value at the rate {error.rate:g}, which the flow can reach; check its "
+        "rate limits and the capacities on its route"
     )
 
 

@@ -122,7 +122,7 @@ class Program:
 
     @np.errstate(all="ignore")
     def bound(self, prices: Floats, charge: Floats | None = None) -> float:
-        """The Lagrange bound of nonnegative row prices, rounded up. `charge` is matrix.T @ prices."""
+        """The Lagrange bound of nonnegative row prices, rounded up. `charge` is Aᵀ prices."""
         charge = self.matrix.T @ prices if charge is None else charge
         error = _SUM_ERROR * (charge if self.packing else self._absolute.T @ prices)
         tops = self.curves.peak(charge - error)[1]

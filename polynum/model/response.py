@@ -27,7 +27,9 @@ class Response(NamedTuple):
 def clipped(rate: Floats, sensitivity: Floats, low: Floats, high: Floats) -> Response:
     """The response on an interval, from the response without limits."""
     inside = (rate > low) & (rate <= high) & (low < high)
-    return Response(np.minimum(np.maximum(rate, low), high), np.fmin(np.abs(sensitivity), LARGEST) * inside)
+    return Response(
+        np.minimum(np.maximum(rate, low), high), np.fmin(np.abs(sensitivity), LARGEST) * inside
+    )
 
 
 class _Probe(NamedTuple):

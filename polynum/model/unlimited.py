@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-13
 
 @np.errstate(all="ignore")
 def close(network: Network, box: Box) -> tuple[Box, float]:
-    """A finite box, and how much utility may lie outside it (a saturating utility's last crumbs)."""
+    """A finite box, and how much more utility may lie outside it, where a utility saturates."""
     if network.signed:
         box = reach(network, _jointly_limited(network, box))
     caps, forgone = _past_gain(network, box)

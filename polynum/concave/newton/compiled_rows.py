@@ -47,7 +47,9 @@ class CompiledRows(Rows):
         starts = np.zeros(len(rows) + 1, np.uint64)
         np.cumsum(source.starts[1:][rows] - source.starts[rows], out=starts[1:])
         count = int(starts[-1])
-        target = Packed(starts, np.empty(count, np.uint32), np.empty(count * bool(len(source.uses))))
+        target = Packed(
+            starts, np.empty(count, np.uint32), np.empty(count * bool(len(source.uses)))
+        )
         taken = type(self)(target._replace(columns=frozen(target.columns.view())), self._width)
         taken._in_parts(lambda *span: kernels.copy_rows(source, rows, target, *span))
         return taken

@@ -11,7 +11,6 @@ _ARMIJO = 1e-4
 _MAX_BACKTRACKS = 12
 _CG_TOLERANCE = 0.1
 _FORGETTING = 0.6
-_BALANCED = 0.6  # the price residual, as a share of |x - x̄|, below which x̄ moves
 _LEAST_SOFTNESS = 1e-5  # a smaller ρ would turn the prices' rounding into errors in the rates
 
 
@@ -57,7 +56,7 @@ class Descent:
             diagonal = dual.rows.diagonal(nominal)
         point = dual.denoised(self.point) if self.polish else self.point
         weights = np.maximum(point.sensitivity, self._memory * nominal)
-        self._memory *= _FORGETTING if not self.polish else 0.3
+        self._memory *= _FORGETTING
         length = self._search(point, self._direction(point, weights, diagonal))
         self._damping *= 0.25 if length == 1 else 4 if length > 0 else 1000
         # Rates at their limits leave the system singular, which conjugate gradients can't bear.
@@ -103,13 +102,13 @@ class Descent:
             return False
         imbalance = np.minimum(point.slack, point.prices * diagonal)
         residual = dot(imbalance, imbalance / np.maximum(diagonal, 1e-300))
-        balanced = residual <= _BALANCED**2 * dual.movement(point.rates)
+        balanced = residual <= (0.3 if self.polish else 0.6) ** 2 * dual.movement(point.rates)
         if not (balanced or (self.polish and dual.residual(point) < 1e-10)):
             return False
-        # A small ρ makes each system harder, so a large model keeps it for rates still under way.
+        # A small ρ makes each system harder, so it shrinks only for rates still under way.
         move = point.rates - dual.center
         under_way = move * self._last_move > 0.3 * self._last_move**2
-        shrink = np.where((under_way | self.polish) & (self._softness > _LEAST_SOFTNESS), 0.7, 1.0)
+        shrink = np.where(under_way & (self._softness > _LEAST_SOFTNESS), 0.7, 1.0)
         self._last_move = move
         dual.center, dual.rho = point.rates, dual.rho * shrink
         self._softness *= shrink
