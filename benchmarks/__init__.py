@@ -4,6 +4,7 @@ Each other module here is a suite: a `TITLE`, and `measure(quick)`, which yields
 tables and pictures of its section. With `quick` it runs tiny sizes, only to show that it works.
 """
 
+from benchmarks._examples import run_example
 from benchmarks._parts import Part, Picture, Table, Target, Targets, duration, times
 from benchmarks._timing import command_seconds, timed
 
@@ -15,6 +16,7 @@ __all__ = [
     "Targets",
     "command_seconds",
     "duration",
+    "run_example",
     "timed",
     "times",
 ]

@@ -8,7 +8,16 @@ from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 
-ORDER = ["newton", "classical", "search", "hierarchy", "certificates", "formats", "sweeps"]
+ORDER = [
+    "newton",
+    "classical",
+    "search",
+    "hierarchy",
+    "certificates",
+    "formats",
+    "sweeps",
+    "pictures",
+]
 
 _HEAD = """\
 <!-- Written by `python -m benchmarks`. Change the suites in benchmarks/, not this page. -->

@@ -45,7 +45,7 @@ def on_dask(scheduler: Any) -> Generator[Execute]:
         import distributed
     except ImportError:
         raise MethodError("a sweep on Dask needs polynum's extra `dask`") from None
-    sweep, futures = uuid.uuid4().hex, {}
+    sweep, futures = uuid.uuid4().hex, dict[Any, Job]()
 
     def execute(jobs: Sequence[Job]) -> Iterator[Row]:
         for job in jobs:

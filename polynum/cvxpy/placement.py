@@ -37,13 +37,13 @@ def place(system: System, names: Sequence[str]) -> Placement:
         implied = _propagated(system, lower, upper)
         tighter = undeclared & (implied > lower) & (implied <= upper)
         lower, on_edge = np.where(tighter, implied, lower), on_edge & ~tighter
-    for entry in np.flatnonzero(np.isinf(lower) & np.isinf(upper)):
+    for entry in np.flatnonzero(np.isinf(lower) & np.isinf(upper)).tolist():
         lower[entry], upper[entry] = _implied_bound(system, entry, names[entry])
     flipped = np.isinf(lower)
     # From the edge of a domain, log(3 x - 1) becomes log(3 x), which no rounding leaves undefined.
     origin = np.where(flipped, upper, np.where((lower < 0) | on_edge, lower, 0.0))
     min_rate, max_rate = np.where(flipped, 0.0, lower - origin), np.where(flipped, np.inf, upper)
-    for entry in np.flatnonzero((origin != 0) & np.isfinite(max_rate)):
+    for entry in np.flatnonzero((origin != 0) & np.isfinite(max_rate)).tolist():
         max_rate[entry] = exact(upper[entry]) - exact(origin[entry])
     return Placement(origin, 1.0 - 2.0 * flipped, min_rate, max_rate, lower, upper, bounds)
 
@@ -86,7 +86,7 @@ def _propagated(system: System, lower: Floats, upper: Floats) -> Floats:
     rows, entries, uses = matrix.row, matrix.col, matrix.data
 
     def row_sums(terms: Floats) -> Floats:
-        return np.bincount(rows, terms, len(system.limit))[rows]
+        return np.asarray(np.bincount(rows, terms, len(system.limit))[rows])
 
     for _ in range(_ROUNDS):
         least = uses * np.where(uses > 0, lower[entries], upper[entries])

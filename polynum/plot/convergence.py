@@ -1,6 +1,7 @@
 """How value and bound approach each other: over time, and with a hierarchy's degree."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -60,7 +61,7 @@ def _draw_gap(ax: Axes, times: Floats, gaps: Floats) -> None:
     ax.set_ylim(np.nanmin(gaps) / 4, np.nanmax(gaps) * 4)
 
 
-def _dots(times: Floats) -> dict[str, object]:
+def _dots(times: Floats) -> dict[str, Any]:
     return {"marker": "o" if len(times) <= _MAX_MARKED else "", "markersize": 3, "linewidth": 1.3}
 
 
@@ -85,7 +86,8 @@ def degrees(*results: Result, ax: Axes | None = None) -> Figure:
     handles, labels = [], []
     for number, (method, by_degree) in enumerate(bounds.items()):
         found = np.array(sorted(by_degree.items())).T
-        look = style.line_style(number) | {"marker": style.MARKERS[number], "fillstyle": "none"}
+        look = style.line_style(number)
+        look.update(marker=style.MARKERS[number], fillstyle="none")
         handles += ax.plot(found[0], _finite(found[1]), markersize=5 + 2 * number, **look)
         none = ", ".join(f"{degree:g}" for degree in found[0, np.isinf(found[1])])
         labels.append(f"{method} (none at D = {none})" if none else method)

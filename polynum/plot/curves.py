@@ -32,7 +32,7 @@ def utilities(
     title = f"utility, {len(chosen)} of {len(rates):,} flows" if sampled else "utility"
     ax = style.chart(ax, style.with_unit("rate", model), title)
     marked = rates[chosen]
-    logarithmic = 0 < 30 * np.median(marked) < marked.max() < 1e9 * marked.min()
+    logarithmic = bool(0 < 30 * np.median(marked) < marked.max() < 1e9 * marked.min())
     ax.set_xscale("log" if logarithmic else "linear")
     grid, curves = _curves(model, chosen, marked, logarithmic)
     with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -93,7 +93,7 @@ def _prices(result: Result) -> tuple[Floats, ScalarMappable, str]:
     return np.where(priced, prices, np.nan), ScalarMappable(norm, _palette("YlOrRd")), label
 
 
-def _palette(name: str) -> ListedColormap:
+def _palette(name: str) -> Colormap:
     """Without the palest colours, which would vanish on paper."""
     palette = ListedColormap(colormaps[name](np.linspace(0.2, 0.88, 256)))
     return palette.with_extremes(bad=_UNPRICED)

@@ -36,10 +36,11 @@ def draw_map(ax: Axes, layout: Layout, capacity: Floats, colors: Floats, rank: F
     )
     ax.add_collection(lines, autolim=False)
     ax.scatter(
-        *positions.T,
+        positions[:, 0],
+        positions[:, 1],
         s=(9 * crowding) ** 2,
         facecolors=np.where(guessed, "white", style.INK),
-        edgecolors=np.where(guessed, style.INK, "white"),
+        edgecolors=np.where(guessed, style.INK, "white").tolist(),
         linewidths=0.8 * crowding,
         zorder=3,
     )

@@ -22,7 +22,8 @@ def overview(result: Result, *, topology: Model | None = None) -> Figure:
     """Loads, prices, the utility curves, and the bound against time or a hierarchy's degree."""
     style.rates_of(result)
     page = style.page(8.4, 7)
-    top, bottom = (part.subplots(1, 2) for part in page.subfigures(2, 1, height_ratios=(4, 3)))
+    parts = page.subfigures(2, 1, squeeze=False, height_ratios=(4, 3))
+    top, bottom = (part.subplots(1, 2) for part in parts.flat)
     network(result, "load", topology=topology, ax=top[0])
     network(result, "price", topology=topology, ax=top[1])
     utilities(result, ax=bottom[0])

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -46,7 +46,7 @@ def panels(count: int = 1, size: tuple[float, float] = PANEL) -> list[Axes]:
 
 
 def figure_of(ax: Axes) -> Figure:
-    return cast(Figure, ax.figure.figure)
+    return ax.figure.figure
 
 
 def chart(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:

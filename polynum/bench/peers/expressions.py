@@ -21,8 +21,11 @@ _OPERATORS: Functions = {
     "^": operator.pow,
     "neg": operator.neg,
 }
-_ON_NUMBERS: Functions = {"min": min, "max": max, "atan": np.arctan} | {
-    name: getattr(np, name) for name in ("log", "exp", "sqrt", "tanh")
+_ON_NUMBERS: Functions = {
+    "min": min,
+    "max": max,
+    "atan": np.arctan,
+    **{name: getattr(np, name) for name in ("log", "exp", "sqrt", "tanh")},
 }
 
 
