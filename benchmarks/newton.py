@@ -53,8 +53,8 @@ def _in_passes(size: int, target: int, gigabytes: float = 0, **options: bool) ->
     cases = bench.family("zymnis", size, seeds=1, **options)
     (run,) = bench.sweep(cases, ["newton"], workers=1, repeats=2, reference=None).of("newton")
     name = f"`zymnis({size:_}{''.join(f', {option}=True' for option in options)})`"
-    passes = run.seconds / one_pass
-    measured = f"{passes:.0f} passes: {duration(run.seconds)}, {run.iterations} steps"
+    passes = run.total_seconds / one_pass
+    measured = f"{passes:.0f} passes: {duration(run.total_seconds)}, {run.iterations} steps"
     yield Target(name, f"{target} passes", measured, passes <= target and run.status == "optimal")
     if gigabytes:
         used = run.megabytes / 1000

@@ -14,6 +14,7 @@ from polynum.model.curves import Curves
 from polynum.model.expression import Node, parse, quoted
 from polynum.model.from_sympy import formula_text, is_sympy
 from polynum.model.matching import match
+from polynum.model.sigmoid_terms import with_plain_sigmoids
 from polynum.model.tape import record
 from polynum.model.utilities import Formula, Utility
 
@@ -45,7 +46,7 @@ def _read_formula(text: str, signed: bool) -> _Form:
     try:
         found = match(tree, signed=signed)
         if found is None:
-            return _Form(Formula(record(tree)), 0.0)
+            return _Form(Formula(record(tree if signed else with_plain_sigmoids(tree))), 0.0)
     except ModelError as error:
         raise ModelError(f"formula {quoted(text)}: {error}") from None
     return _Form(found.kind.of_table(np.array(found.row)[:, None]), found.constant)

@@ -114,6 +114,12 @@ def test_concavity_is_decided_on_the_interval(utility, low, high, concave):
     )
 
 
+@pytest.mark.parametrize("text", ["x^2/(1 + x^2) - x/100", "exp(x - 5)/(1 + exp(x - 5)) + 0.01*x"])
+def test_a_sigmoid_in_a_sum_is_resolved_on_a_wide_link(text):
+    pieces = copies(text, 1).on(np.zeros(1), np.full(1, 1e10)).pieces
+    assert len(pieces.left) < 50 and (pieces.slack < 1e-13 * (1 + pieces.right)).all()
+
+
 def test_a_needle_is_found():
     curves = copies("exp(-1e12*(x - 0.7234)^2)", 1).on(np.zeros(1), np.full(1, 10.0))
     assert curves.peak(np.zeros(1))[1][0] == pytest.approx(1, rel=1e-6)

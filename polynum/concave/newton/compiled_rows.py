@@ -61,7 +61,7 @@ class CompiledRows(Rows):
         return self._gather(weights, squared=True)
 
     def _gather(self, values: Floats, squared: bool) -> Floats:
-        out, values = np.empty(self._height), np.require(values, requirements="CW")
+        out, values = np.empty(self._height), np.require(values, requirements=["C", "W"])
         self._in_parts(lambda *span: kernels.gather(self._packed, values, squared, out, *span))
         return out
 

@@ -1,0 +1,34 @@
+site_name: polynum
+site_description: Network utility maximization, with proved optima
+theme:
+  name: readthedocs
+  highlightjs: false
+markdown_extensions:
+  - tables
+  - fenced_code
+  - toc:
+      permalink: true
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - Overview: index.md
+  - Tutorial: tutorial.md
+  - Models:
+      - Modelling: modelling.md
+      - File formats: formats.md
+      - The cvxpy extension: cvxpy.md
+  - Solving:
+      - Choosing a method: methods.md
+      - Concave methods: concave.md
+      - Branch and bound: search.md
+      - The hierarchies: hierarchies.md
+  - Checking:
+      - Certificates and audits: certificates.md
+      - Benchmarking a heuristic: benchmarking.md
+      - Pictures: pictures.md
+  - Reference:
+      - Python: reference.md
+      - The command: command.md
+      - Architecture: architecture.md
+      - Measured figures: figures.md
