@@ -100,7 +100,7 @@ class Iterate:
         For w log f this is Newton's method on f U'(f) = w, which stays good far from the solution.
         """
         segments = self.segments
-        wanted = segments.respond(self.slope - self.surplus)[0]
+        wanted = segments.inside(segments.respond(self.slope - self.surplus)[0])
         secant = (self.slope - segments.objective.slope(wanted)) / (wanted - self.rates)
         far = np.abs(wanted - self.rates) > 1e-4 * np.abs(self.rates)
         return np.where(far & (secant >= 0) & (secant < np.inf), secant, self.bend)

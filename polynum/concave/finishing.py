@@ -3,6 +3,7 @@
 from polynum.result import Stop
 from polynum.run import Run
 
+_ROUNDING = 1e-12
 _SMALL = 20_000  # entries and columns of a program on which extra steps cost next to nothing
 
 
@@ -24,6 +25,10 @@ class Finish:
         program = run.program
         small = program.matrix.nnz + len(program.lower) <= _SMALL
         self._run, self._left = run, extra_steps if small else 0
+
+    def halt_by_gap(self) -> Stop | None:
+        """For a method with no better measure: rates are about as exact as the gap's square root."""
+        return self.halt(self._run.open_gap <= max(self._run.gap**2, _ROUNDING))
 
     def halt(self, settled: bool) -> Stop | None:
         stop = self._run.halt()

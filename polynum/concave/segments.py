@@ -4,10 +4,12 @@ A column is cut at its kinks into segments, and its rate is its lower end plus t
 Concavity makes an optimum fill them in order.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from polynum.concave.kinks import find_kinks
-from polynum.model.arrays import Floats, Ints
+from polynum.model.arrays import Bools, Floats, Ints
 from polynum.model.program import Program
 
 _MARGIN = 1e-14  # of a rate: far enough from a kink for a slope to be the segment's own
@@ -17,10 +19,11 @@ _NARROW = 1e-13  # of a rate: a segment no wider than this is rounding
 class Segments:
     """Maximize the utility of `left` + fill, with 0 <= fill <= `width` and load <= `room`.
 
-    `matrix` has the program's `rows`, and all of its columns; `column` gives each segment's.
+    `matrix` has the program's `rows`, by default those that can fill, and all of its columns.
+    `column` gives each segment's.
     """
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, rows: Ints | None = None) -> None:
         self.program = program
         self.column, self.left, self.right = _cut(program)
         self.width = self.right - self.left
@@ -29,11 +32,18 @@ class Segments:
         self._inner_left = self.left + _MARGIN * np.abs(self.left) + 1e-100 * self.width
         self._inner_right = self.right - _MARGIN * np.abs(self.right) - 1e-100 * self.width
 
-        tight = program.matrix[program.tight]
+        rows = program.tight if rows is None else rows
+        tight = program.matrix[rows]
         moves = abs(tight) @ self.by_column(self.width) > 0
-        self.rows, self.matrix = program.tight[moves], tight if moves.all() else tight[moves]
+        self.rows, self.matrix = rows[moves], tight if moves.all() else tight[moves]
         self.absolute = self.matrix if program.packing else abs(self.matrix)
         self.room = program.limit[self.rows] - self.matrix @ program.lower
+
+    @cached_property
+    def linear(self) -> Bools:
+        """The segments with no curvature. It is sampled near zero too, as tails underflow."""
+        rates = (self.inside(self.left + share * self.width) for share in (1e-9, 1e-3, 0.3))
+        return np.asarray(~np.any([self.objective.curvature(x) < 0 for x in rates], axis=0))
 
     def by_column(self, values: Floats) -> Floats:
         """The sum over each column's segments."""
@@ -61,7 +71,18 @@ class Segments:
             at = block.at
             low, high = self._inner_left[at], self._inner_right[at]
             rate[at], sensitivity[at] = block.utility.respond(charge[at], low, high, None)
-        return rate, sensitivity
+        rate = np.where(rate >= self._inner_right, self.right, rate)
+        return np.where(rate <= self._inner_left, self.left, rate), sensitivity
+
+    def jet(self, at: Ints, rates: Floats) -> Floats:
+        """Rows of the value (short of a constant), slope and curvature of the segments `at`."""
+        rates = np.minimum(np.maximum(rates, self._inner_left[at]), self._inner_right[at])
+        jet = np.empty((3, len(at)))
+        for block in self.objective.blocks:
+            place = np.minimum(np.searchsorted(block.columns, at), len(block.columns) - 1)
+            here = block.columns[place] == at
+            jet[:, here] = block.utility.take(place[here]).jet(rates[here])
+        return jet
 
     def point(self, fill: Floats) -> Floats:
         """The program's point."""
@@ -85,6 +106,14 @@ class Segments:
                 wanted = self._modest(wanted, share)
                 fill = self._shared(self._shared(self.by_column(wanted)))
         return wanted * self.by_segment(fill / np.maximum(self.by_column(wanted), 1e-300))
+
+    def payments(self, fill: Floats) -> Floats:
+        """A positive size of each segment's utility near `fill`. A path gets the mean."""
+        rates = self.inside(self.left + fill)
+        slope, curvature = self.objective.slope(rates), self.objective.curvature(rates)
+        pay = fill * np.fmax(np.abs(slope), 0.01 * fill * np.abs(curvature))
+        known = (pay > 0) & (pay < np.inf)
+        return np.where(known, pay, pay[known].mean() if known.any() else self.program.scale)
 
     def _modest(self, fill: Floats, reference: Floats | None = None) -> Floats:
         """Less of each segment whose loss would dwarf all the gains at the reference."""

@@ -1,0 +1,139 @@
+"""Dual gradient projection: each link raises its price by its overload, and each flow responds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polynum.concave import requirements
+from polynum.concave.averaging import Averages
+from polynum.concave.complementarity import Units
+from polynum.concave.finishing import Finish, offer_start
+from polynum.concave.responder import Reply, Responder
+from polynum.concave.step_rules import STEP_RULES, Schedule, StepRule, follow_ravine
+from polynum.errors import MethodError
+from polynum.model.arrays import EPS, dot
+from polynum.result import Stop
+from polynum.run import Method, Run
+
+_EXTRA_STEPS = 1000
+_STRAIGHT = 0.5  # prices that get this share of their path's length away are still travelling
+_WORTHWHILE = 0.01  # of what one step promises, as the gain of a whole epoch
+
+
+@dataclass(frozen=True)
+class DualGradient(Method):
+    """Projected gradient steps on the link prices, or subgradient steps where the dual has kinks.
+
+    `step_size` fixes the rule's own number: the constant or first step, or δ of the modified
+    Polyak rule. `optimum` is the dual's least value, for Polyak's rule. Unset, they are estimated.
+    """
+
+    step: str = "backtracking"
+    step_size: float | None = None
+    optimum: float | None = None
+    max_iterations: int = 10_000
+
+    def __post_init__(self) -> None:
+        requirements.require_choice("step", self.step, STEP_RULES)
+        requirements.require_count("max_iterations", self.max_iterations)
+        if self.step_size is not None:
+            requirements.require_between("step_size", self.step_size, 0)
+            if self.step == "polyak":
+                raise MethodError("step 'polyak' takes an optimum, not a step_size")
+        if self.optimum is not None:
+            requirements.require_between("optimum", self.optimum, -np.inf)
+            if self.step != "polyak":
+                raise MethodError(f"only step 'polyak' takes an optimum, not step {self.step!r}")
+
+    @property
+    def name(self) -> str:
+        return "dual-gradient"
+
+    def solve(self, run: Run) -> Stop:
+        offer_start(run)
+        market, finish = _Market(run, self), Finish(run, _EXTRA_STEPS)
+        for _ in range(self.max_iterations):
+            market.report()
+            if stop := finish.halt_by_gap():
+                return stop
+            if not market.advance():
+                break
+        if not run.program.concave:
+            run.notes.append(
+                "Prices alone may not settle a nonconcave model; method 'branch-and-bound' does."
+            )
+        return Stop.ITERATION_LIMIT
+
+
+class _Market:
+    """The latest and the best reply. Steps come in epochs, after which rates are averaged."""
+
+    def __init__(self, run: Run, options: DualGradient) -> None:
+        self._run, self._flows = run, Responder(run.program)
+        segments, start, limit = self._flows.segments, run.start_prices(), self._flows.limit
+        units = Units.natural(segments, segments.fair_share())
+        self._loads = np.where(limit > 0, limit, units.load)
+        first = self._flows.ask(np.zeros(len(limit)) if start is None else start[segments.rows])
+        self._reply = self._best = self._epoch_best = self._epoch_start = first
+        given = options.optimum if options.step == "polyak" else options.step_size
+        self._rule = StepRule(options.step, given, segments, units)
+        self._averages = Averages(units.load, len(run.program.lower))
+        self._floor: Reply | None = None  # the best reply of the last cycle
+        self._taken, self._path, self._schedule = 0, 0.0, Schedule()
+        if not self._rule.smooth and run.program.concave:
+            run.notes.append("The dual is not smooth: these are subgradient steps, with averaging.")
+
+    def report(self) -> None:
+        """Offer the latest reply, and record how far its raw rates overload."""
+        run, reply = self._run, self._reply
+        overload = float((-reply.slack / self._loads).max(initial=0.0))
+        if reply.value <= self._best.value + 1e-14 * abs(reply.value):
+            self._best = reply
+            run.offer_prices(self._flows.row_prices(reply.prices), prefer=True)
+        # Repairing signed rows takes a linear program, so it waits until little is left to mend.
+        if run.program.packing or not run.model.signed or overload < 1e-7 or not self._taken:
+            run.offer_rates(reply.rates, prefer=self._rule.smooth)
+        run.record(overload=overload)
+
+    def advance(self) -> bool:
+        """Take one step. False once no further step can help."""
+        before = self._reply
+        if not before.squared_gradient > 0:
+            return False
+        self._averages.add(before)
+        self._reply = self._rule.next(self._flows.ask, before, self._best.value, self._run.value)
+        self._path += _distance(self._reply, before)
+        self._taken += 1
+        return self._taken < self._schedule.epoch or self._end_epoch()
+
+    def _end_epoch(self) -> bool:
+        run, rule, schedule = self._run, self._rule, self._schedule
+        rates, prices = self._averages.means()
+        if not rule.smooth:
+            run.offer_rates(rates)
+            if (
+                run.program.concave
+                and (mixed := self._averages.best_mixture(self._best)) is not None
+            ):
+                run.offer_rates(mixed, prefer=True)
+        going = self._path > EPS * np.sqrt(dot(prices, prices))
+        if rule.adaptive:
+            best = min(self._flows.ask(prices), self._best, key=lambda reply: reply.value)
+            if _distance(self._reply, self._epoch_start) > _STRAIGHT * self._path:
+                schedule.lengthen()
+            elif self._epoch_best.value - best.value <= _WORTHWHILE * rule.promise:
+                if schedule.shorten():
+                    best = self._floor = follow_ravine(self._flows.ask, self._floor or best, best)
+                self._reply = best
+            else:
+                schedule.keep()
+            rule.boldness, rule.promise = schedule.boldness, 0.0
+            going = run.program.concave or not schedule.cycles
+        self._epoch_start, self._epoch_best = self._reply, self._best
+        self._taken, self._path = 0, 0.0
+        return going
+
+
+def _distance(one: Reply, other: Reply) -> float:
+    move = one.prices - other.prices
+    return float(np.sqrt(dot(move, move)))

@@ -1,0 +1,141 @@
+"""Kelly's decomposition: users say what they will pay, and the network answers with prices.
+
+    user s:   maximize U(w / μ) - w, for the price μ of a unit of rate;
+    network:  maximize the sum of w log x within the capacities, less the links' costs.
+
+The network never sees a utility, and a user never sees the network.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polynum.concave.finishing import Finish, offer_start
+from polynum.concave.newton import Newton
+from polynum.concave.requirements import require_concave, require_count
+from polynum.concave.segments import Segments
+from polynum.errors import MethodError
+from polynum.model.arrays import Floats, first
+from polynum.model.utilities import Log
+from polynum.result import Result, Stop
+from polynum.run import Method, Run
+
+_EXTRA_ROUNDS = 200
+_GREATEST_CHANGE = 10.0  # of a bid in one round, as a factor
+_LEAST_BID = 1e-13  # of all bids; a user who is priced out keeps this much, so as to return
+
+
+@dataclass(frozen=True)
+class Kelly(Method):
+    """Rounds of user problems and network problems. The result has each flow's `payments`."""
+
+    max_iterations: int = 1000
+
+    def __post_init__(self) -> None:
+        require_count("max_iterations", self.max_iterations)
+
+    @property
+    def name(self) -> str:
+        return "kelly"
+
+    def solve(self, run: Run) -> Stop:
+        require_concave(run, self.name)
+        users = _Users(run)
+        offer_start(run)
+        try:
+            return self._exchange(run, users)
+        finally:
+            run.payments = _payments(run)
+
+    def _exchange(self, run: Run, users: "_Users") -> Stop:
+        finish, answer = Finish(run, _EXTRA_ROUNDS), run.start
+        before = np.full(len(users.bids), np.nan)
+        for _ in range(self.max_iterations):
+            answer = _solve_network(run, users.bids, users.caps, answer)
+            if answer.rates is None:
+                return run.halt() or Stop.SOLVER_FAILURE
+            rates = np.asarray(answer.rates)
+            change, accuracy = users.revise(rates), max(0.01 * run.gap, 1e-14)
+            run.record(residual=change)
+            if stop := finish.halt(change <= accuracy or np.allclose(rates, before, accuracy, 0)):
+                return stop
+            if change < 1e-15:
+                return Stop.SOLVER_FAILURE
+            before = rates
+        return Stop.ITERATION_LIMIT
+
+
+class _Users:
+    """Each user's willingness to pay, and the rate past which it wants no more."""
+
+    def __init__(self, run: Run) -> None:
+        program, model = run.program, run.model
+        flows = len(model.flow_names)
+        self._objective, self._low = model.objective, program.lower[:flows]
+        self._curves = model.objective.on(self._low, program.upper[:flows])
+        self.caps = self._caps(run)
+        segments = Segments(program)
+        rates = run.start_point()
+        rates = (segments.point(segments.fair_share()) if rates is None else rates)[:flows]
+        bids = np.nan_to_num(rates * self._slope_before(np.minimum(rates, self.caps / 2)), posinf=0)
+        typical = bids[bids > 0].mean() if (bids > 0).any() else program.scale
+        self.bids = np.where(self.caps > 0, np.where(bids > 0, bids, 1e-3 * typical), 0.0)
+
+    def _caps(self, run: Run) -> Floats:
+        """No bid can ask for less, so a user whose utility peaks tells the network where."""
+        program, high = run.program, self._curves.upper
+        costs = program.network.cost_utilities
+        loads = program.lower[len(program.lower) - len(costs) :]
+        if not run.model.signed and not (costs.slope(loads) > 0).any():
+            return self._curves.peak(np.zeros(len(high)))[0]
+        if (flow := first((self._slope_before(high) < 0) & (high > self._low))) is not None:
+            raise MethodError(
+                f"method 'kelly' cannot pay {program.column_name(flow)} to send more than it wants, "
+                "as a negative use or a falling cost may require; use method 'newton'"
+            )
+        return high
+
+    def _slope_before(self, rates: Floats) -> Floats:
+        return self._objective.slope(np.maximum(rates * (1 - 1e-12), self._low))
+
+    def revise(self, rates: Floats) -> float:
+        """Move each bid toward the user problem's answer, and return the largest relative change.
+
+        It stops at x U'(x), what the present rate is worth. Without that limit an elastic user
+        overshoots, and a linear one bids all or nothing for ever.
+        """
+        bids = self.bids
+        price = np.where(rates > 0, bids / rates, np.inf)
+        best = price * self._curves.peak(np.minimum(price, 1e300))[0]
+        worth = rates * np.where(
+            best > bids, self._objective.slope(rates), self._slope_before(rates)
+        )
+        revised = np.median([bids, best, worth], axis=0)
+        revised = np.where(np.isnan(revised), bids, revised)
+        revised = np.clip(revised, bids / _GREATEST_CHANGE, bids * _GREATEST_CHANGE)
+        floor = _LEAST_BID * np.minimum(revised.sum(), price * self.caps)
+        self.bids = np.where(self.caps > 0, np.fmax(revised, floor), 0.0)
+        change = np.abs(self.bids - bids) / (price * self.caps)
+        return float(np.nan_to_num(change).max())
+
+
+def _solve_network(run: Run, bids: Floats, caps: Floats, start: Result | None) -> Result:
+    """The network problem. Its rates and prices are offered for the true utilities."""
+    network = run.model.replace(utility=Log(bids), max_rate=caps)
+    gap = max(1e-3 * run.gap, 1e-11)
+    inner = Run(network, gap=gap, time_limit=run.seconds_left, start=start)
+    answer = inner.result("newton", Newton().solve(inner))
+    if inner.incumbent is not None and answer.prices is not None:
+        run.offer_rates(run.program.point(inner.incumbent.path_rates), prefer=True)
+        same_rows = inner.proof is not None and len(inner.proof) == len(run.program.limit)
+        prices = inner.proof if same_rows else run.program.row_prices(np.asarray(answer.prices))
+        run.offer_prices(prices, prefer=True)
+    return answer
+
+
+def _payments(run: Run) -> Floats | None:
+    """What each flow pays for the best rates at the best prices."""
+    if run.incumbent is None or run.proof is None:
+        return None
+    charge = run.model.routing.T @ run.program.link_prices(run.proof)
+    return run.model.rates_of(charge * run.incumbent.path_rates)
