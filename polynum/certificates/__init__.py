@@ -43,8 +43,9 @@ def verify(
         raise CertificateError("there is no certificate; solve with certify=True to get one")
     if isinstance(certificate, Certificate):
         return check(problem, certificate.to_dict())
-    is_path = isinstance(certificate, str | os.PathLike)
-    return check(problem, reading.load(certificate) if is_path else certificate)
+    if isinstance(certificate, str | os.PathLike):
+        return check(problem, reading.load(certificate))
+    return check(problem, certificate)
 
 
 def _of_bound(model: Model, path_rates: Floats, proof: Proof) -> dict[str, Any]:

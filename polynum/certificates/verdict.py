@@ -61,6 +61,6 @@ def _as_float(number: Fraction | float, outward: float) -> float | None:
     if not abs(number) < 1e308:
         return None
     near = float(number)
-    readings = Fraction(near), Fraction(repr(near))
-    safe = min(readings) >= number if outward > 0 else max(readings) <= number
+    errors = [Fraction(near) - Fraction(number), Fraction(repr(near)) - Fraction(number)]
+    safe = min(errors) >= 0 if outward > 0 else max(errors) <= 0
     return near if safe else math.nextafter(near, outward)

@@ -10,7 +10,8 @@ from scipy.optimize import linprog
 
 import polynum as pn
 from polynum import Flow, Link, certificates
-from polynum.certificates.maker.simplex import Conflict, System, solution_near
+from polynum.certificates.maker.simplex import Conflict, solution_near
+from polynum.certificates.maker.systems import System
 from tests.certificates.helpers import assert_brackets, case, proved, with_proof
 
 
@@ -41,12 +42,12 @@ def test_minimum_rates_fill_all_paths():
     assert_brackets(verdict, 0.1)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_many_equations_hold_exactly(seed):
-    rng = np.random.default_rng(seed)
-    equations, inside = rng.normal(size=(6, 20)), rng.uniform(0.5, 1, 20)
-    rows = np.vstack([equations, -equations, rng.random((8, 20))])
-    limits = rows @ inside + np.repeat([0, 0.3], [12, 8])
+@pytest.mark.parametrize("count", [1, 3, 6, 12, 30])
+def test_many_equations_hold_exactly(count):
+    rng, flows = np.random.default_rng(count), 3 * count
+    equations, inside = rng.normal(size=(count, flows)), rng.uniform(0.5, 1, flows)
+    rows = np.vstack([equations, -equations, rng.random((8, flows))])
+    limits = rows @ inside + np.repeat([0, 0.3], [2 * count, 8])
     result, _ = proved(pn.Problem.from_matrix(rows, limits, pn.Log()))
     for row, limit in zip(equations.tolist(), limits.tolist(), strict=False):
         uses = (Fraction(repr(use)) for use in row)

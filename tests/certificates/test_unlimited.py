@@ -86,6 +86,14 @@ def test_a_flow_buys_room_for_another(gain, loss, optimum):
     assert_brackets(proved(pn.Problem({"l": 1}, flows))[1], optimum)
 
 
+def test_one_cap_follows_from_another_by_an_equation():
+    flows = {
+        "f": Flow({"up": 2, "down": -2}, "max(log(x), -2)"),
+        "g": Flow({"up": -1, "down": 1}, "-x^2"),
+    }
+    assert_brackets(proved(pn.Problem({"up": 0, "down": 0}, flows))[1], -math.log(8) / 2 - 0.5)
+
+
 @pytest.fixture
 def costly():
     """x^2 - x^3/3 peaks at 2, with 4/3."""

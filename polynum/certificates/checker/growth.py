@@ -28,7 +28,8 @@ def ceiling_on_ray(formula: Formula, start: Rational) -> Ball:
 
 
 def _in_terms_of(power: Rational, growth: _Growth, ray: Interval) -> Interval:
-    return growth.factor * ray ** (growth.power - power)
+    share: Interval = ray ** (growth.power - power)
+    return growth.factor * share
 
 
 def _growth(formula: Formula, ray: Interval) -> _Growth:

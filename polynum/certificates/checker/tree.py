@@ -44,6 +44,11 @@ class _Walk:
         for number, entry in enumerate(reading.items(prices)):
             with reading.within(f"prices {number}"):
                 self.prices.append(read_prices(entry, self.form))
+        self.counts = {
+            "column": len(self.form.trees),
+            "row": len(self.form.rows),
+            "prices": len(self.prices),
+        }
         self.steps = self._read_steps(reading.items(steps))
         self.position = -1
         self.scope = set(range(len(self.form.trees)))
@@ -69,15 +74,14 @@ class _Walk:
             raise CertificateError(f"unknown kind of step {reading.shown(kind)}")
         names = STEPS[kind][1]
         given = dict(zip(names, reading.items(entry, 1 + len(names))[1:], strict=True))
-        counts = {"column": self.form.trees, "row": self.form.rows, "prices": self.prices}
         for name, value in given.items():
             if name == "point":
                 given[name] = points.read(value)
             elif name == "group":
-                columns = len(self.form.trees)
+                columns = self.counts["column"]
                 given[name] = {reading.index(j, columns, "column") for j in reading.items(value)}
             else:
-                given[name] = reading.index(value, len(counts[name]), name)
+                given[name] = reading.index(value, self.counts[name], name)
         return _Step(kind, **given)
 
     def run(self) -> Ball:

@@ -1,19 +1,19 @@
 """An exactly feasible allocation, or the prices which show that there is none."""
 
-from contextlib import suppress
-
 import numpy as np
 import scipy.sparse as sp
 from flint import fmpq
 
+from polynum.certificates.checker.box import Box, refutes
 from polynum.certificates.checker.form import Entries, Form
 from polynum.certificates.checker.intervals import End, Rational
 from polynum.certificates.maker.numbers import decimal
-from polynum.certificates.maker.relaxed import Relaxed
-from polynum.certificates.maker.simplex import Conflict, System, solution_near
+from polynum.certificates.maker.simplex import Conflict, exact_prices, solution_near
+from polynum.certificates.maker.systems import Scaled, System
 from polynum.errors import CertificateError
 from polynum.model.arrays import Floats
 from polynum.model.linear import maximize
+from polynum.model.reach import load_range
 
 _ZERO, _ONE = fmpq(0), fmpq(1)
 
@@ -31,12 +31,12 @@ def exact_rates(form: Form, path_rates: Floats) -> list[list[Rational]]:
 def refuting_prices(form: Form) -> Entries:
     """Row prices that prove the model infeasible."""
     system = _on_paths(form)
-    start = [_ZERO] * len(form.trees)
-    try:
-        # Floating point finds the few rows that conflict, and exact arithmetic their weights.
-        with suppress(CertificateError):
-            solution_near(_only(system, _likely_conflict(system)), start)
-        solution_near(system, start)
+    proposed, start = _least_overload(system)
+    prices = exact_prices(system, proposed)
+    if refutes(Box(form), prices):
+        return prices
+    try:  # the conflict is too slight for floats to see
+        solution_near(system, [*map(decimal, start.tolist())])
     except Conflict as conflict:
         return conflict.weights
     raise CertificateError("in exact arithmetic the model is feasible")
@@ -52,24 +52,20 @@ def _on_paths(form: Form) -> System:
     return System(rows, form.capacity + limit, form.lower, form.upper)
 
 
-def _only(system: System, rows: set[int]) -> System:
-    return system._replace(
-        limit=[end if row in rows else None for row, end in enumerate(system.limit)]
-    )
-
-
-def _likely_conflict(system: System) -> set[int]:
-    """One row that the box overloads, or else the rows that bind when overload is least."""
-    relaxed = Relaxed.of(system)
-    gains, losses = relaxed.matrix.maximum(0), relaxed.matrix.minimum(0)
-    overload = gains @ relaxed.lower + losses @ relaxed.upper - relaxed.limit
-    if overload.max(initial=0) > 1e-9:
-        return {relaxed.rows[overload.argmax()]}
+def _least_overload(system: System) -> tuple[Floats, Floats]:
+    """The prices, and the point, at which the worst overload is least."""
+    scaled, count = Scaled.of(system), len(system.rows)
+    least = load_range(scaled.matrix, scaled.lower, scaled.upper)[0]
+    overload = (least - scaled.limit) / np.maximum(np.abs(scaled.limit), 1e-300)
+    if overload.max(initial=0) > 1e-9:  # one row suffices
+        return 1.0 * (np.arange(count) == scaled.rows[overload.argmax()]), 0 * scaled.sizes
     found = maximize(
-        np.append(np.zeros(len(relaxed.sizes)), 1.0),
-        sp.hstack([relaxed.matrix, np.ones((len(relaxed.rows), 1))], format="csr"),
-        relaxed.limit,
-        np.append(relaxed.lower, -np.inf),
-        np.append(relaxed.upper, 1.0),
+        np.append(np.zeros(len(scaled.sizes)), 1.0),
+        sp.hstack([scaled.matrix, np.ones((len(scaled.rows), 1))], format="csr"),
+        scaled.limit,
+        np.append(scaled.lower, -np.inf),
+        np.append(scaled.upper, 1.0),
     )
-    return set() if found is None else {relaxed.rows[k] for k in np.flatnonzero(found.prices)}
+    if found is None:
+        return np.zeros(count), 0 * scaled.sizes
+    return scaled.prices(found.prices, count), found.point[:-1] * scaled.sizes

@@ -10,19 +10,17 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from polynum.certificates.checker.box import Box
+from polynum.certificates.checker.box import Box, Lagrangian
 from polynum.certificates.checker.caps import Caps
-from polynum.certificates.checker.form import Entries
 from polynum.certificates.checker.intervals import Rational
+from polynum.certificates.maker.deterrent import deterrent
 from polynum.certificates.maker.numbers import decimal, spelled_pairs
-from polynum.certificates.maker.relaxed import Relaxed
-from polynum.certificates.maker.simplex import Conflict, System, solution_near
+from polynum.certificates.maker.simplex import exact_prices
+from polynum.certificates.maker.systems import Scaled, System
 from polynum.errors import CertificateError
 from polynum.model import Model
-from polynum.model.arrays import Floats
 from polynum.model.linear import maximize
 
-_ZERO = fmpq(0)
 _NEGLIGIBLE = 1e-11  # of the model's scale of utility, for each flow
 _MAX_DOUBLINGS = 128
 
@@ -41,6 +39,7 @@ def justify(model: Model, box: Box) -> list[dict[str, Any]]:
 class _Reasons:
     def __init__(self, model: Model, box: Box) -> None:
         self.program, self.box, self.caps = model.program, box, Caps(box)
+        self._negligible = _NEGLIGIBLE * self.program.scale + self.program.forgone
         self.listed: list[dict[str, Any]] = []
 
     def _is_loose(self, flow: int) -> bool:
@@ -59,27 +58,12 @@ class _Reasons:
         if not self._is_loose(flow):
             return
         form = self.box.form
-        relaxed = Relaxed.of(System(form.rows, form.limit, self.box.lower, self.box.upper))
-        gain = 1.0 * (np.arange(len(form.trees)) == flow)
-        found = maximize(gain, relaxed.matrix, relaxed.limit, relaxed.lower, relaxed.upper)
+        system = System(form.rows, form.limit, self.box.lower, self.box.upper)
+        scaled, gain = Scaled.of(system), 1.0 * (np.arange(len(form.trees)) == flow)
+        found = maximize(gain, scaled.matrix, scaled.limit, scaled.lower, scaled.upper)
         if found is not None:
-            prices = np.zeros(len(form.rows))
-            prices[relaxed.rows] = found.prices * relaxed.sizes[flow] / relaxed.row_sizes
-            with suppress(Conflict):
-                self._apply(kind="rows", prices=spelled_pairs(self._without_refunds(prices, flow)))
-
-    def _without_refunds(self, prices: Floats, flow: int) -> Entries:
-        """Nearby prices by which no other column gains from going to an infinite end."""
-        box, form = self.box, self.box.form
-        rows = [[(row, -entry) for row, entry in column] for column in form.columns]
-        limit = [_ZERO if upper is None else None for upper in box.upper]
-        limit[flow] = fmpq(-1, 2) if box.upper[flow] is None else None
-        rows += form.columns
-        limit += [_ZERO if lower is None else None for lower in box.lower]
-        most = [_ZERO if end is None else None for end in form.limit]
-        system = System(rows, limit, [_ZERO] * len(most), most)
-        exact = solution_near(system, [decimal(price) for price in prices])
-        return [(row, price) for row, price in enumerate(exact) if price]
+            prices = exact_prices(system, scaled.prices(found.prices, len(form.rows)))
+            self._apply(kind="rows", prices=spelled_pairs(prices))
 
     def by_retreat(self) -> None:
         ends = []
@@ -93,12 +77,10 @@ class _Reasons:
         """Rates to fall back to, one after another, from as near the program's limit as works."""
         least = self.box.lower[flow]
         ladder = [max(decimal(self.program.upper[flow]), least)]
-        for rung in range(_MAX_DOUBLINGS):
-            if self._is_harmless(flow, ladder[-1]):
-                break
-            ladder.append(least + (2 * (ladder[-1] - least) or fmpq(1, 2**30)))
-            if rung == _MAX_DOUBLINGS - 1:
+        while not self._is_harmless(flow, ladder[-1]):
+            if len(ladder) > _MAX_DOUBLINGS:
                 return []
+            ladder.append(least + (2 * (ladder[-1] - least) or fmpq(1, 2**30)))
         before, stages = self.box.upper[flow], [ladder.pop()]
         self.box.upper[flow] = stages[-1] if before is None else min(before, stages[-1])
         while ladder and self._is_harmless(flow, ladder[-1]):
@@ -108,12 +90,18 @@ class _Reasons:
         return stages
 
     def _is_harmless(self, flow: int, end: Rational) -> bool:
-        allowed = _NEGLIGIBLE * self.program.scale + self.program.forgone
-        return bool(self.caps.loss_by_retreat(flow, end) <= allowed)
+        return bool(self.caps.loss_by_retreat(flow, end) <= self._negligible)
 
     def by_prices(self) -> None:
-        flows, deterrent = self.loose_flows(), getattr(self.program, "deterrent", None)
-        if flows and deterrent is not None:
-            prices = [(row, decimal(price)) for row, price in enumerate(deterrent) if price > 0]
-            ends = [(j, max(decimal(self.program.upper[j]), self.box.lower[j])) for j in flows]
+        flows, box = self.loose_flows(), self.box
+        if not flows or None in box.lower or (found := deterrent(self.program, flows)) is None:
+            return
+        prices = [(row, decimal(price)) for row, price in enumerate(found.prices) if price > 0]
+        priced, ends = Lagrangian(box, prices, range(len(box.upper))), []
+        for flow in flows:
+            # A limit that these prices don't justify follows from the others by the rows.
+            end = max(decimal(self.program.upper[flow]), box.lower[flow])
+            if priced.with_interval(flow, end, box.upper[flow]) <= found.value + self._negligible:
+                ends.append((flow, end))
+        if ends:
             self._apply(kind="prices", prices=spelled_pairs(prices), ends=spelled_pairs(ends))

@@ -118,7 +118,7 @@ def _variable(variable: Variable, box: Box) -> dict[str, Any]:
         lower, upper = box.lower[variable.column], box.upper[variable.column]
         least = least if lower is None else min(least, lower)
         most = most if upper is None else max(most, upper)
-    entry = {"kind": variable.kind, "column": variable.column}
+    entry: dict[str, Any] = {"kind": variable.kind, "column": variable.column}
     entry |= {"shift": spelled(least), "scale": spelled(most - least)}
     if variable.kind == "logistic":
         entry |= {"a": _spelled(variable.a), "b": _spelled(variable.b)}

@@ -6,29 +6,24 @@ rounding alone. A row enters the tableau only once it is violated.
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from flint import fmpq
 
 from polynum.certificates.checker.form import Entries, dot
 from polynum.certificates.checker.intervals import End, Rational
 from polynum.certificates.maker.numbers import decimal
+from polynum.certificates.maker.refinement import refined
+from polynum.certificates.maker.systems import System
 from polynum.errors import CertificateError
+from polynum.model.arrays import Floats
 
 _Expression: TypeAlias = dict[int, Rational]
 
 _ZERO, _ONE = fmpq(0), fmpq(1)
 _SLIGHT = 1e-6  # of the room that a variable has
-_MAX_WORK = 50_000_000  # operations on short numbers
-
-
-class System(NamedTuple):
-    """rows[i] . x <= limit[i] and lower <= x <= upper, where None is no limit."""
-
-    rows: list[Entries]
-    limit: list[End]
-    lower: list[End]
-    upper: list[End]
+_FEW, _REFINEMENTS = 8, 3  # violated rows that are quicker to pivot on than to refine
+_MAX_WORK = 20_000_000  # operations on short numbers
 
 
 class Conflict(Exception):
@@ -44,7 +39,16 @@ def solution_near(system: System, start: list[Rational]) -> list[Rational]:
     simplex = _Simplex(system, start)
     for row in sorted(simplex.suspects):
         simplex.nudge(row)
+    for _ in range(_REFINEMENTS):
+        if len(simplex.violated()) > _FEW:
+            simplex = _Simplex(system, refined(system, simplex.value[: len(start)]))
     return simplex.solve()
+
+
+def exact_prices(system: System, proposed: Floats) -> Entries:
+    """Prices near these, under which no unknown gains by going to an infinite end."""
+    prices = solution_near(system.for_prices(), [*map(decimal, proposed.tolist())])
+    return [(row, price) for row, price in enumerate(prices) if price]
 
 
 class _Simplex:
@@ -56,10 +60,7 @@ class _Simplex:
         self.upper: list[End] = system.upper + system.limit
         self.value = [self._clipped(k, x) for k, x in enumerate(start)]
         self.value += [dot(row, self.value) for row in system.rows]
-        self.columns: list[Entries] = [[] for _ in start]
-        for row, entries in enumerate(system.rows, self.count):
-            for unknown, entry in entries:
-                self.columns[unknown].append((row, entry))
+        self.columns = [[(self.count + row, a) for row, a in own] for own in system.columns()]
         self.basic: dict[int, _Expression] = {}  # unknowns, in terms of the free variables
         self.suspects = {k for k in range(self.count, len(self.value)) if self._excess(k)}
         self.work = 0
@@ -72,6 +73,10 @@ class _Simplex:
 
     def _excess(self, variable: int) -> Rational:
         return self.value[variable] - self._clipped(variable, self.value[variable])
+
+    def violated(self) -> set[int]:
+        self.suspects = {k for k in self.suspects if self._excess(k)}
+        return self.suspects
 
     def _move(self, unknown: int, change: Rational) -> None:
         self.value[unknown] += change
@@ -118,8 +123,8 @@ class _Simplex:
 
     def solve(self) -> list[Rational]:
         pivots, patience = 0, 100 + 5 * len(self.rows)
-        while suspects := {k for k in self.suspects if self._excess(k)}:
-            self.suspects, leaving = suspects, min(suspects)
+        while suspects := self.violated():
+            leaving = min(suspects)
             expression, excess = self._expression(leaving), self._excess(leaving)
             reliefs = self._reliefs(expression, excess)
             if not reliefs:

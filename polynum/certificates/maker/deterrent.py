@@ -1,0 +1,41 @@
+"""The prices by which the model capped rates that neither links nor costs limit."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from polynum.errors import ModelError
+from polynum.model import Program, tails, unlimited
+from polynum.model.arrays import Floats
+from polynum.model.lifting import lift
+from polynum.model.reach import reach
+
+
+class Deterrent(NamedTuple):
+    """At these row prices, a rate past its cap leaves less than the `value` of some allocation."""
+
+    prices: Floats
+    value: float
+
+
+@np.errstate(all="ignore")
+def deterrent(program: Program, flows: list[int]) -> Deterrent | None:
+    """Repeat the model's own search for prices, with these flows unlimited again."""
+    network, caps = program.network, program.box.rate_high.copy()
+    caps[flows] = network.max_rate[flows]
+    box = reach(network, caps)
+    with suppress(ModelError):
+        lifted = lift(network, box)
+        rows, free = np.isfinite(lifted.limit), np.flatnonzero(np.isinf(lifted.upper))
+        if not len(free):
+            return None
+        lifted = lifted._replace(matrix=lifted.matrix[rows], limit=lifted.limit[rows])
+        objective = lifted.objective.take(free)
+        trend = tails.trend(objective, tails.cells(objective, lifted.lower[free]))
+        value = unlimited._some_value(network, box)
+        if (found := unlimited._deterring_prices(lifted, free, trend, abs(value))) is not None:
+            prices = np.zeros(len(rows))
+            prices[rows] = found
+            return Deterrent(prices, value)
+    return None

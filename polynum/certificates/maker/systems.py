@@ -1,0 +1,75 @@
+"""Linear inequalities in exact numbers, and in scaled floats for a solver that makes proposals."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from flint import fmpq
+
+from polynum.certificates.checker.form import Entries
+from polynum.certificates.checker.intervals import End
+from polynum.model.arrays import Floats, Sparse
+from polynum.model.linear import equilibrate, typical_sizes
+
+_ZERO = fmpq(0)
+
+
+class System(NamedTuple):
+    """rows[i] . x <= limit[i] and lower <= x <= upper, where None is no limit."""
+
+    rows: list[Entries]
+    limit: list[End]
+    lower: list[End]
+    upper: list[End]
+
+    def columns(self) -> list[Entries]:
+        columns: list[Entries] = [[] for _ in self.lower]
+        for row, entries in enumerate(self.rows):
+            for column, entry in entries:
+                columns[column].append((row, entry))
+        return columns
+
+    def for_prices(self) -> "System":
+        """The conditions on row prices under which no unknown gains by going to an infinite end."""
+        rows = []
+        for column, lower, upper in zip(self.columns(), self.lower, self.upper, strict=True):
+            rows += [column] if lower is None else []
+            rows += [[(row, -entry) for row, entry in column]] if upper is None else []
+        most = [_ZERO if limit is None else None for limit in self.limit]
+        return System(rows, [_ZERO] * len(rows), [_ZERO] * len(most), most)
+
+
+class Scaled(NamedTuple):
+    """The `rows` that have a limit, divided by `row_sizes`, in unknowns of these `sizes`."""
+
+    matrix: Sparse
+    limit: Floats
+    lower: Floats
+    upper: Floats
+    rows: list[int]
+    row_sizes: Floats
+    sizes: Floats
+
+    @classmethod
+    def of(cls, system: System) -> "Scaled":
+        rows = [row for row, limit in enumerate(system.limit) if limit is not None]
+        pairs = [pair for row in rows for pair in system.rows[row]]
+        entries = np.array([float(entry) for _, entry in pairs])
+        columns = np.array([column for column, _ in pairs], int)
+        starts = np.cumsum([0, *(len(system.rows[row]) for row in rows)])
+        matrix = sp.csr_array((entries, columns, starts), shape=(len(rows), len(system.lower)))
+        limit = np.array([float(system.limit[row]) for row in rows])
+        lower, upper = floats(system.lower, -np.inf), floats(system.upper, np.inf)
+        sizes = typical_sizes(matrix, limit, lower, upper)
+        matrix, row_sizes = equilibrate(matrix, sizes)
+        return cls(matrix, limit / row_sizes, lower / sizes, upper / sizes, rows, row_sizes, sizes)
+
+    def prices(self, scaled: Floats, count: int) -> Floats:
+        """Prices for all of the system's rows, from those of the scaled ones."""
+        prices = np.zeros(count)
+        prices[self.rows] = scaled / self.row_sizes
+        return prices
+
+
+def floats(ends: list[End], missing: float = np.inf) -> Floats:
+    return np.array([missing if end is None else float(end) for end in ends])
