@@ -44,7 +44,7 @@ class Clock:
 
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
-        """Let Ctrl-C stop the search between steps, where its bound is true. A second one raises."""
+        """Let Ctrl-C stop the search between steps, where its bound is true. A second raises."""
 
         def note(*_: object) -> None:
             self.interrupted = True

@@ -11,7 +11,7 @@ from polynum.run import Run
 from polynum.search.clock import Clock
 from polynum.search.compiler import is_compiled
 from polynum.search.heuristics import Heuristics
-from polynum.search.part import whole
+from polynum.search.part import is_vague, whole
 from polynum.search.polish import polish
 from polynum.search.ties import find_ties
 from polynum.search.tree import Settings
@@ -22,13 +22,15 @@ DENSE_LIMITS = {"auto": 2e6, "dense": np.inf, "highs": -1.0}
 TINY, PATIENCE = 16, 0.4  # so few columns get so many seconds before machine code is loaded
 FIRST_SLICE, SLICE = 30_000, 3_000_000
 LARGE = 500  # columns in one part; the tree is unlikely to finish
+COLUMNS_PER_SECOND = 30_000  # in the longest step of a tree, which must fit the time that is left
 USED_TOLERANCE = 0.9  # the rest covers repairs and rounding
 FINEST_GAP = 1e-12
 
 
 def solve(run: Run, workers: int | None, scheduler: Any, memory_mb: float, lp: str) -> Stop:
     clock = Clock(run.seconds_left, PATIENCE if len(run.program.lower) <= TINY else 0.0)
-    settings = Settings(run.certify, min(memory_mb, 1e9) * 2**20, DENSE_LIMITS[lp], clock)
+    memory = min(memory_mb, 1e9) * 2**20
+    settings = Settings(run.certify, memory, DENSE_LIMITS[lp], clock, run.program.objective)
     with hire(workers, scheduler, run.notes) as hired, clock.catching_ctrl_c():
         return _Driver(run, settings, hired).solve()
 
@@ -45,6 +47,8 @@ class _Driver:
     def solve(self) -> Stop:
         run = self.run
         self._start()
+        if is_vague(self.part, run.tolerance):  # workers cannot find pieces anew
+            self.workers = None
         # A second, stricter search is for the rare first one whose tolerance proves too wide,
         # as it shrinks when a negative value nears zero.
         for strictness, workers in ((1.0, self.workers), (0.01, None)):
@@ -53,7 +57,7 @@ class _Driver:
             if run.closed or self.clock.is_up or woods.dropped or run.gap < FINEST_GAP:
                 break
         if run.closed:
-            find_ties(run, self.part, replace(self.settings, recording=False, splits_left=0))
+            find_ties(run, self.part, replace(self.settings, recording=False, objective=None))
             return Stop.CONVERGED
         if self.clock.is_up:
             return Stop.INTERRUPTED if self.clock.interrupted else Stop.TIME_LIMIT
@@ -92,6 +96,8 @@ class _Driver:
 
     def _heuristic_allowance(self, woods: Woods) -> float:
         """Most of the work on a large part; a little on others, once they prove hard."""
+        if woods.largest_open > max(LARGE, self.clock.seconds_left * COLUMNS_PER_SECOND):
+            return np.inf
         if woods.largest_open > LARGE:
             return 5 * self.tree_work + 2000 * SLICE * min(woods.largest_open / 5000, 1) ** 2
         return 0.05 * (self.tree_work - 100 * SLICE)
@@ -139,7 +145,8 @@ class _Driver:
 
     def _conclude(self, woods: Woods) -> None:
         run = self.run
-        run.offer_prices(woods.root_prices())
+        if (prices := woods.root_prices()).any():
+            run.offer_prices(prices)
         if woods.bound < np.inf:
             run.offer_bound(woods.bound, woods.proof() if run.certify else None)
         if run.best is not None and not self.clock.is_up:

@@ -109,7 +109,7 @@ class Heuristics:
             yield from self._admit(repaired.point.copy())
 
     def _scales(self, x: Floats) -> tuple[float, Floats]:
-        """What a served flow typically gains, and the stiffness that makes its load cost as much."""
+        """What a served flow typically gains, and the stiffness at which its load costs that."""
         program = self._program
         rise = x - program.lower
         gains = np.abs(rise * program.objective.slope(x))

@@ -22,7 +22,7 @@ from polynum.search.kernels.state import (
 )
 from polynum.search.part import offsets
 
-LANES = 32  # rows of the tableau are padded with zeros, to whole turns of a vector loop
+LANES = 16  # rows of the tableau are padded with zeros, to whole turns of a vector loop
 FIRST_SLOTS = 16
 LEAST_STACK = 200  # slots for going depth first, however small the memory
 
@@ -39,23 +39,27 @@ def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Se
     tally.signed = (part.rows.entry < 0).any()
     tally.heap_limit = 0.75 * memory // (16 * n + NODE.itemsize + 24)
     tally.steps = tally.price_sets = 1  # the root of the log, and the zero prices
+    stop, first, last = np.zeros((3, n), np.int64)
     search = Search(
-        part,
-        Outlines(np.empty(start[-1], SAMPLE), start, *np.zeros((3, n), np.int64), np.ones(n, bool)),
-        _new_envelopes(offsets(np.concatenate([room + 1, np.full(m, 3)]))),
-        _new_tableau(m, n, dense=dense),
-        _new_frontier(0, n),
-        Log(np.zeros(1, STEP), np.zeros((1, m))),
-        tally,
-        np.zeros(1, NODE),
-        part.lower.copy(),
-        part.upper.copy(),
-        np.zeros(n + m),
-        np.zeros(m),
-        *np.zeros((4, n)),
-        np.zeros(m),
-        np.zeros((2, 2, n + 1)),
-        np.zeros(2 * n, np.int64),
+        part=part,
+        outlines=Outlines(np.empty(start[-1], SAMPLE), start, stop, first, last, np.ones(n, bool)),
+        envelopes=_new_envelopes(offsets(np.concatenate([room + 1, np.full(m, 3)]))),
+        tableau=_new_tableau(m, n, dense=dense),
+        frontier=_new_frontier(0, n),
+        log=Log(np.zeros(1, STEP), np.zeros((1, m))),
+        tally=tally,
+        node=np.zeros(1, NODE),
+        lower=part.lower.copy(),
+        upper=part.upper.copy(),
+        x=np.zeros(n + m),
+        prices=np.zeros(m),
+        route_price=np.zeros(n),
+        peak=np.zeros(n),
+        excess=np.zeros(n),
+        best=np.zeros(n),
+        root_prices=np.zeros(m),
+        pseudocosts=np.zeros((2, 2, n + 1)),
+        labels=np.zeros(2 * n, np.int64),
     )
     search.node[0].bound, search.node[0].column = np.inf, -1
     return with_room(search)
@@ -72,7 +76,7 @@ def _new_envelopes(start: Ints) -> Envelopes:
 def _new_tableau(m: int, n: int, *, dense: bool) -> Tableau:
     width = n if n < LANES else -(-n // LANES) * LANES
     return Tableau(
-        table=np.zeros((m if dense else 0, width)),
+        table=_aligned_zeros(m if dense else 0, width),
         rhs=np.empty(m),
         basic=np.empty(m, np.int64),
         nonbasic=np.empty(n, np.int64),
@@ -86,6 +90,13 @@ def _new_tableau(m: int, n: int, *, dense: bool) -> Tableau:
         ratios=np.empty(n + 2),
         scratch=np.zeros(width),
     )
+
+
+def _aligned_zeros(rows: int, width: int) -> Floats:
+    """Rows that start on cache lines, which vector loads cross at twice the cost."""
+    block = np.zeros(rows * width + 8)
+    skip = -block.ctypes.data % 64 // 8
+    return block[skip : skip + rows * width].reshape(rows, width)
 
 
 def _new_frontier(slots: int, n: int) -> Frontier:
@@ -136,7 +147,7 @@ def open_slots(search: Search) -> Ints:
 
 
 def take_nodes(search: Search, stride: int, most: int) -> tuple[Records, Floats]:
-    """Remove the best node of the heap and every `stride`-th after it. Returns them and their boxes."""
+    """Remove the heap's best node and every `stride`-th after it. Returns them and their boxes."""
     frontier, tally = search.frontier, search.tally
     ranked = _best_first(search, frontier.heap[: tally.heap_size])
     chosen = np.arange(0, min(len(ranked), stride * most), stride)

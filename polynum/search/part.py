@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from polynum.model.arrays import EPS, Bools, Floats, Ints
 from polynum.model.curves import Curves
+from polynum.model.pieces import Pieces
 from polynum.model.program import Program
 from polynum.search.kernels.state import NEGLIGIBLE, UTILITY, Part, Sparse, Utilities
 from polynum.search.kernels.utility import CODES, FORMULA
@@ -61,9 +62,26 @@ def _tabulate(curves: Curves) -> Utilities:
         entries,
         np.concatenate(parameters),
         np.concatenate(ops),
-        offsets(np.bincount(pieces.column, minlength=n)),
-        *map(np.array, (pieces.left, pieces.right, pieces.concave, pieces.slack)),
+        *_piece_arrays(pieces, n),
     )
+
+
+def _piece_arrays(pieces: Pieces, n: int) -> tuple[Ints, Floats, Floats, Bools, Floats]:
+    column, left, right, concave, slack = pieces
+    start = offsets(np.bincount(column, minlength=n))
+    return start, np.array(left), np.array(right), np.array(concave), np.array(slack)
+
+
+def is_vague(part: Part, tolerance: float) -> bool:
+    """Whether the slack in the pieces of formulas could keep a gap this wide open."""
+    return bool(2 * len(part.lower) * part.utilities.piece_slack.max(initial=0.0) > tolerance)
+
+
+def with_pieces(part: Part, pieces: Pieces) -> Part:
+    """The part with other pieces, which are given by its own columns."""
+    columns, parameters, ops = part.utilities[:3]
+    arrays = _piece_arrays(pieces._replace(column=part.column_id[pieces.column]), len(columns))
+    return part._replace(utilities=Utilities(columns, parameters, ops, *arrays))
 
 
 def offsets(counts: Ints) -> Ints:

@@ -92,5 +92,5 @@ def _follow(program: Program, z: Floats, step: Floats, slack: Floats) -> Floats:
     for share in (1.0, 0.25, 0.06):
         moved = np.clip(z + share * length * step, program.lower, program.upper)
         if program.objective.value(moved).sum() >= terms.sum() - 1e-14 * np.abs(terms).sum():
-            return moved
+            return np.asarray(moved)
     return z

@@ -45,12 +45,13 @@ class Outcome(NamedTuple):
 def explore(part: Part, task: Assignment, clock: Clock | None = None) -> Outcome:
     """Search below the assigned nodes for the assigned amount of work."""
     clock = clock or Clock(task.seconds)
-    settings = Settings(task.recording, task.memory, task.dense_limit, clock, splits_left=0)
+    settings = Settings(task.recording, task.memory, task.dense_limit, clock)
     tree = Tree(_writable(part), settings)
     search, tally = tree.search, tree.tally
     nodes = task.nodes.copy()
     nodes["link"], nodes["prices"] = ~nodes["link"], ~nodes["prices"]
-    search.node[:], search.lower[:], search.upper[:] = nodes[0], *task.boxes[0]
+    search.node[0] = nodes[0]
+    search.lower[:], search.upper[:] = task.boxes[0]
     search.pseudocosts[:], tally.value = task.pseudocosts, task.value
     tree.search = add_nodes(search, nodes[1:], task.boxes[1:])
     with np.errstate(all="ignore"):

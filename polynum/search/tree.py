@@ -12,12 +12,13 @@ import numpy as np
 
 from polynum.certificates.tree_proof import TreeProof
 from polynum.model.arrays import EPS, Floats
+from polynum.model.objective import Objective
 from polynum.search.clock import Clock
 from polynum.search.compiler import kernels
 from polynum.search.kernels import state
 from polynum.search.kernels.state import Part, Records
 from polynum.search.memory import new_search, open_slots, with_room
-from polynum.search.part import split
+from polynum.search.part import is_vague, split, with_pieces
 from polynum.search.record import proof_of_parts, proof_of_tree
 
 if TYPE_CHECKING:
@@ -34,20 +35,24 @@ class Settings:
     memory: float  # bytes for open nodes
     dense_limit: float  # entries of a tableau
     clock: Clock
-    splits_left: int = 30  # how deep parts within parts may nest
+    objective: Objective | None = None  # without it, no node gets a search of its own
+    splits_left: int = 30  # how deep such searches may nest
 
 
 class Tree:
     """The search of one connected part."""
 
     def __init__(self, part: Part, settings: Settings) -> None:
-        dense = len(part.limit) * len(part.lower) <= settings.dense_limit
+        # A long step passes columns one by one, so many columns weigh as many rows do.
+        dense = (
+            max(len(part.limit), len(part.lower) / 100) * len(part.lower) <= settings.dense_limit
+        )
         self.settings = settings
         self.search = new_search(
             part, dense=dense, recording=settings.recording, memory=settings.memory
         )
         self.tally = self.search.tally
-        self.tally.may_separate = settings.splits_left > 0
+        self.tally.may_separate = settings.objective is not None and settings.splits_left > 0
         self.done = False
         self.inner_work = 0  # spent on nodes that came apart
         self._is_large = len(part.lower) + len(part.limit) > LARGEST_INTERPRETED
@@ -82,7 +87,7 @@ class Tree:
             self.tally.value, self.search.best[:] = value, x
 
     def step(self, work: int, tolerance: float, floor: float) -> None:
-        """Go on until the gap is within `tolerance`, or the bound is at `floor`, or work is spent."""
+        """Go on until the gap is within `tolerance`, the bound at `floor`, or the work spent."""
         tally = self.tally
         tally.tolerance, tally.floor, until = tolerance, floor, int(tally.work + work)
         clock = self.settings.clock
@@ -103,17 +108,22 @@ class Tree:
         elif event == state.NEEDS_ROOM:
             self.search = with_room(search)
         elif event == state.SEPARATED:
-            settings = self.settings
-            nested = replace(
-                settings, memory=settings.memory / 2, splits_left=settings.splits_left - 1
-            )
-            self._inner = Forest(search.part, search.lower, search.upper, nested)
+            self._inner = self._search_anew()
             self.tally.work += SETUP_WORK
         elif event == state.NEEDS_LP:
             from polynum.search.highs import SparseLp
 
             self._lp = self._lp or SparseLp(search)
             self.tally.phase = self._lp.iterate(search, self.settings.clock.seconds_left)
+
+    def _search_anew(self) -> "Forest":
+        """The current node as a problem of its own: in its parts, its units and its pieces."""
+        search, settings = self.search, self.settings
+        part, box = search.part, (search.lower, search.upper)
+        if settings.objective and is_vague(part, self.tally.tolerance):
+            part = with_pieces(part, settings.objective.take(part.column_id).on(*box).pieces)
+        nested = replace(settings, memory=settings.memory / 2, splits_left=settings.splits_left - 1)
+        return Forest(part, *box, nested)
 
     def _step_inner(self, inner: "Forest", until: int) -> None:
         tally, node = self.tally, self.search.node[0]

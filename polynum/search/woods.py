@@ -24,9 +24,10 @@ class Woods(Forest):
         return int(self._sizes.max())
 
     def plant(self, part: Part, settings: Settings) -> Tree:
-        if self._workers is None:
-            return Tree(part, settings)
-        return SharedTree(part, settings, self._workers)
+        workers = self._workers
+        tree = Tree(part, settings) if workers is None else SharedTree(part, settings, workers)
+        tree.tally.pricing = True
+        return tree
 
     def retire(self, k: int, tree: Tree) -> None:
         super().retire(k, tree)

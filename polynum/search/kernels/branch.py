@@ -61,7 +61,7 @@ def _measure_sway(search: Search, sway: Floats) -> None:
 
 
 @kernel
-def _split_point(search: Search, j: int) -> tuple[float, int]:
+def split_point(search: Search, j: int) -> tuple[float, int]:
     """Where to split the chord that the LP's rate lies on, and the side nearer to that rate.
 
     At a convex kink if there is one; else part way from the rate to the nearest inflection, or to
@@ -88,20 +88,18 @@ def _split_point(search: Search, j: int) -> tuple[float, int]:
 
 
 @kernel
-def branch(search: Search, j: int) -> None:
-    """Split column j: put one side aside, and dive into the other.
+def branch(search: Search, j: int, point: float, side: int) -> None:
+    """Split column j: dive into the given side, and put the other aside.
 
     If a twin of j is above the point then j might as well be, so the lower side caps them all.
     """
     node, lower, upper = search.node[0], search.lower[j], search.upper[j]
-    point, side = _split_point(search, j)
     capped, uncapped = search.labels, search.tableau.scratch
     count = _list_twins(search, j, capped)
     for k in range(count):
         uncapped[k] = search.upper[capped[k]]
     log_step(search, TWIN_SPLIT if count else SPLIT, j, point, 0)
     link = node.link
-    node.column, node.excess = j, search.excess[j]
     for child in (1 - side, side):
         node.side, node.link = child, link + child
         search.lower[j], search.upper[j] = (point, upper) if child else (lower, point)

@@ -70,7 +70,7 @@ def _read_field(_context: Any, builder: Any, kind: Reference, pointer: Any, name
 
 @type_callable(by_reference)  # type: ignore[untyped-decorator]
 def _type_reference(_context: Any) -> Callable[[Any], Reference]:
-    return lambda target: Reference(target)  # noqa: PLW0108 - numba reads a function's signature
+    return lambda target: Reference(target)  # numba reads a function's signature
 
 
 @lower_builtin(by_reference, types.BaseNamedTuple)  # type: ignore[untyped-decorator]
@@ -80,7 +80,7 @@ def _take_reference(_context: Any, builder: Any, _signature: Any, arguments: Any
 
 def _fingerprint() -> str:
     """Numba watches only the file of the function it caches; this covers all that it calls."""
-    files = {inspect.getfile(source) for source in (*MARKED, state)}
+    files = {*map(inspect.getfile, MARKED), state.__file__}
     return hashlib.sha256(b"".join(Path(file).read_bytes() for file in sorted(files))).hexdigest()
 
 

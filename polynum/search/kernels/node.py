@@ -3,13 +3,14 @@
 import numpy as np
 
 from polynum.search.kernels.bounds import lagrange_bound, proves_empty
-from polynum.search.kernels.branch import branch, choose_column, learn_pseudocost
-from polynum.search.kernels.components import has_separated
-from polynum.search.kernels.envelope import envelope_at, refresh_envelopes, segment_at
+from polynum.search.kernels.branch import learn_pseudocost
+from polynum.search.kernels.envelope import refresh_envelopes
 from polynum.search.kernels.frontier import close_node, pop_node
+from polynum.search.kernels.judge import can_refine, decide
 from polynum.search.kernels.log import EMPTY, log_prices, log_step
 from polynum.search.kernels.marks import by_reference, kernel
 from polynum.search.kernels.outline import seed_outline
+from polynum.search.kernels.rates import evaluate_rates, offer_rates
 from polynum.search.kernels.simplex import iterate, warm_start
 from polynum.search.kernels.state import (
     CHANGED,
@@ -18,7 +19,6 @@ from polynum.search.kernels.state import (
     INFEASIBLE,
     NEEDS_LP,
     NEEDS_ROOM,
-    NEGLIGIBLE,
     PAUSED,
     SEPARATED,
     SOLVED,
@@ -28,12 +28,8 @@ from polynum.search.kernels.state import (
 )
 from polynum.search.kernels.tableau import measure_units, reset_tableau
 from polynum.search.kernels.tighten import ROW_PASSES, tighten_by_prices, tighten_by_rows
-from polynum.search.kernels.utility import value_at
 
-OVERLOAD_ALLOWED = 1e-10  # relative to a row's terms
-SHRUNK = 1e-4
-MAX_ROUNDS = 80  # LP solves at one node
-CUTTING_ROUNDS = 4
+ROUGH_ROUNDS = 4
 
 
 @kernel
@@ -146,86 +142,27 @@ def _judge_ray(search: Search) -> None:
 
 @kernel
 def _judge_prices(search: Search) -> bool:
-    """Close the node, tighten it for another round, or split it. True if it needs a new search."""
-    tally, node, n = search.tally, search.node[0], len(search.lower)
-    value, relaxed = _evaluate_rates(search)
-    if _is_feasible(search):
-        _keep_if_better(search, value)
-    elif _retry(search):
+    """Bound the node, and close or tighten it. True if it needs a search of its own."""
+    tally = search.tally
+    value, relaxed = evaluate_rates(search)
+    if not offer_rates(search, value) and _retry(search):
         return False
     cutoff = _cutoff(search)
     # Far from the cutoff, rough peaks serve as well as exact ones.
-    distance = min(relaxed - cutoff, search.excess.sum())
-    accuracy = max(0.25 * tally.tolerance, 0.3 * distance) / n
+    distance = cutoff - relaxed if relaxed < cutoff else min(relaxed - cutoff, search.excess.sum())
+    distance = 0.0 if tally.pricing or tally.rounds > ROUGH_ROUNDS else distance
+    accuracy = max(0.25 * tally.tolerance, 0.3 * distance) / len(search.lower)
     bound, prices = _bound_node(search, accuracy)
-    if node.bound <= cutoff:
+    tally.phase, tally.rounds = CHANGED, tally.rounds + 1
+    if search.node[0].bound <= cutoff:
         close_node(search)
         return False
-    if cutoff > -np.inf and tighten_by_prices(search, bound - cutoff, prices):
+    if tally.pricing and bound - relaxed > tally.tolerance and can_refine(search):
+        return False
+    tally.pricing = 0
+    if bound - cutoff < np.inf and tighten_by_prices(search, bound - cutoff, prices):
         tally.closed_bound = max(tally.closed_bound, cutoff)
-    least_excess = 0.01 * tally.tolerance / n
-    column = choose_column(search, least_excess)
-    tally.rounds += 1
-    tally.phase = CHANGED
-    if _deserves_another_round(search, column, bound - relaxed, relaxed - cutoff):
-        return False
-    if tally.may_separate and (
-        _has_outgrown_units(search, column) or has_separated(search, least_excess)
-    ):
-        return True
-    if column < 0:
-        close_node(search)
-    else:
-        branch(search, column)
-    return False
-
-
-@kernel
-def _has_outgrown_units(search: Search, column: int) -> bool:
-    """Whether the column to split, or any if there is none, now drowns in the LP's tolerances."""
-    for j in range(len(search.lower)):
-        size = max(abs(search.lower[j]), abs(search.upper[j]))
-        if (column < 0 or column == j) and 0 < size < SHRUNK * search.tableau.unit[j]:
-            return True
-    return False
-
-
-@kernel
-def _evaluate_rates(search: Search) -> tuple[float, float]:
-    """The utility of the LP's rates, and their height on the envelopes. Fills `excess`."""
-    part = search.part
-    value, relaxed = 0.0, 0.0
-    for j in range(len(search.lower)):
-        x = search.x[j] = min(max(search.x[j], search.lower[j]), search.upper[j])
-        utility, height = value_at(part.utilities, part.column_id[j], x), envelope_at(search, j, x)
-        if utility == -np.inf:  # a pole: the best rate may be too small for the LP to tell from it
-            search.x[j] += NEGLIGIBLE * (0.5 * (search.lower[j] + search.upper[j]) - x)
-            utility = value_at(part.utilities, part.column_id[j], search.x[j])
-        search.excess[j] = height - utility if search.x[j] == x and utility > -np.inf else 0.0
-        value += utility
-        relaxed += height
-    search.tally.work += 60 * len(search.lower)
-    return value, relaxed
-
-
-@kernel
-def _is_feasible(search: Search) -> bool:
-    rows, limit = search.part.rows, search.part.limit
-    for i in range(len(limit)):
-        load = 0.0
-        for k in range(rows.start[i], rows.start[i + 1]):
-            load += rows.entry[k] * search.x[rows.other[k]]
-        if not load - limit[i] <= OVERLOAD_ALLOWED * search.tableau.unit[len(search.lower) + i]:
-            return False
-    return True
-
-
-@kernel
-def _keep_if_better(search: Search, value: float) -> None:
-    if value > search.tally.value:
-        search.tally.value = value
-        for j in range(len(search.best)):
-            search.best[j] = search.x[j]
+    return decide(search, bound - relaxed, relaxed - cutoff)
 
 
 @kernel
@@ -236,33 +173,7 @@ def _bound_node(search: Search, accuracy: float) -> tuple[float, int]:
     learn_pseudocost(search, bound)
     if bound < node.bound:
         node.bound, node.prices = bound, prices
-        if search.tally.nodes == 1 and search.tally.closed_bound == -np.inf:
+        if search.tally.pricing:
             for i in range(len(search.prices)):
                 search.root_prices[i] = search.prices[i]
     return bound, prices
-
-
-@kernel
-def _deserves_another_round(search: Search, column: int, error: float, lead: float) -> bool:
-    """`error` is what the envelopes' missing points cost, `lead` the LP's lead over the cutoff."""
-    rounds = search.tally.rounds
-    if rounds >= MAX_ROUNDS:
-        return False
-    refined, moved = False, False
-    for j in range(len(search.lower)):
-        refined |= search.outlines.stale[j]
-        moved |= not search.lower[j] <= search.x[j] <= search.upper[j]
-        moved |= search.excess[j] > 0 and _narrowed(search, j)
-    if column < 0:
-        return refined or moved
-    return (refined and error > 0.3 * lead) or (moved and rounds < CUTTING_ROUNDS)
-
-
-@kernel
-def _narrowed(search: Search, j: int) -> bool:
-    """Whether a cut has shortened the chord that the LP's rate lies on."""
-    envelopes = search.envelopes
-    k = segment_at(search, j, search.x[j])
-    if k == envelopes.start[j] or envelopes.points[k] == search.x[j]:
-        return False
-    return bool(envelopes.points[k - 1] < search.lower[j] or envelopes.points[k] > search.upper[j])

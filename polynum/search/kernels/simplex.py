@@ -8,6 +8,7 @@ where the last one ended.
 
 import numpy as np
 
+from polynum.model.arrays import Floats
 from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import INFEASIBLE, SOLVED, SOLVING, Search
 from polynum.search.kernels.tableau import pivot, price_nonbasics, reset_tableau, solve_basics
@@ -15,6 +16,7 @@ from polynum.search.kernels.tableau import pivot, price_nonbasics, reset_tableau
 FEASIBILITY = 1e-12
 SMALLEST_PIVOT = 1e-10
 PIVOTS_PER_ROW = 100  # between two resets of the tableau
+_BITS_OF_INFINITY = 0x7FF << 52
 
 
 @kernel
@@ -89,11 +91,11 @@ def _choose_row(search: Search) -> tuple[int, float]:
 @kernel
 def _ratio(search: Search, v: int, entry: float) -> float:
     """The price step at which v, whose price falls by `entry` per step, starts to move."""
-    tableau = search.tableau
-    price = tableau.price[v]
-    slope = search.envelopes.slopes[tableau.low[v] + (1 if entry > 0 else 0)]
-    # The small addition breaks ties in favour of large pivots.
-    return float(max((price - slope) / entry, 0.0) + 1e-14 * abs(price / entry))
+    price = search.tableau.price[v]
+    slope = search.envelopes.slopes[search.tableau.low[v] + (entry > 0)]
+    margin = max(price - slope if entry > 0 else slope - price, 0.0)
+    ratio = (margin + 1e-14 * abs(price)) / abs(entry)  # the addition favours large pivots in ties
+    return float(ratio) if ratio < np.inf else np.inf
 
 
 @kernel
@@ -101,14 +103,14 @@ def _list_candidates(search: Search, r: int, sign: float) -> int:
     """The positions whose variables can give way. Position -1 is the row's own variable."""
     tableau = search.tableau
     row, v = tableau.table[r], tableau.basic[r]
+    candidates, ratios, nonbasic = tableau.candidates, tableau.ratios, tableau.nonbasic
     tableau.low[v] = tableau.high[v] = tableau.high[v] if sign > 0 else tableau.low[v]
-    tableau.candidates[0], tableau.ratios[0] = -1, _ratio(search, v, sign)
+    candidates[0], ratios[0] = -1, _ratio(search, v, sign)
     count, smallest = 1, SMALLEST_PIVOT * tableau.unit[v]
-    for c in range(len(tableau.nonbasic)):
-        if abs(row[c]) * tableau.position_unit[c] > smallest:
-            ratio = _ratio(search, tableau.nonbasic[c], sign * row[c])
-            tableau.candidates[count], tableau.ratios[count] = c, ratio
-            count += 1 if ratio < np.inf else 0
+    for c in range(len(nonbasic)):  # without branches, as none could be predicted
+        ratio = _ratio(search, nonbasic[c], sign * row[c])
+        candidates[count], ratios[count] = c, ratio
+        count += (abs(row[c]) * tableau.position_unit[c] > smallest) & (ratio < np.inf)
     return count
 
 
@@ -120,10 +122,7 @@ def _long_step(search: Search, r: int, off: float) -> bool:
     count = _list_candidates(search, r, sign)
     search.tally.work += 4 * len(search.x)
     while True:
-        nearest, step = -1, np.inf
-        for k in range(count):
-            if ratios[k] < step:
-                nearest, step = k, ratios[k]
+        nearest = _smallest(ratios, count)
         if nearest < 0:
             return False
         c = tableau.candidates[nearest]
@@ -131,17 +130,40 @@ def _long_step(search: Search, r: int, off: float) -> bool:
         entry = sign if c < 0 else sign * tableau.table[r, c]
         here = tableau.low[v]
         there = here + (1 if entry > 0 else -1)
-        move = points[there] - points[here]
-        if entry * move >= remaining - FEASIBILITY * tableau.unit[tableau.basic[r]]:
+        relief = entry * (points[there] - points[here])
+        if relief >= remaining - FEASIBILITY * tableau.unit[tableau.basic[r]]:
+            _settle_flips(search, count)
             tableau.low[v], tableau.high[v] = min(here, there), max(here, there)
             _finish_step(search, r, c, remaining / entry)
             return True
-        remaining -= entry * move
+        remaining -= relief
         tableau.low[v] = tableau.high[v] = there
-        if c >= 0:
-            _move(search, c, move)
         ratios[nearest] = _ratio(search, v, entry)
-        search.tally.work += count + len(tableau.basic)
+        search.tally.work += count
+
+
+@kernel
+def _smallest(ratios: Floats, count: int) -> int:
+    """Where the smallest finite ratio is, or -1. Such floats sort as their bits do, and faster."""
+    bits, least = ratios.view(np.int64), _BITS_OF_INFINITY
+    for k in range(count):
+        least = min(least, bits[k])
+    for k in range(count if least < _BITS_OF_INFINITY else 0):
+        if bits[k] == least:
+            return k
+    return -1
+
+
+@kernel
+def _settle_flips(search: Search, count: int) -> None:
+    """Move the candidates that passed breakpoints to where they now want to be."""
+    tableau = search.tableau
+    for c in tableau.candidates[1:count]:
+        v = tableau.nonbasic[c]
+        wanted = search.envelopes.points[tableau.low[v]]
+        if wanted != search.x[v]:
+            _move(search, c, wanted - search.x[v])
+            search.x[v] = wanted
 
 
 @kernel
@@ -167,6 +189,7 @@ def _finish_step(search: Search, r: int, c: int, move: float) -> None:
     price[v] = slope
     if c >= 0:
         _move(search, c, move)
+        search.x[tableau.basic[r]] = search.envelopes.points[tableau.low[tableau.basic[r]]]
         search.tally.work += pivot(tableau, r, c) * (len(row) // 6 + 8)
         search.tally.pivots += 1
 

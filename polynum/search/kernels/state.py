@@ -36,7 +36,7 @@ TALLY = _record(
     "value floor tolerance closed_bound",
     "work nodes phase rounds pivots iterations retries "
     "heap_size stack_size free_size heap_limit plunge_ends may_grow dropped "
-    "steps price_sets recording external signed may_separate",
+    "steps price_sets recording external signed may_separate pricing",
 )
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polynum.model.arrays import Floats
 from polynum.search.kernels.marks import kernel, vector_kernel
 from polynum.search.kernels.state import Search, Tableau
 
@@ -83,32 +84,45 @@ def solve_basics(search: Search) -> None:
         x[tableau.basic[r]] = tableau.rhs[r] - total
 
 
-@vector_kernel
+@kernel
 def pivot(tableau: Tableau, r: int, c: int) -> int:
     """Exchange the variables of row r and position c. Returns how many rows changed."""
-    table, units, rhs = tableau.table, tableau.position_unit, tableau.rhs
-    entering, leaving = tableau.nonbasic[c], tableau.basic[r]
-    tableau.basic[r], tableau.nonbasic[c], units[c] = entering, leaving, tableau.unit[leaving]
-    source = table[r]
-    inverse, weight = 1 / source[c], 0.0
-    source[c] = 1.0
-    for k in range(len(source)):
-        source[k] *= inverse
-        weight += (source[k] * units[k]) ** 2
-    rhs[r] *= inverse
-    tableau.row_weight[r] = weight
-    changed = 1
+    table, units, rhs, unit = tableau.table, tableau.position_unit, tableau.rhs, tableau.unit
+    basic, weights, source = tableau.basic, tableau.row_weight, table[r]
+    entering, leaving, inverse = tableau.nonbasic[c], basic[r], 1 / source[c]
+    basic[r], tableau.nonbasic[c] = entering, leaving
+    # Position c is written after each row's loop: a store just before it would stall the loads.
+    units[c], noise, changed = 0.0, ROUNDING_NOISE / unit[entering], 1
     for i in range(len(rhs)):
-        factor = table[i, c]
-        if i == r or factor == 0:
+        if i == r:
             continue
-        row, weight = table[i], 0.0
-        row[c] = 0.0
-        if abs(factor) * tableau.unit[entering] > ROUNDING_NOISE * tableau.unit[tableau.basic[i]]:
-            for k in range(len(row)):
-                row[k] -= factor * source[k]
-                weight += (row[k] * units[k]) ** 2
+        entry, factor = table[i, c], 0.0
+        if abs(entry) > noise * unit[basic[i]]:
+            factor = entry * inverse
+            weights[i] = _subtract(table[i], factor, source, units) + (factor * unit[leaving]) ** 2
             rhs[i] -= factor * rhs[r]
-            tableau.row_weight[i] = weight
             changed += 1
+        table[i, c] = -factor
+    units[c], source[c] = unit[leaving], 1.0
+    weights[r] = _scale(source, inverse, units)
+    rhs[r] *= inverse
     return changed
+
+
+@vector_kernel
+def _subtract(row: Floats, factor: float, source: Floats, units: Floats) -> float:
+    """Returns the new row's squared norm, as `_scale` does."""
+    weight = 0.0
+    for k in range(len(row)):
+        entry = row[k] = row[k] - factor * source[k]
+        weight += (entry * units[k]) * (entry * units[k])
+    return weight
+
+
+@vector_kernel
+def _scale(row: Floats, factor: float, units: Floats) -> float:
+    weight = 0.0
+    for k in range(len(row)):
+        entry = row[k] = row[k] * factor
+        weight += (entry * units[k]) * (entry * units[k])
+    return weight

@@ -99,7 +99,7 @@ def _walk_in(search: Search, j: int, level: float, direction: int) -> float:
     k, end = (first, last) if direction > 0 else (last, first)
     while k != end:
         span = min(k, k + direction)
-        if span_top(samples[span], samples[span + 1], price)[0] > level:
+        if not span_top(samples[span], samples[span + 1], price)[0] <= level:
             outer, inner = samples[k], samples[k + direction]
             if samples[span].slack > 0 or outer.value - price * outer.x >= level:
                 break

@@ -48,7 +48,7 @@ def slope_at(utilities: Utilities, column: int, x: float) -> float:
     entry = utilities.columns[column]
     p, ops = utilities.parameters[entry.start : entry.stop], utilities.ops[entry.ops :]
     slope = run_tape(ops[: len(p)], p, x)[1] if entry.kind == FORMULA else _slope(entry.kind, p, x)
-    return slope * np.inf if abs(slope) > VERTICAL else slope
+    return float(slope * np.inf if abs(slope) > VERTICAL else slope)
 
 
 @kernel
