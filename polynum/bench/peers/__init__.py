@@ -15,7 +15,7 @@ from polynum.result import Stop
 
 
 class Answer(NamedTuple):
-    """What a peer says. `point` is one of the model's standard form."""
+    """What a peer says. `point` has the flows' rates, and then the paths' as the standard form."""
 
     point: Floats | None
     stop: Stop
@@ -34,6 +34,9 @@ class Request(NamedTuple):
     def seconds_left(self) -> float:
         """Building the peer's own model has used some of its time."""
         return min(max(self.deadline - time.perf_counter(), 1e-3), 1e9)
+
+    def stop_or(self, stop: Stop) -> Stop:
+        return Stop.TIME_LIMIT if time.perf_counter() >= self.deadline else stop
 
 
 @dataclass(frozen=True)
