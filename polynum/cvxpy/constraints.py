@@ -50,7 +50,8 @@ class System(NamedTuple):
 def read_system(reader: Reader, constraints: list[Any]) -> System:
     """Read the objective first, as it decides the domain."""
     basis = reader.basis
-    sources = [own for pair in enumerate(constraints) for own in _of_constraint(reader, *pair)]
+    distinct = {own.id: (number, own) for number, own in enumerate(constraints)}
+    sources = [own for pair in distinct.values() for own in _of_constraint(reader, *pair)]
     sources += [own for variable in basis.variables for own in _of_attributes(reader, variable)]
     declared = sum(source.rows.shape[0] for source in sources)
     sources.append(Source("the domain", basis.stack([basis.constant([]), *reader.domain])))

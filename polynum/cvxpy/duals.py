@@ -1,18 +1,26 @@
 """Multipliers of the constraints at a solution, with cvxpy's signs."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from polynum.cvxpy.translation import Translation
 from polynum.model import Model
-from polynum.model.arrays import Floats
+from polynum.model.arrays import Floats, Ints
 from polynum.model.linear import maximize
 from polynum.result import Result
 
 _BINDS = 1e-6  # a slack below this share of its terms is none
-_STEP = 1e-9  # of a rate's range: far enough to be past a kink, near enough to keep the slope
+_STEP = 1e-9  # of a rate: far enough to be past a kink, near enough to keep the slope
+
+
+class _Bounds(NamedTuple):
+    """The rows of one entry that bind, and each one's use per unit of its flow's rate."""
+
+    rows: Ints
+    flows: Ints
+    uses: Floats
 
 
 @np.errstate(all="ignore")
@@ -21,17 +29,52 @@ def dual_values(translation: Translation, result: Result) -> dict[int, Any]:
 
     The prices of any other model prove a bound on all of it, and say little about its optimum.
     """
-    problem, system = translation.problem, translation.system
-    rates = np.asarray(result.rates)
-    prices = np.asarray(result.prices) if problem.program.concave else _local_prices(problem, rates)
-    multipliers = _of_bounds(translation, rates, problem.routing.T @ prices)
+    problem, rates, prices = (
+        translation.problem,
+        np.asarray(result.rates),
+        np.asarray(result.prices),
+    )
+    bounds, (right, left) = _binding_bounds(translation, rates), _slopes(problem, rates)
+    if not problem.program.concave:
+        floor, ceiling = right.copy(), left.copy()
+        floor[bounds.flows[bounds.uses > 0]] = -np.inf
+        ceiling[bounds.flows[bounds.uses < 0]] = np.inf
+        prices = _local_prices(problem, rates, floor, ceiling)
+    multipliers = np.zeros(len(translation.system.limit))
     multipliers[translation.link_rows] = prices
+    # What the links leave of each marginal utility goes to the first bound that can take it.
+    charge = problem.routing.T @ prices
+    surplus = np.maximum(right - charge, 0) + np.minimum(left - charge, 0)
+    needed = surplus[bounds.flows] / bounds.uses
+    able = np.flatnonzero(needed > 0)
+    chosen = able[np.unique(bounds.flows[able], return_index=True)[1]]
+    multipliers[bounds.rows[chosen]] = needed[chosen]
+    return _by_constraint(translation, multipliers)
+
+
+def _by_constraint(translation: Translation, multipliers: Floats) -> dict[int, Any]:
     duals: dict[int, Any] = {}
-    for source, span in system.spans():
+    for source, span in translation.system.spans():
         if (constraint := source.constraint) is not None:
             own = multipliers[span].reshape(constraint.shape)
+            # An equality comes twice, the second time reversed.
             duals[constraint.id] = duals[constraint.id] - own if constraint.id in duals else own
     return {key: value if np.ndim(value) else float(value) for key, value in duals.items()}
+
+
+def _binding_bounds(translation: Translation, rates: Floats) -> _Bounds:
+    program, system, placement = (
+        translation.problem.program,
+        translation.system,
+        translation.placement,
+    )
+    rows = np.flatnonzero(placement.bounds)
+    starts = system.matrix.indptr[rows]
+    flows, uses = system.matrix.indices[starts], system.matrix.data[starts]
+    ends, entries = system.limit[rows] / uses, placement.entries(rates)
+    size = np.minimum(program.upper - program.lower, np.abs(entries).max())
+    binds = np.abs(ends - entries[flows]) <= _BINDS * size[flows] + 1e-12 * np.abs(ends)
+    return _Bounds(rows[binds], flows[binds], (uses * placement.direction[flows])[binds])
 
 
 def _slopes(model: Model, rates: Floats) -> tuple[Floats, Floats]:
@@ -42,54 +85,27 @@ def _slopes(model: Model, rates: Floats) -> tuple[Floats, Floats]:
     return model.objective.slope(right), model.objective.slope(left)
 
 
-def _marginal_utilities(model: Model, rates: Floats) -> tuple[Floats, Floats]:
-    """What each flow's charge must lie between for it to keep its rate."""
-    right, left = _slopes(model, rates)
-    near = _BINDS * (model.program.upper - model.program.lower)
-    floor = np.where(rates >= model.max_rate - near, -np.inf, right)
-    return floor, np.where(rates <= model.min_rate + near, np.inf, left)
-
-
-def _local_prices(model: Model, rates: Floats) -> Floats:
-    """The least prices on the binding links whose charges come nearest to those intervals."""
-    floor, ceiling = _marginal_utilities(model, rates)
-    size = abs(model.routing) @ model.program.upper
+def _local_prices(model: Model, rates: Floats, floor: Floats, ceiling: Floats) -> Floats:
+    """The least prices on the binding links that charge each flow, as nearly as may be, between
+    its floor and its ceiling."""
+    size = abs(model.routing) @ rates + np.abs(model.capacity)
     links = np.flatnonzero(model.capacity - model.loads(rates) <= _BINDS * size)
     prices, limit = np.zeros(len(model.capacity)), np.concatenate([-floor, ceiling])
-    # In utility per whole range of a rate, all numbers are of one size.
-    span = np.tile(model.program.upper, 2) / model.program.scale
-    finite = np.flatnonzero(np.isfinite(limit) & (span > 0))
-    links = links[size[links] > 0]
-    if not len(links) or not len(finite):
+    finite = np.flatnonzero(np.isfinite(limit))
+    if not len(links) or not limit[finite].any():
         return prices
-    unit = model.program.scale / size[links]
+    # Slopes count in units of a typical one, and each link's uses in units of its greatest.
+    typical = np.median(np.abs(limit[finite][limit[finite] != 0]))
+    unit = 1 / np.maximum(abs(model.routing[links]).max(axis=1).toarray().ravel(), 1e-300)
     charges = model.routing[links].T * unit
-    matrix = sp.csr_array(sp.vstack([-charges, charges]) * span[:, None])[finite]
+    matrix = sp.csr_array(sp.vstack([-charges, charges]))[finite]
     cost = np.concatenate([np.full(len(links), 1e-5), np.ones(len(finite))])
     found = maximize(
         -cost,
         sp.hstack([matrix, -sp.eye_array(len(finite))], format="csr"),
-        limit[finite] * span[finite],
+        np.clip(limit[finite] / typical, -1e9, 1e9),
         np.zeros(len(cost)),
         np.full(len(cost), np.inf),
     )
-    prices[links] = np.nan if found is None else found.point[: len(links)] * unit
+    prices[links] = np.nan if found is None else found.point[: len(links)] * unit * typical
     return prices
-
-
-def _of_bounds(translation: Translation, rates: Floats, charge: Floats) -> Floats:
-    """What the links leave of each marginal utility goes to the first bound that binds."""
-    problem, system, placement = translation.problem, translation.system, translation.placement
-    right, left = _slopes(problem, rates)
-    surplus = np.maximum(right - charge, 0) + np.minimum(left - charge, 0)
-    rows = np.flatnonzero(placement.bounds)
-    starts = system.matrix.indptr[rows]
-    entries, uses = system.matrix.indices[starts], system.matrix.data[starts]
-    needed = (surplus * placement.direction)[entries] / uses
-    ends, width = system.limit[rows] / uses, problem.program.upper - problem.program.lower
-    near = _BINDS * width[entries] + 1e-12 * np.abs(ends)
-    binds = np.flatnonzero((needed > 0) & (abs(ends - placement.entries(rates)[entries]) <= near))
-    chosen = binds[np.unique(entries[binds], return_index=True)[1]]
-    multipliers = np.zeros(len(system.limit))
-    multipliers[rows[chosen]] = needed[chosen]
-    return multipliers

@@ -1,5 +1,6 @@
 """The solve method that cvxpy calls, and the way back from a result to cvxpy's model."""
 
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -8,8 +9,10 @@ from cvxpy import settings
 from cvxpy.reductions.solution import Solution
 
 from polynum.cvxpy.duals import dual_values
+from polynum.cvxpy.narrowing import solve_narrowing
 from polynum.cvxpy.translation import Translation, translate
 from polynum.errors import MethodError, ModelError
+from polynum.problem import Problem
 from polynum.result import Result, Status, Stop
 from polynum.run import Method
 from polynum.solve import Progress
@@ -29,14 +32,14 @@ def solve(
     warm_start: bool = False,
 ) -> Any:
     """Solve with polynum's method `solver`, and return the objective's value as cvxpy does."""
-    translation = translate(model)
-    found = translation.problem.solve(
-        solver or "auto",
+    solve_network = partial(
+        Problem.solve,
+        method=solver or "auto",
         gap=gap,
-        time_limit=time_limit,
         certify=certify,
         progress=True if verbose and progress is None else progress,
     )
+    translation, found = solve_narrowing(translate(model), solve_network, gap, time_limit)
     if verbose:
         print(found)
     if found.status is Status.UNBOUNDED:

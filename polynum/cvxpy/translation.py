@@ -10,7 +10,7 @@ from polynum.cvxpy.basis import Basis
 from polynum.cvxpy.constraints import System, read_system
 from polynum.cvxpy.placement import Placement, capacities, place
 from polynum.cvxpy.reading import Reader, quoted
-from polynum.cvxpy.terms import formula
+from polynum.cvxpy.terms import Sum, formula
 from polynum.errors import ModelError
 from polynum.model.arrays import Ints
 from polynum.model.objective import Objective
@@ -22,6 +22,7 @@ class Translation(NamedTuple):
 
     problem: Problem
     basis: Basis
+    functions: list[Sum]
     system: System
     placement: Placement
     link_rows: Ints  # each link's row of the system
@@ -43,12 +44,15 @@ def translate(model: Any) -> Translation:
         objective if isinstance(model.objective, cp.Maximize) else -objective
     )
     system = read_system(reader, model.constraints)
-    placement = place(system, basis.names)
+    return placed(basis, functions, system, place(system, basis.names))
+
+
+def placed(basis: Basis, functions: list[Sum], system: System, placement: Placement) -> Translation:
     moves = placement.origin.tolist(), placement.direction.tolist()
     utilities = [formula(*own) for own in zip(functions, *moves, strict=True)]
     link_rows = np.flatnonzero(~placement.bounds & np.isfinite(system.limit))
     problem = _network(basis.names, utilities, system, placement, link_rows)
-    return Translation(problem, basis, system, placement, link_rows)
+    return Translation(problem, basis, functions, system, placement, link_rows)
 
 
 def _network(

@@ -161,6 +161,25 @@ def test_bounds_that_only_several_constraints_imply():
     assert x.value == approx([-2, 0], abs=1e-6)
 
 
+@pytest.mark.parametrize("far", [1e4, pytest.param(1e7, marks=pytest.mark.slow)])
+def test_far_bounds_cost_no_precision(far):
+    x = cp.Variable(3, bounds=[-far, far])
+    model = cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), [cp.sum(x) == 1])
+    assert model.solve(method="polynum") == approx(4 / 3, rel=1e-8)
+    assert model.status == cp.OPTIMAL and x.value.sum() == approx(1, abs=1e-9)
+    y = cp.Variable(bounds=[-far, far])
+    model = cp.Problem(cp.Minimize(y**4 - 3 * y**2 + y))
+    wells = np.roots([4, 0, -6, 1])
+    assert model.solve(method="polynum") == approx(min(wells**4 - 3 * wells**2 + wells))
+
+
+def test_an_implied_bound_takes_no_dual():
+    x = cp.Variable(2, nonpos=True)
+    floor = cp.sum(x) >= -3
+    cp.Problem(cp.Maximize(cp.sum_squares(x)), [floor, floor]).solve(method="polynum")
+    assert floor.dual_value == approx(6)
+
+
 def test_a_constraint_that_just_holds():
     x = cp.Variable(2)
     model = cp.Problem(cp.Maximize(x @ x), [x >= [-0.1, -0.7], cp.sum(x) <= -0.8])

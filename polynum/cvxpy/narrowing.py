@@ -1,0 +1,86 @@
+"""Solve again from nearer bounds, where far ones have cost the answer its precision.
+
+Measured from a bound of -1e6, an entry near 1 keeps six digits fewer, and so do the tolerances.
+A first solve shows which parts of the ranges hold no optimum, and those are cut off.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from polynum.cvxpy.translation import Translation, placed
+from polynum.model.arrays import Floats
+from polynum.result import Result, Status, Stop
+
+_MAX_ROUNDS = 5
+_CUTS = 0.1 ** np.arange(1, 5)  # the shares of the distance to a bound that may remain
+_FAR = 10  # times the greatest entry of the solution
+_ROUNDING = 1e-11  # of the terms of a row, which the rates may pass by
+
+
+def solve_narrowing(
+    translation: Translation, solve: Callable[..., Result], gap: float, time_limit: float | None
+) -> tuple[Translation, Result]:
+    began = time.perf_counter()
+    found = solve(translation.problem, time_limit=time_limit)
+    for _ in range(_MAX_ROUNDS):
+        if found.status is not Status.OPTIMAL or _is_precise(translation, found, gap, floor=0):
+            break
+        left = None if time_limit is None else time_limit - (time.perf_counter() - began)
+        if (left is not None and left <= 0) or (nearer := _narrowed(translation, found)) is None:
+            break
+        again = solve(nearer.problem, time_limit=left)
+        if again.status is not Status.OPTIMAL:
+            break
+        translation, found = nearer, again
+    if found.status is Status.OPTIMAL and not _is_precise(translation, found, gap, floor=1):
+        note = "Bounds far from the solution limit its precision; give the variables nearer ones."
+        found = replace(
+            found, status=Status.FEASIBLE, stop=Stop.SOLVER_FAILURE, message=note, optima=()
+        )
+    return translation, found
+
+
+def _far(translation: Translation, rates: Floats) -> Floats:
+    """The rates of the entries that are measured from far away, and zero for the others."""
+    placement = translation.placement
+    far = np.abs(placement.origin) > _FAR * np.abs(placement.entries(rates)).max()
+    return np.where(far, rates, 0.0)
+
+
+def _is_precise(translation: Translation, found: Result, gap: float, floor: float) -> bool:
+    """Whether the tolerances hold in the model's own terms, with sizes of at least `floor`."""
+    rates, system = np.asarray(found.rates), translation.system
+    if not _far(translation, rates).any():
+        return True
+    entries = translation.placement.entries(rates)
+    size = np.maximum(abs(system.matrix) @ np.abs(entries) + np.abs(system.limit), floor)
+    holds = (system.matrix @ entries - system.limit <= (1e-7 if floor else 1e-9) * size).all()
+    return bool(holds) and found.bound - found.value <= 2 * gap * max(abs(found.value), floor)
+
+
+@np.errstate(all="ignore")
+def _narrowed(translation: Translation, found: Result) -> Translation | None:
+    """Move each far origin past rates that, at the result's prices, lose more than the gap."""
+    problem, placement = translation.problem, translation.placement
+    program, rates, prices = problem.program, np.asarray(found.rates), np.asarray(found.prices)
+    charge, far = problem.routing.T @ prices, _far(translation, rates)
+    doubt = _ROUNDING * prices @ (abs(problem.routing) @ rates + np.abs(problem.capacity))
+    doubt += _ROUNDING / 100 * problem.objective.magnitude(rates).sum()
+    needed = program.curves.peak(charge)[1] - 2 * (program.bound(prices) - found.value + doubt)
+    flows, step = np.flatnonzero(far), np.zeros(len(rates))
+    for share in _CUTS:
+        cut = far[flows] * (1 - share)
+        tops = problem.objective.take(flows).on(0 * cut, cut).peak(charge[flows])[1]
+        hopeless = tops < needed[flows]
+        step[flows[hopeless]], flows = cut[hopeless], flows[hopeless]
+    if not step.any():
+        return None
+    origin = placement.origin + placement.direction * step
+    width = np.where(
+        (step > 0) & (placement.direction > 0), placement.upper - origin, placement.max_rate
+    )
+    nearer = placement._replace(origin=origin, max_rate=width)
+    return placed(translation.basis, translation.functions, translation.system, nearer)
