@@ -31,6 +31,9 @@ class Clock:
     def is_up(self) -> bool:
         return self.interrupted or perf_counter() >= self._deadline
 
+    def expire(self) -> None:
+        self._deadline = -math.inf
+
     def seek_machine_code(self, *, needed: bool = False) -> bool:
         """Whether the kernels are compiled. Loading them is waited for; compiling, if it pays."""
         if compiler.is_compiled() or (not needed and perf_counter() < self._patience_ends):

@@ -21,7 +21,8 @@ from polynum.search.workers import Workers, hire
 DENSE_LIMITS = {"auto": 2e6, "dense": np.inf, "highs": -1.0}
 TINY, PATIENCE = 16, 0.4  # so few columns get so many seconds before machine code is loaded
 FIRST_SLICE, SLICE = 30_000, 3_000_000
-LARGE = 500  # columns in one part; the tree is unlikely to finish
+MANY_ROWS, MANY_COLUMNS = 150, 500  # in one part
+FIRST_STEPS = 21  # of the heuristics; they give a fair answer
 COLUMNS_PER_SECOND = 30_000  # in the longest step of a tree, which must fit the time that is left
 USED_TOLERANCE = 0.9  # the rest covers repairs and rounding
 FINEST_GAP = 1e-12
@@ -49,19 +50,25 @@ class _Driver:
         self._start()
         if is_vague(self.part, run.tolerance):  # workers cannot find pieces anew
             self.workers = None
-        # A second, stricter search is for the rare first one whose tolerance proves too wide,
-        # as it shrinks when a negative value nears zero.
+        # A second search, stricter and alone, is for the rare first one that ends with its gap
+        # open: the tolerance shrinks as a negative value nears zero, and workers cannot rescale.
+        dropped = 0
         for strictness, workers in ((1.0, self.workers), (0.01, None)):
+            if run.closed or self.clock.is_up or dropped:
+                break
             woods = Woods(self.part, self.settings, workers)
             self._search(woods, strictness)
-            if run.closed or self.clock.is_up or woods.dropped or run.gap < FINEST_GAP:
+            dropped = woods.dropped
+            if run.gap < FINEST_GAP:
                 break
+        if not run.history:
+            run.record(nodes=0)
         if run.closed:
             find_ties(run, self.part, replace(self.settings, recording=False, objective=None))
             return Stop.CONVERGED
         if self.clock.is_up:
             return Stop.INTERRUPTED if self.clock.interrupted else Stop.TIME_LIMIT
-        if woods.dropped:
+        if dropped:
             run.notes.append("The open nodes outgrew memory_mb, even depth first.")
             return Stop.SIZE_LIMIT
         run.notes.append("Rounding error keeps the gap from closing further.")
@@ -69,14 +76,17 @@ class _Driver:
 
     def _start(self) -> None:
         run = self.run
+        run.iterations = 0
         run.offer_prices(np.zeros(len(self.part.limit)))
         run.offer_rates(self.part.lower)
         if (point := run.start_point()) is not None:
             run.offer_rates(point)
         if (prices := run.start_prices()) is not None:
             run.offer_prices(prices)
-        if len(self.part.lower) > TINY and run.seconds_left < np.inf and not is_compiled():
-            self._improve(40)  # the time may run out before the kernels are there
+        columns = len(self.part.lower)
+        may_wait = columns > TINY and run.seconds_left < np.inf and not is_compiled()
+        if may_wait or columns > 10 * MANY_COLUMNS:  # the tree's first answer may come too late
+            self._improve(FIRST_STEPS)
 
     def _search(self, woods: Woods, strictness: float) -> None:
         run, work = self.run, FIRST_SLICE
@@ -95,22 +105,26 @@ class _Driver:
         self._conclude(woods)
 
     def _heuristic_allowance(self, woods: Woods) -> float:
-        """Most of the work on a large part; a little on others, once they prove hard."""
-        if woods.largest_open > max(LARGE, self.clock.seconds_left * COLUMNS_PER_SECOND):
+        """Most of the work where the tree is unlikely to finish; a little once it proves hard."""
+        rows, columns = woods.largest_open
+        if columns > max(MANY_COLUMNS, self.clock.seconds_left * COLUMNS_PER_SECOND):
             return np.inf
-        if woods.largest_open > LARGE:
-            return 5 * self.tree_work + 2000 * SLICE * min(woods.largest_open / 5000, 1) ** 2
-        return 0.05 * (self.tree_work - 100 * SLICE)
+        if rows > MANY_ROWS:
+            return 3 * self.tree_work + 2000 * SLICE * min(rows / 1000, 1) ** 3
+        return self.tree_work if columns > MANY_COLUMNS else 0.05 * (self.tree_work - 30 * SLICE)
 
     def _improve(self, steps: int) -> None:
+        """Take steps of the heuristics, but none that would clearly overrun the time limit."""
         run = self.run
         for _ in range(steps):
             if self.clock.is_up or run.closed:
                 return
-            before = run.value, run.bound
+            before, began = (run.value, run.bound), run.seconds
             self.heuristic_work += next(self.heuristics, 100 * SLICE)
+            if self.clock.seconds_left < run.seconds - began:
+                self.clock.expire()
             if (run.value, run.bound) != before:
-                run.record(nodes=run.iterations or 0)
+                run.record(nodes=run.iterations)
 
     def _tolerance(self) -> float:
         """The gap allowed, at the value nearest to zero that the optimum may still have."""

@@ -8,14 +8,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polynum.model.arrays import Floats
+from polynum.model.arrays import Floats, Sparse
 from polynum.run import Run
 from polynum.search.clock import Clock
 from polynum.search.compiler import is_compiled, kernels
 from polynum.search.kernels.anneal import Melt
 from polynum.search.kernels.state import Part
 
-DESCENT_STEPS = 400
+DESCENT_STEPS = 200
+ADMISSIONS = (1, 12, 64, DESCENT_STEPS)  # after these steps
 FIRST_SWEEPS = 300
 SWEEP_WORK = 60  # for each column
 CALL_WORK = 3_000_000
@@ -46,48 +47,57 @@ class Heuristics:
                 yield CALL_WORK
 
     def _descend(self) -> Iterator[int]:
-        """Polyak's steps along averaged overloads, halved whenever the bound stalls."""
+        """Each price moves by a shrinking share of itself, with its row's relative overload."""
         program, run = self._program, self._run
-        size = np.maximum(abs(program.matrix) @ (program.upper - program.lower), 1e-300)
-        prices, best, caution, stalled = self._prices, np.inf, 1.0, 0
-        direction = np.zeros(len(prices))
+        uses = abs(program.matrix)
+        unit = self._guess_prices(uses)
+        prices, best = self._prices if self._prices.any() else unit, np.inf
+        trend = np.zeros(len(prices))
         for step in range(1, DESCENT_STEPS + 1):
+            yield self._array_work
             rates, tops = program.curves.peak(program.transpose @ prices)
-            bound = float(prices @ program.limit + tops.sum())
-            stalled = 0 if bound < best else stalled + 1
-            if bound < best:
+            if (bound := float(prices @ program.limit + tops.sum())) < best:
                 best, self._prices = bound, prices
-            if stalled >= 8:
-                caution, stalled = caution / 2, 0
-            if step & (step - 1) == 0 or step == DESCENT_STEPS:
+            if step in ADMISSIONS:
                 run.offer_prices(self._prices)
                 yield from self._admit(self._part.lower.copy())
-            overload = (program.matrix @ rates - program.limit) / size
-            overload[(prices == 0) & (overload < 0)] = 0.0
-            direction = overload + 0.5 * direction
-            gap = best - run.value if run.value > -np.inf else program.scale
-            length = caution * gap / max(float(direction @ direction), 1e-300)
-            prices = np.nan_to_num(np.maximum(prices + length * direction / size, 0.0), posinf=0.0)
-            yield self._array_work
+            size = uses @ np.abs(rates) + np.abs(program.limit) + 1e-300
+            trend = 0.5 * trend + 0.5 * (program.matrix @ rates - program.limit) / size
+            pace = 1.4 / (1 + step / 10) ** 1.3
+            prices = np.maximum(prices + pace * (prices + 0.3 * unit) * trend, 0.0)
+
+    def _guess_prices(self, uses: Sparse) -> Floats:
+        """What a row's columns could gain, shared out along their routes, per unit of its load."""
+        program = self._program
+        width = program.upper - program.lower
+        rates = program.lower + np.array([[0.01], [0.5], [0.99]]) * width
+        gain = np.nan_to_num(np.ptp([program.objective.value(x) for x in rates], axis=0), posinf=0)
+        worth = (uses > 0) @ (gain / np.maximum(np.diff(program.transpose.indptr), 1))
+        load = uses @ width
+        worth = np.where(worth > 0, worth, gain.sum() / max(len(worth), 1))
+        return np.asarray(worth / np.where(load > 0, load, np.inf))
 
     def _admit(self, x: Floats) -> Iterator[int]:
         """Add to x the flows that gain most for their price, then those that fit at a discount."""
         program, part = self._program, self._part
-        charge = program.transpose @ self._prices
-        if not program.network.signed:
-            self._run.offer_rates(program.curves.peak(charge)[0])
-        if not program.packing:
+        if program.network.signed:
             return
+        charge = program.transpose @ self._prices
         spare = np.maximum(part.limit - program.matrix @ x, 0.0)
         for discount in (1.0, 0.6, 0.3, 0.0):
+            yield 2 * self._array_work
             wanted = program.curves.peak(discount * charge)[0]
+            if discount == 1:
+                self._run.offer_rates(wanted)
+            if not program.packing:
+                return
             gain = program.objective.value(wanted) - program.objective.value(x)
-            order = np.argsort(-gain / (charge * (wanted - x) + 1e-300), kind="stable")
+            takers = np.flatnonzero(gain > 0)
+            order = takers[np.argsort(-(gain / (charge * (wanted - x) + 1e-300))[takers])]
             for batch in np.array_split(order, 1 if is_compiled() else 1 + len(order) // 500):
                 if not self._clock.is_up:
                     kernels().admit(part, batch, wanted, x, spare)
-        self._run.offer_rates(x)
-        yield 6 * self._array_work
+            self._run.offer_rates(x)
 
     def _anneal(self, sweeps: int) -> Iterator[int]:
         """Cool while the rows stiffen, then repair what overload is left and fill what is free."""

@@ -13,6 +13,8 @@ MOST_COMPARED = 2000
 def find_twins(program: Program) -> Ints:
     """For each nonconcave column that has a twin, a number that they share; else -1."""
     twin, matrix = np.full(len(program.lower), -1), program.transpose
+    if len(twin) > 10 * MOST_COMPARED:
+        return twin
     # A number that twins surely share picks the few columns worth an exact comparison.
     inside = program.lower + 0.37 * (program.upper - program.lower)
     sign = matrix @ np.cos(np.arange(matrix.shape[1])) + np.arcsinh(program.objective.value(inside))

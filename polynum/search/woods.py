@@ -16,12 +16,14 @@ class Woods(Forest):
         super().__init__(part, part.lower, part.upper, settings)
         self._workers = workers
         self._root_prices = np.zeros(len(part.limit))
-        self._sizes = np.array([len(own.lower) * bool(len(own.limit)) for own in self.parts])
+        self._shapes = np.array([(len(own.limit), len(own.lower)) for own in self.parts]).T.copy()
+        self._shapes[1, self._shapes[0] == 0] = 0
 
     @property
-    def largest_open(self) -> int:
-        """The columns of the largest unfinished part that has rows."""
-        return int(self._sizes.max())
+    def largest_open(self) -> tuple[int, int]:
+        """The most rows and the most columns in any unfinished part that has rows."""
+        rows, columns = self._shapes.max(axis=1)
+        return int(rows), int(columns)
 
     def plant(self, part: Part, settings: Settings) -> Tree:
         workers = self._workers
@@ -31,7 +33,7 @@ class Woods(Forest):
 
     def retire(self, k: int, tree: Tree) -> None:
         super().retire(k, tree)
-        self._root_prices[self.parts[k].row_id], self._sizes[k] = tree.search.root_prices, 0
+        self._root_prices[self.parts[k].row_id], self._shapes[:, k] = tree.search.root_prices, 0
 
     def root_prices(self) -> Floats:
         for k, tree in self._trees.items():
