@@ -1,5 +1,6 @@
 """What a row was made from, as a digest, so that a resumed sweep keeps no stale row."""
 
+import dis
 import hashlib
 import sys
 import sysconfig
@@ -15,17 +16,14 @@ import numpy as np
 from polynum.model import Model
 from polynum.model.utilities import Utility
 
-_MAX_DEPTH = 12
+_MAX_DEPTH = 30
 _LIBRARIES = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
 
 
 def digest(*things: object) -> str:
     """Equal for equal data and code, in any process. Other objects count by their type."""
-    hashed = hashlib.sha256()
-    for part in _parts(things, ()):
-        hashed.update(part if isinstance(part, bytes) else part.encode(errors="replace"))
-        hashed.update(b"\0")
-    return "#" + hashed.hexdigest()[:16]  # the mark keeps a spreadsheet from reading a number
+    # The mark keeps a spreadsheet from reading it as a number.
+    return "#" + _hash(things, {}, _MAX_DEPTH).hex()[:16]
 
 
 def is_users(module_name: str | None) -> bool:
@@ -37,16 +35,21 @@ def is_users(module_name: str | None) -> bool:
     return not installed and module_name.partition(".")[0] != "polynum"
 
 
-def _parts(thing: Any, inside: tuple[int, ...]) -> Iterator[str | bytes]:
+def _hash(thing: Any, known: dict[int, tuple[Any, bytes]], depth: int) -> bytes:
+    """`known` holds each object too, so that no other can take over its id."""
     if thing is None or isinstance(thing, str | bytes | int | float | np.generic):
-        yield repr(thing)
-    elif isinstance(thing, np.ndarray) and thing.dtype != object:
-        yield from (f"{thing.dtype}{thing.shape}", thing.tobytes())
-    else:
-        yield getattr(thing, "__qualname__", type(thing).__qualname__)
-        if id(thing) not in inside and len(inside) < _MAX_DEPTH:
-            for member in _members(thing):
-                yield from _parts(member, (*inside, id(thing)))
+        return hashlib.sha256(ascii(thing).encode()).digest()
+    if id(thing) not in known:
+        known[id(thing)] = thing, b""  # where it refers to itself
+        hashed = hashlib.sha256(
+            ascii(getattr(thing, "__qualname__", type(thing).__qualname__)).encode()
+        )
+        if isinstance(thing, np.ndarray) and thing.dtype != object:
+            hashed.update(f"{thing.dtype}{thing.shape}".encode() + thing.tobytes())
+        for member in _members(thing) if depth else ():
+            hashed.update(_hash(member, known, depth - 1))
+        known[id(thing)] = thing, hashed.digest()
+    return known[id(thing)][1]
 
 
 def _members(thing: Any) -> list[Any]:
@@ -84,6 +87,8 @@ def _function_members(function: FunctionType) -> list[Any]:
     return members + [function.__globals__.get(name) for name in _names(function.__code__)]
 
 
-def _names(code: CodeType) -> list[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return [*code.co_names, *(name for names in inner for name in names)]
+def _names(code: CodeType) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)

@@ -39,5 +39,7 @@ def _draw_shares(ax: Axes, samples: Mapping[str, Floats], left: float, right: fl
         handles += ax.step(corners, shares, where="post", lw=1.6, **style.line_style(number))
     ax.set(xlim=(left, right), ylim=(-0.02, 1.02))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    style.legend(ax, handles, list(samples))
+    columns = 3 if max(map(len, samples)) <= 14 else 2
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False, "ncols": columns}
+    style.legend(ax, handles, list(samples), **above)
     return style.figure_of(ax)

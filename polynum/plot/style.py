@@ -18,7 +18,7 @@ from polynum.result import Result
 
 # Okabe and Ito's palette, which readers with any colour vision tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
-DASHES = ("-", "--", "-.", ":")
+DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (2, 2)))
 MARKERS = "os^DvPX*"
 INK, FAINT = "#333333", "#DDDDDD"
 SMALL, NORMAL = 8, 9
@@ -65,12 +65,12 @@ def chart(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
 
 def line_style(number: int) -> dict[str, Any]:
     """Lines differ in dashes too, for print in grey."""
-    return {"color": COLORS[number % len(COLORS)], "linestyle": DASHES[number % 5 % len(DASHES)]}
+    return {"color": COLORS[number % len(COLORS)], "linestyle": DASHES[number % len(DASHES)]}
 
 
-def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[object]) -> None:
+def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[object], **place: Any) -> None:
     box = ax.legend(
-        handles, ["label"] * len(labels), fontsize=SMALL, edgecolor=FAINT, framealpha=0.9
+        handles, ["label"] * len(labels), fontsize=SMALL, edgecolor=FAINT, framealpha=0.9, **place
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=plain(label, 36), **LITERAL)

@@ -100,6 +100,7 @@ def test_global_generators_are_seeded_by_the_instance(runs):
     assert bench.sweep([LINE], draw, reference=None).rows[0].value == runs.of("=random")[0].value
 
 
+@pytest.mark.slow
 def test_models_of_every_kind(expected):
     names = ["multipath", "link-cost", "floudas-2-1-1", "no-route"]
     models = {name: CASES / f"{name}.toml" for name in names}

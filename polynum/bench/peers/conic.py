@@ -17,7 +17,8 @@ _TIME_LIMITS = {"clarabel": "time_limit", "scs": "time_limit_secs"}
 def solve(problem: Problem, request: Request) -> Answer:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the row says how accurate the answer is
-        model = _textbook(problem) if _is_textbook(problem) else problem.to_cvxpy()
+        plain = request.solver == "clarabel" and _is_textbook(problem)
+        model = _textbook(problem) if plain else problem.to_cvxpy()
         try:
             model.solve(
                 request.solver.upper(), **{_TIME_LIMITS[request.solver]: request.seconds_left}
@@ -44,7 +45,7 @@ def _is_textbook(problem: Problem) -> bool:
 def _textbook(problem: Problem) -> Any:
     """Logs and linear utilities, without the scaling and the spare bounds of `to_cvxpy`.
 
-    Those cost Clarabel half as many iterations again on the `zymnis` family.
+    Those cost Clarabel half as many iterations again on the `zymnis` family. SCS needs them.
     """
     rates, terms = cp.Variable(len(problem.flow_names), name="rates"), []
     floor = np.full(rates.size, -np.inf)  # what the utilities' domains imply
