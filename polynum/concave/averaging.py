@@ -1,5 +1,7 @@
 """Rates from the responses of a subgradient method, which jump about and never settle."""
 
+from collections import deque
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -8,6 +10,7 @@ from polynum.model.arrays import Floats, dot
 from polynum.model.linear import maximize
 
 _MAX_ENTRIES, _MAX_KEPT = 200_000, 400  # of the linear program that weighs the responses
+_SPARE = 60
 
 
 class Averages:
@@ -15,15 +18,14 @@ class Averages:
 
     def __init__(self, loads: Floats, columns: int) -> None:
         self._loads, self._kept = loads, list[Reply]()
-        self._capacity = min(_MAX_ENTRIES // (len(loads) + columns), _MAX_KEPT)
+        self._fresh = deque[Reply](maxlen=min(_MAX_ENTRIES // (len(loads) + columns), _MAX_KEPT))
         self._rates, self._prices, self._count = np.zeros(columns), np.zeros(len(loads)), 0
 
     def add(self, reply: Reply) -> None:
         self._rates += reply.rates
         self._prices += reply.prices
         self._count += 1
-        self._kept.append(reply)
-        del self._kept[: max(len(self._kept) - self._capacity, 0)]
+        self._fresh.append(reply)
 
     def means(self) -> tuple[Floats, Floats]:
         """The mean rates and prices since the last call."""
@@ -36,6 +38,8 @@ class Averages:
 
         A plain mean of k responses overloads by about 1/k, so it could never close a small gap.
         """
+        self._kept = [*self._kept[: self._fresh.maxlen], *self._fresh]
+        self._fresh.clear()
         if len(self._kept) < 2:
             return None
         slack = np.array([reply.slack for reply in self._kept]).T
@@ -52,5 +56,8 @@ class Averages:
         if found is None:
             return None
         mixture = found.point @ np.array([reply.rates for reply in self._kept])
-        self._kept = [self._kept[k] for k in np.flatnonzero(found.point)]
+        # Keep the responses that were used, and those that came closest to it.
+        shortfall = np.where(usable, found.prices @ rows - cost, np.inf)
+        best_first = np.lexsort((shortfall, found.point == 0))
+        self._kept = [self._kept[k] for k in best_first[: np.count_nonzero(found.point) + _SPARE]]
         return np.asarray(mixture)

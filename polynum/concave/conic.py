@@ -87,7 +87,7 @@ class Conic(Method):
         )
 
     def _ask(self, run: Run, solver: str | None, reference: Floats, foci: list[Focus]) -> _Answer:
-        # A model that the solver found hard gets a looser tolerance, at which it may not break down.
+        # Every other round asks for less, in case the solver broke down on the way to more.
         accuracy = min(1e-2 * run.gap, 1e-8) if len(foci) % 2 else 1e-12
         call = partial(_solve, run.program, self.backend, solver, reference, foci, accuracy)
         seconds = run.seconds_left

@@ -1,5 +1,6 @@
 """Dual gradient projection: each link raises its price by its overload, and each flow responds."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from polynum.concave import requirements
 from polynum.concave.averaging import Averages
 from polynum.concave.complementarity import Units
-from polynum.concave.finishing import Finish, offer_start
+from polynum.concave.finishing import Finish, is_small, offer_start
 from polynum.concave.responder import Reply, Responder
 from polynum.concave.step_rules import STEP_RULES, Schedule, StepRule, follow_ravine
 from polynum.errors import MethodError
@@ -78,6 +79,8 @@ class _Market:
         given = options.optimum if options.step == "polyak" else options.step_size
         self._rule = StepRule(options.step, given, segments, units)
         self._averages = Averages(units.load, len(run.program.lower))
+        self._offer_every = 1 if is_small(run) else 5  # an offer costs more than a step
+        self._offered: Reply | None = None
         self._floor: Reply | None = None  # the best reply of the last cycle
         self._taken, self._path, self._schedule = 0, 0.0, Schedule()
         if not self._rule.smooth and run.program.concave:
@@ -87,13 +90,19 @@ class _Market:
         """Offer the latest reply, and record how far its raw rates overload."""
         run, reply = self._run, self._reply
         overload = float((-reply.slack / self._loads).max(initial=0.0))
+        self._keep(reply)
+        if self._taken % self._offer_every == 0 or not reply.squared_gradient > 0:
+            if self._offered is not self._best:
+                run.offer_prices(self._flows.row_prices(self._best.prices), prefer=True)
+                self._offered = self._best
+            # Repairing signed rows takes a linear program, so it waits until few overload.
+            if not run.model.signed or overload < 1e-7 or not self._taken:
+                run.offer_rates(reply.rates, prefer=self._rule.smooth)
+        run.record(overload=overload)
+
+    def _keep(self, reply: Reply) -> None:
         if reply.value <= self._best.value + 1e-14 * abs(reply.value):
             self._best = reply
-            run.offer_prices(self._flows.row_prices(reply.prices), prefer=True)
-        # Repairing signed rows takes a linear program, so it waits until little is left to mend.
-        if run.program.packing or not run.model.signed or overload < 1e-7 or not self._taken:
-            run.offer_rates(reply.rates, prefer=self._rule.smooth)
-        run.record(overload=overload)
 
     def advance(self) -> bool:
         """Take one step. False once no further step can help."""
@@ -107,33 +116,35 @@ class _Market:
         return self._taken < self._schedule.epoch or self._end_epoch()
 
     def _end_epoch(self) -> bool:
-        run, rule, schedule = self._run, self._rule, self._schedule
-        rates, prices = self._averages.means()
-        if not rule.smooth:
-            run.offer_rates(rates)
-            if (
-                run.program.concave
-                and (mixed := self._averages.best_mixture(self._best)) is not None
-            ):
-                run.offer_rates(mixed, prefer=True)
-        going = self._path > EPS * np.sqrt(dot(prices, prices))
-        if rule.adaptive:
-            best = min(self._flows.ask(prices), self._best, key=lambda reply: reply.value)
-            if _distance(self._reply, self._epoch_start) > _STRAIGHT * self._path:
-                schedule.lengthen()
-            elif self._epoch_best.value - best.value <= _WORTHWHILE * rule.promise:
-                if schedule.shorten():
-                    best = self._floor = follow_ravine(self._flows.ask, self._floor or best, best)
-                self._reply = best
-            else:
-                schedule.keep()
-            rule.boldness, rule.promise = schedule.boldness, 0.0
-            going = run.program.concave or not schedule.cycles
+        concave, (rates, prices) = self._run.program.concave, self._averages.means()
+        if not self._rule.smooth:
+            self._run.offer_rates(rates)
+            if concave and (mixed := self._averages.best_mixture(self._best)) is not None:
+                self._run.offer_rates(mixed, prefer=True)
+        going = self._path > EPS * math.sqrt(dot(prices, prices))
+        if self._rule.adaptive:
+            self._keep(self._flows.ask(prices))
+            self._adapt()
+            going = concave or not self._schedule.cycles
         self._epoch_start, self._epoch_best = self._reply, self._best
         self._taken, self._path = 0, 0.0
         return going
 
+    def _adapt(self) -> None:
+        """Longer steps while prices travel; shorter ones, from the best, when they circle."""
+        rule, schedule = self._rule, self._schedule
+        if _distance(self._reply, self._epoch_start) > _STRAIGHT * self._path:
+            schedule.lengthen()
+        elif self._epoch_best.value - self._best.value > _WORTHWHILE * rule.promise:
+            schedule.keep()
+        else:
+            if schedule.shorten():
+                self._floor = follow_ravine(self._flows.ask, self._floor or self._best, self._best)
+                self._keep(self._floor)
+            self._reply = self._best
+        rule.boldness, rule.promise = schedule.boldness, 0.0
+
 
 def _distance(one: Reply, other: Reply) -> float:
     move = one.prices - other.prices
-    return float(np.sqrt(dot(move, move)))
+    return math.sqrt(dot(move, move))

@@ -7,6 +7,10 @@ _ROUNDING = 1e-12
 _SMALL = 20_000  # entries and columns of a program on which extra steps cost next to nothing
 
 
+def is_small(run: Run) -> bool:
+    return bool(run.program.matrix.nnz + len(run.program.lower) <= _SMALL)
+
+
 def offer_start(run: Run) -> None:
     """Offer the rates and the prices of the result to start from, if there is one."""
     if (point := run.start_point()) is not None:
@@ -22,12 +26,10 @@ class Finish:
     """
 
     def __init__(self, run: Run, extra_steps: int) -> None:
-        program = run.program
-        small = program.matrix.nnz + len(program.lower) <= _SMALL
-        self._run, self._left = run, extra_steps if small else 0
+        self._run, self._left = run, extra_steps if is_small(run) else 0
 
     def halt_by_gap(self) -> Stop | None:
-        """For a method with no better measure: rates are about as exact as the gap's square root."""
+        """For want of a better measure: rates are about as exact as the gap's square root."""
         return self.halt(self._run.open_gap <= max(self._run.gap**2, _ROUNDING))
 
     def halt(self, settled: bool) -> Stop | None:

@@ -12,7 +12,7 @@ from polynum.concave.segments import Segments
 from polynum.result import Stop
 from polynum.run import Method, Run
 
-_EXTRA_STEPS = 80
+_EXTRA_STEPS, _PATIENCE = 80, 4
 _ATTEMPTS = 4  # a secant step, then Newton steps with ever more damping
 _LEAST_DAMPING, _CG_DAMPING = 1e-10, 3e-3
 _ROUNDING = 1e-22  # an estimate of the gap this far below the value can gain nothing more
@@ -50,7 +50,7 @@ class InteriorPoint(Method):
         for _ in range(self.max_iterations):
             iterate = follower.iterate
             _offer(run, iterate)
-            if stop := finish.halt(run.closed and iterate.local_error() <= max(run.gap**2, 1e-13)):
+            if stop := finish.halt(run.closed and follower.settled(max(run.gap**2, 1e-13))):
                 return stop
             exhausted = iterate.gap_estimate < _ROUNDING * run.divisor(run.value, 0.0)
             if (exhausted and run.incumbent and not run.closed) or not follower.advance():
@@ -74,8 +74,13 @@ class _Follower:
 
     def __init__(self, iterate: Iterate, solver: LinearSolver) -> None:
         self.iterate, self._solver, self._length = iterate, solver, 0.5
-        self._exact = isinstance(solver, Direct)
+        self._exact, self._slow_steps = isinstance(solver, Direct), 0
         self._damping = _LEAST_DAMPING if self._exact else _CG_DAMPING
+
+    def settled(self, accuracy: float) -> bool:
+        """Whether every rate is exact, or the linear solves no longer allow quick progress."""
+        slow = self._slow_steps >= _PATIENCE or not self._solver.converged
+        return slow or self.iterate.local_error() <= accuracy
 
     def advance(self) -> bool:
         """Update t, find a direction and search along it. False if no step helps."""
@@ -89,6 +94,8 @@ class _Follower:
                 continue
             if moved := iterate.search(step, target, frozen=attempt > 0):
                 self.iterate, self._length = moved
+                quick = self.iterate.gap_estimate < 0.5 * iterate.gap_estimate
+                self._slow_steps = 0 if quick else self._slow_steps + 1
                 self._adapt_damping()
                 return True
         return False

@@ -21,6 +21,7 @@ from polynum.result import Result, Stop
 from polynum.run import Method, Run
 
 _EXTRA_ROUNDS = 200
+_BOLDER, _BOLDEST = 1.2, 100.0
 _GREATEST_CHANGE = 10.0  # of a bid in one round, as a factor
 _LEAST_BID = 1e-13  # of all bids; a user who is priced out keeps this much, so as to return
 
@@ -57,7 +58,9 @@ class Kelly(Method):
             rates = np.asarray(answer.rates)
             change, accuracy = users.revise(rates), max(0.01 * run.gap, 1e-14)
             run.record(residual=change)
-            if stop := finish.halt(change <= accuracy or np.allclose(rates, before, accuracy, 0)):
+            # The bids of sated users fade for ever, with no effect on anything.
+            still = run.open_gap <= run.gap**2 and np.allclose(rates, before, accuracy, 0)
+            if stop := finish.halt(change <= accuracy or still):
                 return stop
             if change < 1e-15:
                 return Stop.SOLVER_FAILURE
@@ -74,10 +77,14 @@ class _Users:
         self._objective, self._low = model.objective, program.lower[:flows]
         self._curves = model.objective.on(self._low, program.upper[:flows])
         self.caps = self._caps(run)
-        segments = Segments(program)
-        rates = run.start_point()
-        rates = (segments.point(segments.fair_share()) if rates is None else rates)[:flows]
-        bids = np.nan_to_num(rates * self._slope_before(np.minimum(rates, self.caps / 2)), posinf=0)
+        self._heading, self._stride = np.zeros(flows), np.ones(flows)
+        self._longest = np.full(flows, _BOLDEST)
+        if (point := run.start_point()) is None:
+            segments = Segments(program)
+            rates = np.minimum(segments.point(segments.fair_share())[:flows], self.caps / 2)
+        else:
+            rates = point[:flows]
+        bids = np.nan_to_num(rates * self._slope_before(rates), posinf=0)
         typical = bids[bids > 0].mean() if (bids > 0).any() else program.scale
         self.bids = np.where(self.caps > 0, np.where(bids > 0, bids, 1e-3 * typical), 0.0)
 
@@ -90,26 +97,34 @@ class _Users:
             return self._curves.peak(np.zeros(len(high)))[0]
         if (flow := first((self._slope_before(high) < 0) & (high > self._low))) is not None:
             raise MethodError(
-                f"method 'kelly' cannot pay {program.column_name(flow)} to send more than it wants, "
-                "as a negative use or a falling cost may require; use method 'newton'"
+                f"method 'kelly' cannot pay {program.column_name(flow)} to send more than it "
+                "wants, as a negative use or a falling cost may require; use method 'newton'"
             )
         return high
 
     def _slope_before(self, rates: Floats) -> Floats:
         return self._objective.slope(np.maximum(rates * (1 - 1e-12), self._low))
 
+    def _strides(self, heading: Floats) -> Floats:
+        """Longer while a bid keeps its heading. Each turn lowers the limit, so that none cycles."""
+        turned = heading * self._heading < 0
+        self._longest = np.where(turned, np.maximum(0.7 * self._longest, 1.0), self._longest)
+        self._stride = np.where(turned, 1.0, np.minimum(_BOLDER * self._stride, self._longest))
+        self._heading = heading
+        return self._stride
+
     def revise(self, rates: Floats) -> float:
         """Move each bid toward the user problem's answer, and return the largest relative change.
 
-        It stops at x U'(x), what the present rate is worth. Without that limit an elastic user
-        overshoots, and a linear one bids all or nothing for ever.
+        It stops at x U'(x), what the present rate is worth, or somewhat past that while the bid
+        keeps moving one way. Without a limit an elastic user overshoots, and a linear one bids
+        all or nothing for ever.
         """
         bids = self.bids
         price = np.where(rates > 0, bids / rates, np.inf)
         best = price * self._curves.peak(np.minimum(price, 1e300))[0]
-        worth = rates * np.where(
-            best > bids, self._objective.slope(rates), self._slope_before(rates)
-        )
+        slope = np.where(best > bids, self._objective.slope(rates), self._slope_before(rates))
+        worth = bids * np.maximum(slope / price, 0.0) ** self._strides(np.sign(best - bids))
         revised = np.median([bids, best, worth], axis=0)
         revised = np.where(np.isnan(revised), bids, revised)
         revised = np.clip(revised, bids / _GREATEST_CHANGE, bids * _GREATEST_CHANGE)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from polynum.model import tape
-from polynum.model.arrays import Floats, Ints, between
+from polynum.model.arrays import Bools, Floats, Ints, between
 from polynum.model.program import Program
 from polynum.model.utilities import Formula, PiecewiseLinear, Utility
 
@@ -38,34 +38,38 @@ def _candidates(utility: Utility, low: Floats, high: Floats) -> Iterator[tuple[I
         for corners in utility.table[0::3]:
             yield np.arange(len(low)), np.broadcast_to(corners, len(low))
     elif isinstance(utility, Formula):
-        for end in np.flatnonzero(utility.ops == tape.MINIMUM):
-            yield _crossings(utility, int(end), low, high)
+        fractional = (utility.ops == tape.POWER) & (utility.table % 1 != 0).any(axis=1)
+        for end in np.flatnonzero((utility.ops == tape.MINIMUM) | fractional):
+            yield _switches(utility, int(end), low, high)
 
 
-def operand_start(ops: Ints, end: int) -> int:
-    """Where the operand begins whose last operation stands just before `end`."""
-    missing = 1
+def _operand(ops: Ints, end: int) -> slice:
+    """The operand whose last operation stands just before `end`."""
+    start, missing = end, 1
     while missing:
-        end -= 1
-        missing += -1 if ops[end] <= tape.CONSTANT else int(ops[end] < tape.NEGATE)
-    return end
+        start -= 1
+        missing += -1 if ops[start] <= tape.CONSTANT else int(ops[start] < tape.NEGATE)
+    return slice(start, end)
 
 
-def _crossings(formula: Formula, end: int, low: Floats, high: Floats) -> tuple[Ints, Floats]:
-    """Where the minimum at operation `end` changes from one operand to the other."""
-    middle = operand_start(formula.ops, end)
-    one, other = slice(operand_start(formula.ops, middle), middle), slice(middle, end)
+def _branch(ops: Ints, end: int, table: Floats, x: Floats) -> Bools:
+    """Which operand a minimum takes; or whether a root's operand falls, as in sqrt((x - 1)^2)."""
+    last = _operand(ops, end)
+    value, slope, _ = tape.run_tape(ops[last], table[last], x)
+    if ops[end] == tape.POWER:
+        return np.asarray(slope < 0)
+    first = _operand(ops, last.start)
+    return np.asarray(tape.run_tape(ops[first], table[first], x)[0] < value)
 
-    def takes_first(table: Floats, x: Floats) -> Floats:
-        values = [tape.run_tape(formula.ops[part], table[part], x)[0] for part in (one, other)]
-        return np.asarray(values[0] < values[1])
 
+def _switches(formula: Formula, end: int, low: Floats, high: Floats) -> tuple[Ints, Floats]:
+    """The flows and the rates at which operation `end` changes its branch."""
     grid = low + _GRID[:, None] * (high - low)
-    side = np.array([takes_first(formula.table, row) for row in grid])
+    side = np.array([_branch(formula.ops, end, formula.table, row) for row in grid])
     cells, flows = np.nonzero(side[1:] != side[:-1])
     left, right, table = grid[cells, flows], grid[cells + 1, flows], formula.take(flows).table
     for _ in range(_BISECTIONS if len(flows) else 0):
         probe = between(left, right)
-        before = takes_first(table, probe) == side[cells, flows]
+        before = _branch(formula.ops, end, table, probe) == side[cells, flows]
         left, right = np.where(before, probe, left), np.where(before, right, probe)
     return flows, right

@@ -18,6 +18,7 @@ from polynum.model.arrays import Floats, Sparse, dot
 Solve: TypeAlias = Callable[[Floats], Floats]
 
 _ALWAYS_DENSE, _LARGEST_DENSE = 500, 12_000  # sides of a matrix
+_LARGEST_SWITCH, _CANCELLATION = 5000, 1e13
 _SPARSE_PENALTY = 15  # dense operations that take the time of a sparse one
 _AFFORDABLE = 2e9  # dense operations in one factor
 _DENSE_ENTRIES = 250_000  # up to here, dense products beat sparse ones
@@ -53,6 +54,10 @@ class Direct:
         if not rhs.any():
             return rhs
         diagonal = self.squares @ give + ease
+        # Near an optimum the rates' side loses the digits that linear utilities need.
+        cancels = self._factor == self._by_columns and (diagonal > _CANCELLATION * ease).any()
+        if cancels and len(rhs) <= _LARGEST_SWITCH:
+            self._factor = self._by_rows
         for shift in _SHIFTS:
             shifted = ease + shift * diagonal
             try:
@@ -109,8 +114,9 @@ class ConjugateGradients:
         loose = coupling < _LOOSE * ease
         solution, kept = np.where(loose, rhs / diagonal, 0.0), np.flatnonzero(~loose)
         rows, known = self.matrix[kept], give * (self.matrix.T @ solution)
+        columns, kept_ease = rows.T, ease[kept]
         solution[kept] = self._iterate(
-            lambda y: rows @ (give * (rows.T @ y)) + ease[kept] * y,
+            lambda y: rows @ (give * (columns @ y)) + kept_ease * y,
             diagonal[kept],
             rhs[kept] - rows @ known,
             allowance[kept],

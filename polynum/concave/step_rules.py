@@ -21,7 +21,7 @@ class Schedule:
     """The factor on subgradient steps, and the length of the next epoch.
 
     Long steps carry prices along a kink of the dual, and only short ones settle them on it. So
-    each cycle dwells on one length, shorter and for longer than the last, then halves it quickly.
+    each cycle dwells on one length, shorter and for longer than the last, then cuts it quickly.
     """
 
     def __init__(self) -> None:
@@ -37,12 +37,12 @@ class Schedule:
     def shorten(self) -> bool:
         """True if that ends a cycle."""
         self._level = max(self._level or 0.0, self.boldness)
-        self.boldness, self.epoch = self.boldness / 2, _EPOCH
+        self.boldness, self.epoch = self.boldness / 4, _EPOCH
         if self.boldness >= _DEPTH * self._level:
             return False
         self.cycles += 1
-        self.boldness = self._level = self._level / 3
-        self.epoch = 5 * _EPOCH * self.cycles
+        self.boldness = self._level = self._level / 2
+        self.epoch = 15 * _EPOCH * self.cycles
         return True
 
 

@@ -11,7 +11,7 @@ from polynum.model import Model
 
 __all__ = ["to_cvxpy", "to_picos"]
 
-_TANGENTS_EACH = 2000
+_TANGENTS_EACH = 800  # more would be closer, but so nearly parallel that solvers fail
 
 
 def to_cvxpy(model: Model) -> Any:

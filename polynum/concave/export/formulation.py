@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from polynum.concave.export import tangents
 from polynum.concave.export.library import Library, Writer
 from polynum.concave.export.shapes import conic_forms
-from polynum.concave.export.terms import Term, affine
+from polynum.concave.export.terms import Term
 from polynum.concave.segments import Segments
 from polynum.model.arrays import Floats, Ints, Sparse
 from polynum.model.program import Program
@@ -91,29 +91,31 @@ class Formulation:
         parts = [self._library.variable(count, name) for name, count in named if count]
         return parts[0] if len(parts) == 1 else self._library.stack(parts)
 
-    def _rows(self, matrix: Sparse, limit: Floats) -> tuple[Any, Floats]:
-        """matrix @ z - limit, and what each row was divided by."""
-        sizes = np.ones(len(limit))
+    def _sides(self, matrix: Sparse, limit: Floats) -> tuple[Any, Any, Floats]:
+        """matrix @ z, the limit, and what each row was divided by."""
+        library, sizes = self._library, np.ones(len(limit))
         if self._scaled:
             sizes = np.maximum(abs(matrix) @ self._sizes, np.abs(limit))
             sizes[sizes == 0] = 1.0
             matrix = sp.diags_array(1 / sizes) @ matrix @ sp.diags_array(self._sizes)
-        return self._library.product(matrix, self.variables, -limit / sizes), sizes
+        load = library.product(matrix, self.variables, np.zeros(len(limit)))
+        return load, library.constant(limit / sizes), sizes
 
     def _constrain(self) -> list[tuple[Ints, Floats, Any]]:
         program, network, require = self._program, self._program.network, self._library.require
         links, splits = len(network.capacity), len(network.split_flows)
-        priced = []
+        priced: list[tuple[Ints, Floats, Any]] = []
         for rows in (np.arange(links), np.arange(links + 2 * splits, len(program.limit))):
             if len(rows):
-                excess, sizes = self._rows(program.matrix[rows], program.limit[rows])
-                priced.append((rows, sizes, require(excess <= 0)))
+                load, limit, sizes = self._sides(program.matrix[rows], program.limit[rows])
+                priced.append((rows, sizes, require(load <= limit)))
         if splits:
-            require(self._rows(program.matrix[links : links + splits], np.zeros(splits))[0] == 0)
-        require(self._rows(-self._pick(np.arange(len(program.lower))), -program.lower)[0] <= 0)
+            require(self._sides(program.matrix[links : links + splits], np.zeros(splits))[0] == 0)
+        require(self.variables >= self._library.constant(program.lower / self._sizes))
         caps = _stated_caps(program)
         if len(capped := np.flatnonzero(np.isfinite(caps))):
-            require(self._rows(self._pick(capped), caps[capped])[0] <= 0)
+            rates, limit, _ = self._sides(self._pick(capped), caps[capped])
+            require(rates <= limit)
         return priced
 
     def _pick(self, columns: Ints) -> Sparse:
@@ -126,7 +128,7 @@ class Formulation:
         fixed = np.flatnonzero(program.lower >= program.upper)
         constant = program.objective.constant.copy()
         constant[fixed] = program.objective.value(program.lower)[fixed]
-        total = self._write(np.arange(1), affine(0.0, constant.sum()), weight)
+        totals = []
         for utility, columns in program.objective.blocks:
             free = program.lower[columns] < program.upper[columns]
             if not free.any():
@@ -134,8 +136,10 @@ class Formulation:
             utility, columns = utility.take(free), columns[free]
             for flows, term in conic_forms(utility, program.lower[columns], program.upper[columns]):
                 term = term or self._envelope(utility.take(flows), columns[flows])
-                total = total + self._write(columns[flows], term, weight)
-        return total
+                totals.append(self._write(columns[flows], term, weight))
+        first, *rest = totals or [self._library.dot(np.zeros(len(constant)), self.variables)]
+        total = sum(rest, first)
+        return total + weight * float(constant.sum()) if constant.any() else total
 
     def _write(self, columns: Ints, term: Term, weight: float) -> Any:
         x = self.variables

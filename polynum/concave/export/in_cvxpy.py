@@ -23,6 +23,9 @@ class Backend(Library):
     def variable(self, size: int, name: str | None = None) -> Any:
         return cp.Variable(size, name=name)
 
+    def constant(self, values: Floats) -> Any:
+        return values
+
     def product(self, matrix: Sparse, vector: Any, shift: Floats) -> Any:
         if matrix.format == "dia":
             diagonal = matrix.diagonal()

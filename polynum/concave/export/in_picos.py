@@ -22,12 +22,15 @@ class Backend(Library):
     def variable(self, size: int, name: str | None = None) -> Any:
         return picos.RealVariable(name or f"bound{next(self._numbers)}", size)
 
+    def constant(self, values: Floats) -> Any:
+        return picos.Constant("b", values)
+
     def product(self, matrix: Sparse, vector: Any, shift: Floats) -> Any:
         entries = matrix.tocoo()
         rows, columns = entries.row.tolist(), entries.col.tolist()
         sparse = cvxopt.spmatrix(entries.data.tolist(), rows, columns, entries.shape, "d")
         image = picos.Constant("A", sparse) * vector
-        return image + picos.Constant("b", shift) if shift.any() else image
+        return image + self.constant(shift) if shift.any() else image
 
     def stack(self, vectors: list[Any]) -> Any:
         return picos.block([[vector] for vector in vectors])

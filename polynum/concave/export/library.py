@@ -21,6 +21,9 @@ class Library(ABC):
     def variable(self, size: int, name: str | None = None) -> Any: ...
 
     @abstractmethod
+    def constant(self, values: Floats) -> Any: ...
+
+    @abstractmethod
     def product(self, matrix: Sparse, vector: Any, shift: Floats) -> Any:
         """matrix @ vector + shift."""
 
@@ -32,7 +35,7 @@ class Library(ABC):
 
     @abstractmethod
     def apply(self, op: str, size: int, *args: Any) -> Any:
-        """ "log", "exp" or "min", entry by entry."""
+        """The function "log", "exp" or "min", entry by entry."""
 
     @abstractmethod
     def power(self, base: Any, size: int, exponent: Fraction) -> Any: ...

@@ -26,7 +26,8 @@ def spread_points(utility: Utility, low: Floats, high: Floats, count: int) -> Fl
 def errors(utility: Utility, points: Floats) -> Floats:
     """The most that the tangents at neighbouring points can lie above the utility."""
     drop = -np.diff(utility.slope(utility.table, points), axis=0)
-    return np.nan_to_num(np.maximum(drop * np.diff(points, axis=0) / 4, 0.0), posinf=0.0)
+    error = np.maximum(drop * np.diff(points, axis=0) / 4, 0.0)
+    return np.asarray(np.nan_to_num(error, posinf=0.0))
 
 
 def envelope(utility: Utility, points: Floats, low: Floats, high: Floats) -> Term:
