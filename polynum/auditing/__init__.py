@@ -33,6 +33,7 @@ def audit(
         raise ModelError(f"audit takes a Problem first, not {problem!r:.60}")
     totals, path_rates = given_rates(problem, rates)
     result = solve(problem, gap=gap, time_limit=time_limit)
+    totals, path_rates = (_without_noise(rates) for rates in (totals, path_rates))
     with np.errstate(all="ignore"):
         path_rates = completed(problem, totals, path_rates)
         overloads, breaches = (
@@ -59,6 +60,12 @@ def audit(
         changes=None if best is None else _changes(problem, utilities, np.asarray(best)),
         result=result,
     )
+
+
+def _without_noise(rates: Floats) -> Floats:
+    """Other solvers leave rates a hair below zero, where a utility may be undefined."""
+    noise = _TOLERANCE * np.fmax.reduce(rates, initial=0.0)
+    return np.where((-noise <= rates) & (rates < 0), 0.0, rates)
 
 
 def _overloads(model: Model, path_rates: Floats) -> dict[Name, float]:

@@ -46,6 +46,11 @@ def test_rate_limits_and_negative_rates():
     assert json.loads(json.dumps(report.to_dict(), allow_nan=False))["value"] is None
 
 
+def test_a_solvers_noise_below_zero_counts_as_zero():
+    report = pn.audit(pn.Problem.from_matrix([[1, 1]], [4], "sqrt(x)"), [-1e-12, 4])
+    assert (report.feasible, report.value) == (True, 2)
+
+
 def test_a_starved_flow_is_feasible_and_infinitely_bad():
     report = pn.audit(case("line-log"), [0, 1, 1])
     assert (report.feasible, report.value, report.gap) == (True, -math.inf, math.inf)
@@ -91,6 +96,7 @@ def test_a_total_is_split_as_kindly_as_can_be():
     assert pn.audit(problem, {"x1": 3, "x2": 3}).path_rates["x1"] == pytest.approx((2, 1))
     assert sum(pn.audit(problem, {"x1": 4, "x2": 3}).violations.values()) == pytest.approx(1)
     assert pn.audit(problem, {"x1": [3, 0], "x2": 3}).violations == {"l1": 1}
+    assert pn.audit(problem, [3, 0, 3]).violations == {"l1": 1}
     assert pn.audit(problem, {"x1": [-1, 2], "x2": 1}).breaches == {"x1": -1}
 
 

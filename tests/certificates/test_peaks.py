@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from polynum.certificates.checker.enclosures import over, value_at
 from polynum.certificates.checker.formulas import normal_form
-from polynum.certificates.checker.growth import ceiling_on_ray
+from polynum.certificates.checker.growth import ceiling
 from polynum.certificates.checker.intervals import INFINITY, PRECISION, Interval
 from polynum.certificates.checker.peaks import curve_of
 from polynum.model.expression import parse
@@ -20,6 +20,7 @@ FORMULAS = """
     1/(1 + exp(5 - x)); -2/(3 + 5*exp(x - 2)); exp(x - 3)/(1 + exp(x - 3)); log(1 + exp(x - 2))
     tanh(x - 2) + tanh(3*x - 15); atan(4*x - 8); x*exp(-x); exp(-1/x); exp(-(x - 3)^2); x*log(1 + x)
     min(3*x, 1 + x); max(x - 1, 0); min(x^2, 2 + x/10); max(log(x), -2); min(x, 2, 7 - x)
+    log(2 + 3*exp(1 - x)) + x/2; 1/(-2 - exp(x)); x^2/(sqrt(2) + x^2); log(1 + exp(x)) - x^2/9
     sqrt((x - 2)^2); sqrt(max(x - 2, 0)); -x/(8 - x); log(8 - x) + log(x); sqrt(64 - x^2)
 """
 NUMPY = {name: getattr(np, name) for name in ("log", "exp", "sqrt", "tanh")} | {"atan": np.arctan}
@@ -71,6 +72,7 @@ def random_formula(rng, depth):
     a, b = random_formula(rng, depth - 1), random_formula(rng, int(rng.integers(depth)))
     shapes = "{}+{} {}-{} {}*{} {}/{} min({},{}) max({},{}) exp({}) log({}) sqrt({}) tanh({})"
     shapes += " atan({}) {}^2 {}^3 {}^-1 {}^1.5 {0}/(2+{0}) 1/(1+exp({}))"
+    shapes += " log(2+3*exp({})) 1/(-2-exp({})) {0}/(exp(1)+{0})"
     return "(" + rng.choice(shapes.split()).format(a, b) + ")"
 
 
@@ -92,11 +94,12 @@ def test_no_sample_of_a_random_formula_passes_its_bounds(seed):
         if enclosure.high < INFINITY:
             peak = curve_of(tree, fmpq(0), fmpq(4)).peak(fmpq(price, 10), fmpq(0), fmpq(4))
             assert (values - margin - price / 10 * x <= float(peak)).all(), text
-        far = 3 * np.geomspace(1, 100, 50)
+        far = np.geomspace(0.03, 300, 100)
         values = evaluate(tree, far)
         values = values[np.abs(values) < 1e9]
-        ceiling = float(ceiling_on_ray(formula, fmpq(3)))
-        assert (values - 1e-7 * (1 + np.abs(values)) <= ceiling).all(), text
+        for stop in (None, fmpq(300)):
+            top = float(ceiling(formula, fmpq(3, 100), stop))
+            assert (values - 1e-7 * (1 + np.abs(values)) <= top).all(), text
 
 
 @pytest.mark.parametrize(
@@ -122,6 +125,15 @@ def test_a_peak_on_a_ray(text, price, peak):
 )
 def test_a_utility_that_outruns_its_price_has_no_bound(text, price):
     assert curve_of(parse(text), fmpq(0), None).peak(fmpq(price), fmpq(0), None) == INFINITY
+
+
+@pytest.mark.parametrize(
+    "text", ["exp(x)/(exp(5) + exp(x))", "x/sqrt(1 + x^2)", "x^2/(1 + x + x^2)"]
+)
+def test_a_utility_that_saturates_long_before_its_capacity(text):
+    far = fmpq(10**12)
+    bound = curve_of(parse(text), fmpq(0), far).peak(fmpq(0), fmpq(0), far)
+    assert float(bound) == pytest.approx(1, abs=1e-11)
 
 
 def test_values_are_exact_where_they_can_be():

@@ -25,34 +25,44 @@ _KINK = Interval(-INFINITY, ZERO)
 
 
 def over(formula: Formula, left: Rational, right: End) -> Jet:
-    """Intervals for left <= x <= right (None is infinity), wherever the formula is defined."""
+    """Intervals for left <= x <= right, wherever the formula is defined."""
+    # Ends are exact before they are rounded, so that 0.3 - x stays >= 0 up to x = 0.3.
+    start = end = arb(left * formula.slope + formula.constant)
+    if formula.slope:
+        end = (
+            INFINITY * formula.slope
+            if right is None
+            else arb(right * formula.slope + formula.constant)
+        )
+    line = Interval(start, end) if formula.slope >= 0 else Interval(end, start)
+    jet = line, Interval.of(formula.slope), _FLAT
+    value, slope, curvature = _with_terms(jet, formula, lambda arg: over(arg, left, right))
+    if value.low < 0 < value.high and right is not None and _is_monotone(formula, slope):
+        # The ends tell the sign, on which the domain of an outer function may hang.
+        ends = Interval.of(value_at(formula, left)).union(Interval.of(value_at(formula, right)))
+        value = Interval(max(value.low, ends.low), min(value.high, ends.high))
+    return value, slope, curvature
 
-    def line(part: Formula) -> Jet:
-        # The ends are exact before they are rounded, so 0.3 - x stays >= 0 up to x = 0.3.
-        start = arb(left * part.slope + part.constant)
-        if right is not None:
-            end = arb(right * part.slope + part.constant)
-        else:
-            end = INFINITY * part.slope if part.slope else start
-        value = Interval(start, end) if part.slope >= 0 else Interval(end, start)
-        return value, Interval.of(part.slope), _FLAT
 
-    return _jet(formula, line)
+def _is_monotone(formula: Formula, slope: Interval) -> bool:
+    bounded = slope.low.is_finite() and slope.high.is_finite()
+    return bool(formula.terms and bounded and (slope.low >= 0 or slope.high <= 0))
 
 
 def at(formula: Formula, x: Rational) -> Jet:
     """Balls at one point. They are quick, but are not finite where the formula is singular."""
-    return _jet(formula, lambda part: (arb(x * part.slope + part.constant), arb(part.slope), ZERO))
+    jet = arb(x * formula.slope + formula.constant), arb(formula.slope), ZERO
+    return _with_terms(jet, formula, lambda arg: at(arg, x)) if formula.terms else jet
 
 
-def _jet(formula: Formula, line: Callable[[Formula], Jet]) -> Jet:
-    value, slope, curvature = line(formula)
+def _with_terms(line: Jet, formula: Formula, jet_of: Callable[[Formula], Jet]) -> Jet:
+    value, slope, curvature = line
     for weight, call in formula.terms:
-        inner = _jet(call.args[0], line)
+        inner = jet_of(call.args[0])
         if len(call.args) == 1:
             term = _chain(call, inner)
         else:
-            term = (_product if call.op == "*" else _minimum)(inner, _jet(call.args[1], line))
+            term = (_product if call.op == "*" else _minimum)(inner, jet_of(call.args[1]))
         value += term[0] * weight
         slope += term[1] * weight
         curvature += term[2] * weight
@@ -82,6 +92,9 @@ def elementary(call: Call, u: Any) -> Jet:
         case "tanh":
             slope = _logistic(u * 2) * _logistic(u * -2) * 4
             return u.tanh(), slope, slope * u.tanh() * -2
+        case "softplus":
+            slope = _logistic(u)
+            return (u.exp() + 1).log(), slope, slope * _logistic(-u)
     value = _logistic(u)
     slope = value * _logistic(-u)
     return value, slope, -slope * (u * 0.5).tanh()

@@ -1,7 +1,8 @@
 """Expression trees in a normal form in which intervals are tight.
 
 Rational constants are folded, and like terms are collected. A quotient such as 3u / (2 + u) becomes
-3 - 6 / (2 + u), in which u stands once, and 1 / (1 + exp(u)) becomes one logistic function.
+3 - 6 / (2 + u), in which u stands once. 1 / (1 + exp(-u)) becomes logistic(u), and
+log(1 + exp(u)) becomes softplus(u).
 """
 
 from typing import NamedTuple
@@ -15,7 +16,7 @@ _ZERO, _ONE = fmpq(0), fmpq(1)
 
 
 class Call(NamedTuple):
-    """One of `* min` on two arguments, or of `power exp log tanh atan logistic` on one."""
+    """`*` or `min` of two arguments, or `power exp log tanh atan logistic softplus` of one."""
 
     op: str
     args: tuple["Formula", ...]
@@ -55,12 +56,14 @@ def normal_form(tree: Node, x: Formula = X) -> Formula:
             return _multiply(*args)
         case "/":
             return _divide(*args)
+        case "log":
+            return _log(args[0])
         case "sqrt":
             return _power(args[0], _ONE / 2)
         case "^" if args[1].is_number:
             return _power(args[0], args[1].constant)
         case "^":
-            return _call("exp", _multiply(args[1], _call("log", args[0])))
+            return _call("exp", _multiply(args[1], _log(args[0])))
         case "max":
             return scale(_call("min", *(scale(arg, -_ONE) for arg in args)), -_ONE)
     return _call(tree.op, *args)
@@ -98,18 +101,27 @@ def _power(base: Formula, exponent: Rational) -> Formula:
         return base if exponent else Formula(_ONE)
     if base.is_number and has_exact_power(base.constant, exponent):
         return Formula(base.constant ** int(exponent))
-    if exponent == -1 and not base.slope and len(base.terms) == 1:
-        weight, call = base.terms[0]
-        if call.op == "exp" and weight * base.constant > 0:
-            # 1 / (c + w exp(u)) is logistic(log(c / w) - u) / c.
-            odds = Formula() if weight == base.constant else _log_of(base.constant / weight)
-            argument = add(odds, scale(call.args[0], -_ONE))
-            return scale(_call("logistic", argument), 1 / base.constant)
+    if exponent == -1 and (power := _exponent_in(base)) is not None:
+        return scale(_call("logistic", scale(power, -_ONE)), 1 / base.constant)
     return _call("power", base, exponent=exponent)
 
 
-def _log_of(number: Rational) -> Formula:
-    return _call("log", Formula(number))
+def _log(argument: Formula) -> Formula:
+    if argument == Formula(_ONE):
+        return Formula()
+    if argument.constant > 0 and (power := _exponent_in(argument)) is not None:
+        return add(_log(Formula(argument.constant)), _call("softplus", power))
+    return _call("log", argument)
+
+
+def _exponent_in(formula: Formula) -> Formula | None:
+    """The u for which the formula is its constant times 1 + exp(u), if there is one."""
+    if formula.slope or len(formula.terms) != 1:
+        return None
+    weight, call = formula.terms[0]
+    if call.op != "exp" or weight * formula.constant <= 0:
+        return None
+    return add(call.args[0], _log(Formula(weight / formula.constant)))
 
 
 def has_exact_power(base: Rational, exponent: Rational) -> bool:
@@ -120,14 +132,14 @@ def has_exact_power(base: Rational, exponent: Rational) -> bool:
 
 def _divide(top: Formula, bottom: Formula) -> Formula:
     reciprocal = _power(bottom, -_ONE)
-    if not top.is_number and not bottom.is_number:
-        lead = next((weight for weight, call in top.terms if _leads(call, bottom)), _ZERO)
-        whole = lead / bottom.terms[0][0] if bottom.terms else top.slope / bottom.slope
+    multiples = [top.slope / bottom.slope] if bottom.slope else []
+    multiples += [a / b for a, one in top.terms for b, other in bottom.terms if one == other]
+    for whole in multiples:
         rest = add(top, scale(bottom, -whole))
-        if rest.is_number:
-            return add(Formula(whole), scale(reciprocal, rest.constant))
+        if not _has_x(rest):
+            return add(Formula(whole), _multiply(rest, reciprocal))
     return _multiply(top, reciprocal)
 
 
-def _leads(call: Call, formula: Formula) -> bool:
-    return bool(formula.terms) and formula.terms[0][1] == call
+def _has_x(formula: Formula) -> bool:
+    return bool(formula.slope) or any(_has_x(arg) for _, call in formula.terms for arg in call.args)

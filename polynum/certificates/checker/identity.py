@@ -14,7 +14,7 @@ from polynum.errors import CertificateError
 
 MAX_DEGREE = 128
 _PRECISION = 4096  # a logistic may be within exp(-2000) of 1
-_WORK_PER_TERM, _WORK_PER_ENTRY = 1000, 200
+_WORK_PER_TERM, _WORK_PER_ENTRY = 10_000, 200
 _ZERO, _ONE = fmpq(0), fmpq(1)
 
 
@@ -58,6 +58,7 @@ class _Identity:
         self.total: Polynomial = {}
         self.equations: dict[int, Polynomial] = {}
         self.constraints: list[Polynomial] = []
+        self._chain = [(-1, {CONSTANT: _ONE})]  # the last term's factors, with the products so far
         self.held = arb(0)
         for column in range(len(self.form.trees)):
             if column in self.bases or column in self.lifted:
@@ -178,7 +179,7 @@ class _Identity:
         exponent = limit / unit + sum(power * base.b for base, power in powers)
         if not arb(exponent).exp() <= ceiling:
             raise CertificateError("its ceiling is below the exponential that it stands for")
-        free, used = [{CONSTANT: ceiling}], []
+        free, used = [{CONSTANT: ceiling}], [{CONSTANT: _ONE}]
         for base, power in powers:
             pair = [self.ring.univariate(base.number, 1 - base.line), self._quantity(base)]
             falling, rising = pair if power > 0 else pair[::-1]
@@ -197,9 +198,22 @@ class _Identity:
             raise CertificateError("its weight is negative")
         self.ring.grant(_WORK_PER_TERM)
         listed = _indices(factors, len(self.constraints), "constraint")
-        product = self.ring.product([{CONSTANT: weight}, *(self.constraints[k] for k in listed)])
         multiplier = self._sum_of_squares(*squares) if squares else {CONSTANT: _ONE}
-        self.ring.add_product(self.total, product, multiplier)
+        weighted = self.ring.product([multiplier, {CONSTANT: weight}])
+        self.ring.add_product(self.total, self._product(sorted(listed)), weighted)
+
+    def _product(self, factors: list[int]) -> Polynomial:
+        """The product of these constraints. It goes on from what it shares with the last one."""
+        chain = self._chain
+        shared = 0
+        while (
+            shared < min(len(factors), len(chain) - 1) and chain[shared + 1][0] == factors[shared]
+        ):
+            shared += 1
+        del chain[shared + 1 :]
+        for factor in factors[shared:]:
+            chain.append((factor, self.ring.product([chain[-1][1], self.constraints[factor]])))
+        return chain[-1][1]
 
     def _sum_of_squares(self, monomials: object, squares: object) -> Polynomial:
         primes = self.ring.primes

@@ -14,7 +14,7 @@ from flint import arb, fmpq
 
 from polynum.certificates.checker.enclosures import over, value_at
 from polynum.certificates.checker.formulas import Formula, normal_form
-from polynum.certificates.checker.growth import ceiling_on_ray
+from polynum.certificates.checker.growth import ceiling
 from polynum.certificates.checker.intervals import (
     INFINITY,
     ZERO,
@@ -29,6 +29,7 @@ from polynum.certificates.checker.tangents import Offer, Sample, measure, middle
 from polynum.model.expression import Node
 
 _MAX_HALVINGS = 3000  # for one curve
+_STUBBORN = 40  # halvings, after which a second kind of enclosure is worth its time
 _MAX_DEPTH = 200
 _MAX_SAMPLES = 512
 _HORIZON = fmpq(2) ** 1024
@@ -114,6 +115,8 @@ class Curve:
 
     def _cell(self, left: Rational, right: End, depth: int) -> _Cell:
         value, slope, curvature = over(self._bent, left, right)
+        if self._halvings > _STUBBORN:
+            value = Interval(value.low, min(value.high, ceiling(self._bent, left, right)))
         slack = INFINITY
         if right is not None and curvature.high <= 0:
             slack = None
@@ -142,7 +145,7 @@ class Curve:
         if right is None:
             offer.net(self._sample(left))
             plain = up(cell.value.high - offer.price * left) if offer.exact >= 0 else INFINITY
-            return min(plain, ceiling_on_ray(self._bent._replace(slope=-offer.exact), left))
+            return min(plain, ceiling(self._bent._replace(slope=-offer.exact), left, None))
         if cell.slope.low >= offer.price:
             return offer.net(self._sample(right))
         if cell.slack is None:

@@ -40,8 +40,8 @@ class Ring:
         return {prime**power: c for power, c in enumerate(polynomial.coeffs()) if c}
 
     def product(self, factors: Iterable[Polynomial]) -> Polynomial:
-        result: Polynomial = {CONSTANT: fmpq(1)}
-        for factor in factors:
+        result, *others = factors
+        for factor in others:
             result, before = {}, result
             self.add_product(result, before, factor)
         return result

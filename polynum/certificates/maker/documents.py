@@ -103,11 +103,12 @@ def _tree(proof: TreeProof, form: Form) -> dict[str, Any]:
 
 
 def _identity(proof: IdentityProof, box: Box) -> dict[str, Any]:
+    """The terms are sorted, as the checker reuses the factors that neighbours share."""
     return {
         "kind": "identity",
         "variables": [_variable(variable, box) for variable in proof.variables],
         "constraints": [_constraint(constraint) for constraint in proof.constraints],
-        "terms": [_term(term) for term in proof.terms],
+        "terms": [_term(term) for term in sorted(proof.terms, key=lambda t: sorted(t.factors))],
     }
 
 
