@@ -60,28 +60,26 @@ def _name(family: str, size: int, options: dict[str, Any]) -> str:
     return f"`{family}({size:_}{''.join(f', {key}={value}' for key, value in options.items())})`"
 
 
-def _sweep(cases: Any, method: str, seconds: float, gap: float = GAP, repeats: int = 1) -> Any:
-    return bench.sweep(
-        cases, [method], gap=gap, time_limit=seconds, workers=1, repeats=repeats, reference=None
-    )
+def _sweep(cases: Any, methods: list[str], seconds: float, gap: float = GAP) -> Any:
+    return bench.sweep(cases, methods, gap=gap, time_limit=seconds, workers=1, reference=None)
 
 
 def _against_scip(
     family: str, size: int, options: dict[str, Any], limit: float, factor: int, seeds: int
 ) -> Target:
     cases = bench.family(family, size, seeds=seeds, **options)
-    ours, theirs = _sweep(cases, "auto", limit), _sweep(cases, "scip", limit)
-    ratio = theirs.seconds("scip") / ours.seconds("auto")
+    runs = _sweep(cases, ["auto", "scip"], limit)
+    ratio = runs.seconds("scip") / runs.seconds("auto")
     measured = (
-        f"{times(ratio)}: {duration(ours.seconds('auto'))} against "
-        f"{duration(theirs.seconds('scip'))}; SCIP finished {theirs.solved('scip')} of {seeds}"
+        f"{times(ratio)}: {duration(runs.seconds('auto'))} against "
+        f"{duration(runs.seconds('scip'))}; SCIP finished {runs.solved('scip')} of {seeds}"
     )
-    met = ratio >= factor and ours.solved("auto") == seeds
+    met = ratio >= factor and runs.solved("auto") == seeds
     return Target(_name(family, size, options), f"{factor} times faster than SCIP", measured, met)
 
 
 def _within_25_seconds(family: str, size: int, seeds: int) -> Target:
-    runs = _sweep(bench.family(family, size, seeds=seeds), "auto", 90)
+    runs = _sweep(bench.family(family, size, seeds=seeds), ["auto"], 90)
     mean, slowest = runs.seconds("auto"), max(run.total_seconds for run in runs.of("auto"))
     measured = f"{duration(mean)}; the slowest seed {duration(slowest)}"
     met = mean <= 25 and runs.solved("auto") == seeds
@@ -90,8 +88,9 @@ def _within_25_seconds(family: str, size: int, seeds: int) -> Target:
 
 def _without_proof(size: int, seeds: int, seconds: float) -> Target:
     options = {"links": size // 10}
-    quickly = _sweep(bench.family("sigmoids", size, seeds=seeds, **options), "auto", seconds, 0.05)
-    (full,) = _sweep(bench.family("sigmoids", size, seeds=1, **options), "auto", seconds).of("auto")
+    cases = bench.family("sigmoids", size, seeds=seeds, **options)
+    quickly = _sweep(cases, ["auto"], seconds, gap=0.05)
+    (full,) = _sweep(cases[:1], ["auto"], seconds).of("auto")
     measured = f"5% after {duration(quickly.seconds('auto'))}; seed 0 ends at {full.own_gap:.1%}"
     target = f"a gap of 5% in {seconds:g} s"
     return Target(
@@ -102,7 +101,7 @@ def _without_proof(size: int, seeds: int, seconds: float) -> Target:
 def _climb(family: str, sizes: tuple[int, ...]) -> list[str]:
     proved = ["none", "", ""]
     for size in sizes:
-        (run,) = _sweep(bench.family(family, size, seeds=1), "auto", 60).of("auto")
+        (run,) = _sweep(bench.family(family, size, seeds=1), ["auto"], 60).of("auto")
         if run.status != "optimal":
             return [f"`{family}`", *proved, f"{size:,}: {run.own_gap:.2%}"]
         proved = [f"{size:,}", duration(run.total_seconds), f"{run.nodes:,}"]

@@ -18,10 +18,12 @@ from polynum.search.tree import Settings
 from polynum.search.woods import Woods
 from polynum.search.workers import Workers, hire
 
-DENSE_LIMITS = {"auto": 2e6, "dense": np.inf, "highs": -1.0}
+DENSE_LIMITS = {"auto": 1e6, "dense": np.inf, "highs": -1.0}
 TINY, PATIENCE = 16, 0.4  # so few columns get so many seconds before machine code is loaded
 FIRST_SLICE, SLICE = 30_000, 3_000_000
 MANY_ROWS, MANY_COLUMNS = 150, 500  # in one part
+WIDE_GAP = 0.01
+HEAD_START = 200_000  # work per column: about the price descent and two annealing runs
 FIRST_STEPS = 21  # of the heuristics; they give a fair answer
 COLUMNS_PER_SECOND = 30_000  # in the longest step of a tree, which must fit the time that is left
 USED_TOLERANCE = 0.9  # the rest covers repairs and rounding
@@ -33,7 +35,10 @@ def solve(run: Run, workers: int | None, scheduler: Any, memory_mb: float, lp: s
     memory = min(memory_mb, 1e9) * 2**20
     settings = Settings(run.certify, memory, DENSE_LIMITS[lp], clock, run.program.objective)
     with hire(workers, scheduler, run.notes) as hired, clock.catching_ctrl_c():
-        return _Driver(run, settings, hired).solve()
+        try:
+            return _Driver(run, settings, hired).solve()
+        finally:
+            clock.expire()  # which stops the threads that are still searching
 
 
 class _Driver:
@@ -109,9 +114,11 @@ class _Driver:
         rows, columns = woods.largest_open
         if columns > max(MANY_COLUMNS, self.clock.seconds_left * COLUMNS_PER_SECOND):
             return np.inf
-        if rows > MANY_ROWS:
-            return 3 * self.tree_work + 2000 * SLICE * min(rows / 1000, 1) ** 3
-        return self.tree_work if columns > MANY_COLUMNS else 0.05 * (self.tree_work - 30 * SLICE)
+        if self.run.open_gap > WIDE_GAP and rows > MANY_ROWS:
+            return 3 * self.tree_work + HEAD_START * columns
+        if self.run.open_gap > WIDE_GAP and columns > MANY_COLUMNS:
+            return self.tree_work
+        return 0.05 * (self.tree_work - 30 * SLICE)
 
     def _improve(self, steps: int) -> None:
         """Take steps of the heuristics, but none that would clearly overrun the time limit."""

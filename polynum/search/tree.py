@@ -45,7 +45,7 @@ class Tree:
     def __init__(self, part: Part, settings: Settings) -> None:
         # A long step passes columns one by one, so many columns weigh as many rows do.
         dense = (
-            max(len(part.limit), len(part.lower) / 100) * len(part.lower) <= settings.dense_limit
+            max(len(part.limit), len(part.lower) / 1000) * len(part.lower) <= settings.dense_limit
         )
         self.settings = settings
         self.search = new_search(
