@@ -58,7 +58,7 @@ def _as_text(number: Fraction | float, rounding: str) -> str:
 
 def _as_float(number: Fraction | float, outward: float) -> float | None:
     """A float on the safe side, both as it is and as it prints; None if there is none."""
-    if not abs(number) < 1e308:
+    if not -1e308 < number < 1e308:
         return None
     near = float(number)
     errors = [Fraction(near) - Fraction(number), Fraction(repr(near)) - Fraction(number)]

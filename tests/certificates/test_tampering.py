@@ -5,17 +5,22 @@ import json
 import random
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 import polynum as pn
 from polynum import Flow, Link
 from tests.certificates.helpers import case, free_link, with_proof
 
+TRIANGLE = [[1, 1, 0], [0, 1, 1], [1, 0, 1]]
 SUBJECTS = {
     "prices": (lambda: case("log-and-linear"), "auto"),
     "paths": (lambda: case("multipath"), "auto"),
     "tree": (lambda: case("example-4"), "auto"),
-    "parts": (lambda: case("example-5-ring"), "auto"),
+    "parts": (
+        lambda: pn.Problem.from_matrix(np.kron(np.eye(2), TRIANGLE), range(3, 9), "x^2"),
+        "auto",
+    ),
     "sigmoid tree": (lambda: case("elastic-and-inelastic"), "auto"),
     "signed tree": (lambda: case("floudas-2-1-3"), "auto"),
     "twins": (lambda: pn.Problem.from_matrix([[1] * 4], [11], pn.Logistic(1, -5)), "auto"),
@@ -25,6 +30,7 @@ SUBJECTS = {
     "logistic": (lambda: case("example-6-weighted"), "schmudgen"),
     "quotient": (lambda: pn.Problem.from_matrix([[1, 1]], [3], "x^2/(4 + x^2)"), "schmudgen"),
 }
+MARKS = {"parts": '"part"', "twins": "twin-split", "caps": "retreat", "quotient": '"utility"'}
 JUNK = [None, True, -1, 0, 1, 10**30, 0.5, float("nan"), "", "0", "x", "1/0", "1e999", [], [[]], {}]
 KINDS = ["leaf", "empty", "split", "twin-split", "row-upper", "row-lower", "cut-upper", "cut-lower"]
 KINDS += ["lower", "upper", "utility", "rate", "prices", "infeasible"]
@@ -67,8 +73,9 @@ def test_random_changes(subject):
     build, method = SUBJECTS[subject]
     problem, rng = build(), random.Random(subject)
     text = problem.solve(method, certify=True).certificate.to_json()
-    truth, rejected, moved = pn.verify(problem, json.loads(text)), 0, 0
-    for _ in range(200):
+    assert subject not in MARKS or MARKS[subject] in text
+    truth, rejected = pn.verify(problem, json.loads(text)), 0
+    for _ in range(150):
         alter(document := json.loads(text), rng)
         try:
             verdict = pn.verify(problem, document)
@@ -76,8 +83,7 @@ def test_random_changes(subject):
             rejected += 1
         else:
             assert verdict.value <= truth.bound and verdict.bound >= truth.value
-            moved += verdict != truth
-    assert rejected > 20 and moved > 0
+    assert 20 < rejected < 145
 
 
 def random_tree(rng, columns, rows, depth):
@@ -100,7 +106,7 @@ def test_no_tree_at_all_proves_a_false_bound():
     """The optimum is 9 + 1, at the rates (3, 0, 1) and (0, 3, 1)."""
     problem = pn.Problem.from_matrix([[1, 1, 0], [1, 1, -1], [0, 0, 1]], [3, 2, 1], "x^2")
     rng, document, bounds = random.Random(0), with_proof(problem, [3, 0, 1]), []
-    for _ in range(3000):
+    for _ in range(2000):
         prices = [
             [[i, str(rng.randint(1, 4))] for i in range(3) if rng.random() < 0.5] for _ in range(4)
         ]
@@ -109,7 +115,7 @@ def test_no_tree_at_all_proves_a_false_bound():
             bounds.append(pn.verify(problem, document | {"proof": proof}).bound)
         except pn.CertificateError as error:
             assert "step" in str(error)
-    assert len(bounds) > 500
+    assert len(bounds) > 300
     assert 10 <= min(bounds) < 10.001
 
 

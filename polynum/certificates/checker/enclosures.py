@@ -36,17 +36,7 @@ def over(formula: Formula, left: Rational, right: End) -> Jet:
         )
     line = Interval(start, end) if formula.slope >= 0 else Interval(end, start)
     jet = line, Interval.of(formula.slope), _FLAT
-    value, slope, curvature = _with_terms(jet, formula, lambda arg: over(arg, left, right))
-    if value.low < 0 < value.high and right is not None and _is_monotone(formula, slope):
-        # The ends tell the sign, on which the domain of an outer function may hang.
-        ends = Interval.of(value_at(formula, left)).union(Interval.of(value_at(formula, right)))
-        value = Interval(max(value.low, ends.low), min(value.high, ends.high))
-    return value, slope, curvature
-
-
-def _is_monotone(formula: Formula, slope: Interval) -> bool:
-    bounded = slope.low.is_finite() and slope.high.is_finite()
-    return bool(formula.terms and bounded and (slope.low >= 0 or slope.high <= 0))
+    return _with_terms(jet, formula, lambda arg: over(arg, left, right))
 
 
 def at(formula: Formula, x: Rational) -> Jet:

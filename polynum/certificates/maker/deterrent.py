@@ -32,7 +32,8 @@ def deterrent(program: Program, flows: list[int]) -> Deterrent | None:
             return None
         lifted = lifted._replace(matrix=lifted.matrix[rows], limit=lifted.limit[rows])
         objective = lifted.objective.take(free)
-        trend = tails.trend(objective, tails.cells(objective, lifted.lower[free]))
+        grid = tails.cells(objective, lifted.lower[free], lifted.upper[free])
+        trend = tails.trend(objective, grid)
         value = unlimited._some_value(network, box)
         if (found := unlimited._deterring_prices(lifted, free, trend, abs(value))) is not None:
             prices = np.zeros(len(rows))
