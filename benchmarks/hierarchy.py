@@ -26,6 +26,8 @@ def measure(quick: bool) -> Iterator[Part]:
         ("squares", max(medium, 8), pn.Schmudgen(2)),
         ("squares", max(medium, 8), pn.Handelman(2)),
     ][: 2 if quick else None]
+    for backend, solver in SOLVERS:  # so that no import is timed
+        families.ring(4).problem().solve(pn.Handelman(2, backend=backend, solver=solver))
     yield "Building a relaxation with `relax`, against the rest of `solve` at that degree:"
     yield Targets([_building(*order) for order in [*orders, ("ring", large, pn.Handelman(2))]])
     yield (
@@ -59,7 +61,7 @@ def _large_ring(size: int) -> Target:
 
 def _against_sympy(size: int) -> Target:
     methods = {"polynum": pn.Schmudgen(2), "peer": "sumofsquares"}
-    runs = bench.sweep(bench.family("ring", size), methods, repeats=3, reference=None)
+    runs = bench.sweep(bench.family("ring", size), methods, repeats=2, reference=None)
     ours, theirs = runs.seconds("polynum"), runs.seconds("peer")
     measured = f"{times(theirs / ours)}: {duration(ours)} against {duration(theirs)}"
     what = f"`ring({size})` at D = 2 against SumOfSquares.py"
@@ -73,7 +75,7 @@ def _label(family: str, size: int, method: pn.Schmudgen) -> str:
 def _building(family: str, size: int, method: pn.Schmudgen) -> Target:
     problem = getattr(families, family)(size).problem()
     building = timed(partial(pn.relax, problem, method), repeats=2)[0]
-    solving = timed(partial(problem.solve, method), repeats=1)[0] - building
+    solving = timed(partial(problem.solve, method), repeats=1, warm_up=False)[0] - building
     measured = f"{duration(building)} against {duration(solving)}"
     return Target(_label(family, size, method), "building is quicker", measured, building < solving)
 

@@ -14,9 +14,10 @@ def to_sympy(terms: Iterable[tuple[Monomial, Any]], symbols: Sequence[Any]) -> A
     return sympy.Add(*(_number(c) * sympy.Mul(*(symbols[i] for i in m)) for m, c in terms))
 
 
-def unexpanded_product(factors: Sequence[Any]) -> Any:
-    """A product that keeps its factors in view."""
-    return sympy.Mul(*factors, evaluate=False)
+def negated_product(first: Any, *others: Any) -> Any:
+    """Minus a product that keeps its factors in view, with the sign where printers look for it."""
+    leading = [-first] if first.is_Number else [sympy.S.NegativeOne, first]
+    return sympy.Mul(*leading, *others, evaluate=False)
 
 
 def _number(value: Any) -> Any:

@@ -1,7 +1,9 @@
 """A conic program in cvxpy."""
 
+import sys
 import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext, redirect_stdout
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -45,7 +47,8 @@ def solve(program: ConicProgram, solver: str, settings: Mapping[str, Any]) -> Co
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # inaccuracy is reported by the status
         data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
-        raw = chain.solve_via_data(problem, data, solver_opts=options)
+        with redirect_stdout(sys.stderr) if solver == "SCS" else nullcontext():  # it warns there
+            raw = chain.solve_via_data(problem, data, solver_opts=options)
         if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
             raise KeyboardInterrupt  # SCS catches Ctrl-C itself
         problem.unpack_results(raw, chain, inverse)

@@ -7,12 +7,12 @@ spawning would run the user's script again.
 
 import os
 import pickle
-import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable
 from math import isfinite
+from subprocess import PIPE, Popen, TimeoutExpired
 from typing import TypeVar
 
 Answer = TypeVar("Answer")
@@ -22,20 +22,19 @@ def call_isolated(function: Callable[[], Answer], seconds: float) -> Answer:
     """The result of a picklable call. Raises TimeoutError, or ChildProcessError if it dies."""
     command = [sys.executable, "-P", "-m", __name__]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    try:
-        child = subprocess.run(
-            command,
-            input=pickle.dumps(function),
-            capture_output=True,
-            env=environment,
-            timeout=max(seconds, 0) if isfinite(seconds) else None,
-        )
-    except subprocess.TimeoutExpired:
-        raise TimeoutError("out of time") from None
+    request, timeout = pickle.dumps(function), max(seconds, 0) if isfinite(seconds) else None
+    with Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE, env=environment) as child:
+        try:
+            output, errors = child.communicate(request, timeout)
+        except TimeoutExpired:
+            raise TimeoutError("out of time") from None
+        finally:
+            child.kill()
+            child.wait()
     if child.returncode:
-        last_words = child.stderr.decode(errors="replace").strip().splitlines()[-1:]
+        last_words = errors.decode(errors="replace").strip().splitlines()[-1:]
         raise ChildProcessError(" ".join([f"exit status {child.returncode}", *last_words]))
-    answer: Answer = pickle.loads(child.stdout)
+    answer: Answer = pickle.loads(output)
     return answer
 
 

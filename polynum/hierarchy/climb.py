@@ -54,7 +54,8 @@ class Climb:
             order = order.next()
             granted = run.seconds_left if run.seconds_left < inf else 0.0
             if not order.fits or order.seconds > max(_LONGEST_ORDER, granted):
-                run.notes.append(f"Stopped climbing, as {order.too_large}.")
+                advice = f" To wait for it, ask for degree={order.degree}." if order.fits else ""
+                run.notes.append(f"Stopped climbing, as {order.too_large}.{advice}")
                 return Stop.SIZE_LIMIT
 
     def _seek_all_optima(self, order: Order) -> None:
@@ -73,7 +74,7 @@ class Climb:
     def _solve_order(self, order: Order) -> bool:
         """Offer the run what one order yields. False if no solver had an answer."""
         run = self._run
-        if order.seconds > _QUICK_ORDER:
+        if order.seconds > min(_QUICK_ORDER, run.seconds_left / 20):  # it may be cut short
             self._recovery.improve()
         matching = order.build()
         answered = self._ask_solvers(order, matching)
@@ -114,7 +115,7 @@ class Climb:
         run, conic = self._run, matching.conic
         multipliers, moments = ValidMultipliers(matching, solution.x), Moments(matching, solution.y)
         bound, was_closed = multipliers.bound(), run.closed
-        better, rough = bound < run.bound, _ROUGH * run.divisor(bound, 0.0)
+        better, rough = bound < run.bound, _ROUGH * run.divisor(bound)
         if better:
             run.offer_bound(bound, multipliers.proof() if run.certify else None)
         try:

@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 
 from polynum.algebra.polynomial import SparsePolynomial
-from polynum.algebra.symbolic import to_sympy, unexpanded_product
+from polynum.algebra.symbolic import negated_product, to_sympy
 from polynum.hierarchy.matching import Matching
 from polynum.hierarchy.products import Product
 from polynum.hierarchy.units import UserUnits
@@ -66,7 +66,7 @@ class SymbolicIdentity:
     def _assemble(self, gamma: Any, terms: Iterator[tuple[Product, Any]]) -> Any:
         utility = self._sympy(self._units.polynomial(self._matching.form.objective))
         products = (
-            unexpanded_product([-multiplier, *(self._constraints[k] for k in product.factors)])
+            negated_product(multiplier, *(self._constraints[k] for k in product.factors))
             for product, multiplier in terms
         )
         return sympy.Add(gamma, -utility, *products)

@@ -115,7 +115,7 @@ class _Dual:
             prices, value = found
             run.offer_prices(prices)
             run.record()
-            if run.bound - value <= max(run.gap / 10, 1e-9) * run.divisor(value, 0.0):
+            if run.bound - value <= max(run.gap / 10, 1e-9) * run.divisor(value):
                 return True
             points += [
                 unit.point(self._responses(1.0, p)) for p in (prices, (prices + run.proof) / 2)

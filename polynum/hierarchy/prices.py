@@ -54,8 +54,9 @@ def marginal_prices(matching: Matching, values: Floats, rates: Floats) -> Floats
 
 def coupled_columns(matching: Matching, values: Floats) -> set[tuple[int, int]]:
     """The pairs of columns that meet in a monomial of some term."""
-    unknowns = np.arange(len(values))
-    terms = (sp.csr_array((values, (matching.owners, unknowns))) @ matching.rows).tocoo()
+    shape = len(matching.products), len(values)
+    sums = sp.csr_array((values, np.arange(len(values)), matching.starts), shape=shape)
+    terms = (sums @ matching.rows).tocoo()
     pairs: set[tuple[int, int]] = set()
     for number in np.unique(terms.col[np.abs(terms.data) > NEGLIGIBLE]):
         columns = {matching.form.variables[i].column for i in matching.table.monomials[number]}

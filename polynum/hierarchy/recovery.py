@@ -87,4 +87,4 @@ class Recovery:
         self._run.offer_optimum(found.point)
 
     def _margin(self, allocation: Allocation) -> float:
-        return _TIE * self._run.divisor(allocation.value, allocation.size)
+        return _TIE * self._run.divisor(allocation.value)

@@ -43,8 +43,7 @@ def substitute(program: Program, structure: Structure) -> list[Substitution]:
     found: dict[int, Substitution] = {}
     for column in structure.columns:
         try:
-            argument = ratio.logistic_argument(program.objective.tree(column))
-            found[column] = _substitution(program, column, argument)
+            found[column] = _substitution(program, column)
         except NoFormError as error:
             reason = f"the utility of {program.column_name(column)} {error}"
             raise no_form(program, reason) from None
@@ -52,8 +51,9 @@ def substitute(program: Program, structure: Structure) -> list[Substitution]:
     return list(found.values())
 
 
-def _substitution(program: Program, column: int, argument: Argument | None) -> Substitution:
+def _substitution(program: Program, column: int) -> Substitution:
     tree = program.objective.tree(column)
+    argument = ratio.logistic_argument(tree)
     lower, upper = _ends(program, column)
     with ctx.workprec(_PRECISION):
         if argument is None:

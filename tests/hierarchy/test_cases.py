@@ -122,6 +122,8 @@ def test_units_do_not_matter(weight, unit):
 def test_a_model_with_nothing_to_choose():
     result = line("x^2 + 1", (0, 0)).solve("schmudgen")
     assert (result.status, result.value) == ("optimal", 3)
+    assert result.to_dict()["relaxation"]["coordination"] == []
+    assert result.relaxation.to_cvxpy().solve() == pytest.approx(3)
 
 
 def test_a_fixed_flow_may_have_any_utility():

@@ -56,7 +56,7 @@ def test_the_first_example_has_the_papers_fifteen_multipliers():
     names = {symbol.name for symbol in identity.free_symbols}
     assert sum(name.startswith("lambda") for name in names) == 15
     assert r"\left(- x_{1} - x_{3} + 2\right)" in sympy.latex(identity)
-    assert r"\gamma" in sympy.latex(identity)
+    assert r"\gamma - \lambda_{1} " in sympy.latex(identity)
 
 
 @pytest.mark.parametrize("hierarchy", HIERARCHIES)

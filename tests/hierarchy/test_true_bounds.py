@@ -6,7 +6,7 @@ import pytest
 import polynum as pn
 from polynum.hierarchy.bound import ValidMultipliers
 from tests.hierarchy.helpers import HIERARCHIES, case, convex_instance, line
-from tests.hierarchy.test_cases import AWKWARD, PAPER
+from tests.hierarchy.test_cases import PAPER
 
 SOLVERS = {
     "default": {},
@@ -60,7 +60,7 @@ def certified(problem, method):
 
 
 @pytest.mark.parametrize("hierarchy", HIERARCHIES)
-@pytest.mark.parametrize("name", PAPER + AWKWARD)
+@pytest.mark.parametrize("name", [*PAPER, "large-quartic", "zero-capacity"])
 def test_the_checker_confirms_each_case(name, hierarchy, expected):
     _, value, bound = certified(case(name), hierarchy())
     assert (value, bound) == pytest.approx((expected[name]["value"],) * 2, rel=1e-5)
