@@ -16,8 +16,6 @@ from polynum.model import Model
 from polynum.model.arrays import Floats
 from polynum.result import Named, PathRates, Result, Status, Step, Stop
 
-_CANCELLED = 1e-3  # a value below this share of its terms' sizes is near zero
-_SMALL = 1e-2  # and so is one below this share of the model's scale
 _DISTINCT = 1e-4  # optima differ by this share of some flow's range
 _MAX_OPTIMA = 256
 
@@ -74,6 +72,7 @@ class Run:
         self._deadline = math.inf if time_limit is None else self.began + time_limit
         self._watch = watch
         self._proved = self._priced = _Bound(math.inf, None)
+        self._floor: tuple[Allocation | None, float] = None, 0.0
         self._optima: list[Allocation] = []
 
     def evaluate(self, z: Floats) -> Allocation | None:
@@ -155,7 +154,7 @@ class Run:
             return bound
         # Rates may overload by rounding, and so pass the bound by as much. Anything more means
         # that the bound is false, and then only prices, which were evaluated here, are believed.
-        if self.value - bound <= 1e-9 * max(self._divisor, 1e-3 * self.program.scale):
+        if self.value - bound <= 1e-7 * self._divisor:
             return self.value
         return max(self._priced.bound, self.value)
 
@@ -167,12 +166,14 @@ class Run:
 
     @property
     def _divisor(self) -> float:
-        value, size = (0.0, 0.0) if self.incumbent is None else self.incumbent[2:]
-        return self.divisor(value, size)
+        return self.divisor(0.0 if self.incumbent is None else self.value)
 
-    def divisor(self, value: float, size: float) -> float:
-        """What a gap is relative to, for a value whose terms' sizes add up to `size`."""
-        return max(abs(value), _CANCELLED * size, _SMALL * self.program.scale)
+    def divisor(self, value: float) -> float:
+        """What a gap is relative to, for a value near the incumbent's."""
+        best = self.incumbent
+        if best is not None and self._floor[0] is not best:
+            self._floor = best, self.program.gauge.floor(best.point)
+        return self.program.gauge.divisor(value, self._floor[1])
 
     @property
     def tolerance(self) -> float:

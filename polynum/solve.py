@@ -107,7 +107,7 @@ def _describe(run: Run) -> str:
     step = run.history[-1]
     text = f"value {step.value:.7g}  bound {step.bound:.7g}"
     if math.isfinite(step.value):
-        text += f"  gap {(step.bound - step.value) / run.divisor(step.value, 0.0):.2g}"
+        text += f"  gap {(step.bound - step.value) / run.divisor(step.value):.2g}"
     if step.nodes is not None:
         return f"{text}  {step.nodes:,} nodes"
     return f"{text}  degree {step.degree}" if step.degree else f"{text}  step {len(run.history):,}"

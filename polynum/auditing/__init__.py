@@ -13,7 +13,6 @@ from polynum.model import Model
 from polynum.model.arrays import EPS, Floats
 from polynum.model.names import Name
 from polynum.result import Named, PathRates, Result
-from polynum.run import Run
 from polynum.solve import solve
 
 __all__ = ["Audit", "audit"]
@@ -54,7 +53,7 @@ def audit(
         breaches=breaches,
         value=value,
         bound=bound,
-        gap=_gap(result, value, bound, utilities),
+        gap=_gap(result, value, bound, path_rates),
         best=best,
         best_value=value if beats_solve else result.value,
         changes=None if best is None else _changes(problem, utilities, np.asarray(best)),
@@ -95,10 +94,10 @@ def _breaches(model: Model, totals: Floats, path_rates: Floats) -> dict[Name, fl
     return {model.flow_names[flow]: float(breach[flow]) for flow in np.flatnonzero(breach)}
 
 
-def _gap(result: Result, value: float, bound: float, utilities: Floats) -> float:
+def _gap(result: Result, value: float, bound: float, path_rates: Floats) -> float:
     if result.model.obstacle is not None or not math.isfinite(value):
         return math.inf
-    return (bound - value) / Run(result.model).divisor(value, float(np.abs(utilities).sum()))
+    return (bound - value) / result.model.program.divisor(value, path_rates)
 
 
 @np.errstate(all="ignore")

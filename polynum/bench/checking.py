@@ -16,7 +16,6 @@ from polynum.errors import ModelError
 from polynum.model import Model
 from polynum.model.arrays import Floats
 from polynum.result import Result, Status
-from polynum.run import Run
 
 # Peers aim at tolerances of their own. Their rates are repaired if they are this near.
 _PEER_TOLERANCE = 1e-2
@@ -70,7 +69,7 @@ def _of_rates(row: Row, model: Model, path_rates: Floats) -> Row:
     if not math.isfinite(value):
         starved = "it gives a flow a rate whose utility is -inf"
         return replace(row, status=Outcome.FEASIBLE, value=-math.inf, message=starved)
-    scale = Run(model).divisor(value, float(np.abs(model.objective.value(totals)).sum()))
+    scale = model.program.divisor(value, path_rates)
     return replace(row, status=Outcome.FEASIBLE, value=value, scale=float(scale))
 
 

@@ -52,7 +52,7 @@ class InteriorPoint(Method):
             _offer(run, iterate)
             if stop := finish.halt(run.closed and follower.settled(max(run.gap**2, 1e-13))):
                 return stop
-            exhausted = iterate.gap_estimate < _ROUNDING * run.divisor(run.value, 0.0)
+            exhausted = iterate.gap_estimate < _ROUNDING * run.divisor(run.value)
             if (exhausted and run.incumbent and not run.closed) or not follower.advance():
                 run.offer_rates(segments.point(iterate.fill))
                 return Stop.SOLVER_FAILURE

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from polynum.model.arrays import EPS, Bools, Floats
-from polynum.model.blocks import Block, gather
+from polynum.model.blocks import Block
 from polynum.model.pieces import Pieces
 from polynum.model.response import Proximal, Response
 from polynum.model.utilities import UndefinedError, Utility
@@ -37,7 +37,8 @@ class Curves:
         if not self.blocks:
             return Pieces.whole(self.lower, self.upper, np.ones(0, bool))
         parts = zip(self.blocks, self._pieces, strict=True)
-        return Pieces.join([own._replace(column=block.columns[own.column]) for block, own in parts])
+        joined = Pieces.join([own._replace(column=b.columns[own.column]) for b, own in parts])
+        return joined.take(np.argsort(joined.column, kind="stable"))
 
     @cached_property
     def concave(self) -> Bools:
@@ -75,21 +76,11 @@ class Curves:
                 continue
             utility = block.utility.take(pieces.column)
             rates, tops = _piece_peaks(utility, pieces, price[at][pieces.column])
-            best = np.lexsort((-tops, pieces.column))[pieces.starts()]
-            rate[at], top[at] = rates[best], tops[best]
+            starts = pieces.starts()
+            highest = np.maximum.reduceat(tops, starts)
+            at_top = np.where(tops == highest[pieces.column], rates, np.inf)
+            rate[at], top[at] = np.minimum.reduceat(at_top, starts), highest
         return rate, top + (self.constant + ROUNDING * np.abs(self.constant))
-
-    @cached_property
-    def scale(self) -> float:
-        """A size of utility: that of the largest column, at its best rate and a little below."""
-        best = self.peak(np.zeros(len(self.lower)))[0]
-        below = self.lower + 0.9 * (best - self.lower)
-        above = best + 1e-3 * (self.upper - best)
-        top = gather(self.blocks, "value", best)
-        size = np.abs(top + self.constant) + 10 * np.abs(top - gather(self.blocks, "value", below))
-        if not size.any():
-            size = np.abs(top - gather(self.blocks, "value", above))
-        return float(size[np.isfinite(size)].max(initial=1e-300))
 
 
 @np.errstate(all="ignore")

@@ -35,6 +35,15 @@ def equilibrate(matrix: Sparse, sizes: Floats) -> tuple[Sparse, Floats]:
     return sp.csr_array(sp.diags_array(1 / largest) @ scaled), largest
 
 
+def balance(matrix: Sparse) -> tuple[Sparse, Floats]:
+    """The matrix with rows and columns both scaled toward one, and its columns' sizes."""
+    sizes = np.ones(matrix.shape[1])
+    if matrix.nnz:
+        largest = abs(equilibrate(matrix, sizes)[0]).max(axis=0).toarray().ravel()
+        sizes = 1 / np.where(largest > 0, largest, 1.0)
+    return equilibrate(matrix, sizes)[0], sizes
+
+
 def typical_sizes(matrix: Sparse, limit: Floats, low: Floats, high: Floats) -> Floats:
     """A positive size for each column: its upper end, or failing that what its rows suggest."""
     ends = np.maximum(np.abs(low), np.abs(high))

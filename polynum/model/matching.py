@@ -193,6 +193,9 @@ def _power(base: Terms, exponent_terms: Terms) -> Terms:
         return _divide({0: _ONE}, base)
     if not _is_whole(exponent) or not exponent:
         raise _NoClassError
+    if exponent > 3 and min(base.values()) < 0 < max(base.values()):
+        check_exponent(exponent * max((key for key in base if _is_whole(key)), default=0))
+        raise _NoClassError  # expanded, (x - 5)^20 would lose all its digits to cancellation
     result = base
     for _ in range(int(exponent) - 1):
         result = _multiply(result, base)

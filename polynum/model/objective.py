@@ -100,7 +100,8 @@ class Objective:
     @staticmethod
     def from_blocks(utilities: Any, count: int) -> "Objective":
         """One utility for all columns, or a list in which each covers as many as it has rows."""
-        listed = isinstance(utilities, list | tuple | np.ndarray)
+        utilities = utilities.tolist() if isinstance(utilities, np.ndarray) else utilities
+        listed = isinstance(utilities, list | tuple)
         sources, forms, covered = [], [], 0
         for given in utilities if listed else [utilities]:
             try:

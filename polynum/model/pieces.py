@@ -32,10 +32,7 @@ class Pieces(NamedTuple):
 
     @staticmethod
     def join(parts: Sequence["Pieces"]) -> "Pieces":
-        joined = Pieces(*map(np.concatenate, zip(*parts, strict=True)))
-        if len(joined.column) < 2 or (np.diff(joined.column) > 0).all():
-            return joined
-        return joined.take(np.lexsort((joined.right, joined.left, joined.column)))
+        return Pieces(*map(np.concatenate, zip(*parts, strict=True)))
 
     def starts(self) -> Ints:
         """The position of each column's first piece."""

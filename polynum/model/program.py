@@ -7,9 +7,11 @@ import numpy as np
 from polynum.errors import ModelError
 from polynum.model import lifting
 from polynum.model.arrays import EPS, Bools, Floats, Ints, Sparse, first
+from polynum.model.gauge import Gauge
 from polynum.model.network import Network
 from polynum.model.reach import Box, load_range
 from polynum.model.region import Region
+from polynum.model.unlimited import worth_sending
 
 _SUM_ERROR = 32 * EPS  # of a sum, as a share of its terms' sizes
 _SETTLING_ROUNDS = 4
@@ -33,6 +35,7 @@ class Program:
             limit[self.limitless] = 2 * np.abs(self.greatest_load[self.limitless]) + 1e-300
         self.limit = limit
         self.curves = self.objective.on(self.lower, self.upper)
+        self._require_representable()
         self.region = Region(network, box)
         self._loads = slice(len(self.lower) - len(network.costs), None)
         if network.costs and (link := first(~self.curves.concave[self._loads])) is not None:
@@ -41,13 +44,40 @@ class Program:
                 f"link {name!r}: its cost is not convex on the loads that it can carry"
             )
 
+    @np.errstate(all="ignore")
+    def _require_representable(self) -> None:
+        """Refuse utilities so flat that floats can't tell one rate from another."""
+        for block in self.objective.blocks:
+            if block.utility.strictly_concave:
+                slope = block.utility.slope(block.utility.table, self.upper[block.at])
+                if (column := first(slope < 1e-280)) is not None:
+                    name = self.column_name(block.columns[column])
+                    raise ModelError(f"{name}: its utility underflows; use a larger unit of rate")
+
     @cached_property
     def concave(self) -> bool:
         return bool(self.curves.concave.all())
 
     @property
     def scale(self) -> float:
-        return self.curves.scale
+        return self.gauge.scale
+
+    @cached_property
+    def gauge(self) -> Gauge:
+        curves, flows = self.curves, len(self.network.flow_names)
+        if self.sensible is not self.box:
+            upper = np.minimum(self.upper, lifting.lift(self.network, self.sensible).upper)
+            curves = self.objective.on(self.lower, np.maximum(upper, self.lower))
+        return Gauge(self.objective, curves, flows)
+
+    def divisor(self, value: float, path_rates: Floats) -> float:
+        """What the gap of an allocation with this value is relative to."""
+        return self.gauge.divisor(value, self.gauge.floor(self.point(path_rates)))
+
+    @cached_property
+    def sensible(self) -> Box:
+        """The box cut where link costs outrun the flows' gains: a guide to sizes, not a bound."""
+        return worth_sending(self.network, self.box) if self.network.costs else self.box
 
     @cached_property
     def transpose(self) -> Sparse:
@@ -175,6 +205,11 @@ class Program:
             of_paths = declared[self.network.owner[self.network.split_paths]]
             declared = np.concatenate([declared, of_paths, self.upper[self._loads]])
         slope = self.objective.slope(self.upper)
+        if not np.isfinite(slope).all():
+            # A root on a closed link has no finite price, but a high one comes close, for free.
+            closed = (self.upper == 0) & (abs(self.matrix[self.limit == 0]).sum(axis=0) > 0)
+            nudged = self.objective.slope(self.upper + 1e-24 * self.upper.max())
+            slope = np.where(closed & np.isinf(slope), nudged, slope)
         return np.where((self.upper < declared) & np.isfinite(slope), slope, -np.inf)
 
     def _rises(self, eager: Bools, shortfall: Floats) -> tuple[Ints, Floats]:

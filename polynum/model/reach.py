@@ -75,7 +75,7 @@ def _slack(network: Network, low: Floats, high: Floats) -> Floats:
         raise Obstacle(
             "infeasible",
             f"link {network.link_names[link]!r} has capacity {capacity[link]:.12g}, but the "
-            f"flows' rate limits put at least {least[link]:.12g} on it",
+            f"flows' rate limits put at least {-slack[link]:.3g} more than that on it",
         )
     return slack
 

@@ -22,7 +22,7 @@ class Region:
         self.network, self.low, self.high = network, box.low, box.high
         self.matrix, self.limit = network.routing, network.capacity
         self._row_flows = np.empty(0, int)
-        self._signed = network.signed
+        self.signed = network.signed
         if len(split := network.split_flows):
             floored = split[network.min_rate[split] > 0]
             paths = np.arange(len(network.owner))
@@ -31,20 +31,20 @@ class Region:
             limits = [self.limit, box.rate_high[split], -network.min_rate[floored]]
             self.limit = np.concatenate(limits)
             self._row_flows = np.concatenate([split, floored])
-            self._signed |= len(floored) > 0
+            self.signed |= len(floored) > 0
 
     def repair(self, rates: Floats) -> Floats | None:
         """Feasible path rates near these, or None if none were found."""
         rates = np.minimum(np.fmax(rates, self.low), self.high)
         excess = self._excess(rates)
         if not self.network.signed and (excess > 0).any():
-            rates = self._shrink(rates, np.flatnonzero((excess > 0) & (self.limit >= 0)))
+            rates = self.shrink(rates)
             excess = self._excess(rates)
         if not (excess > 0).any():
-            return rates
+            return self._firm(rates)
         for candidate in (self._blend, self._project):
             if (moved := candidate(rates)) is not None and self.contains(moved):
-                return moved
+                return self._firm(moved)
         return self.anchor
 
     def contains(self, rates: Floats) -> bool:
@@ -52,7 +52,7 @@ class Region:
 
     def require_feasible(self) -> None:
         """Raise an Obstacle if some prices show that no allocation fits."""
-        if not self._signed or self.contains(self.low) or self._interior is None:
+        if not self.signed or self.contains(self.low) or self._interior is None:
             return
         prices = self._interior[1]
         used = np.flatnonzero(prices)
@@ -86,7 +86,7 @@ class Region:
 
     def _excess(self, rates: Floats) -> Floats:
         excess = self.matrix @ rates - self._generous_limit
-        if self._signed:
+        if self.signed:
             excess -= _CANCELLATION * (self._absolute @ (rates + 1e-6 * self._sizes))
         return np.asarray(excess)
 
@@ -107,14 +107,29 @@ class Region:
         greatest = load_range(self.matrix, self.low, self.high)[1]
         return np.flatnonzero(greatest > self.limit)
 
-    def _shrink(self, rates: Floats, overloaded: Ints) -> Floats:
+    def shrink(self, rates: Floats) -> Floats:
         """Divide each path's rate above its minimum by the worst overload on the path."""
+        overloaded = np.flatnonzero((self._excess(rates) > 0) & (self.limit >= 0))
         rows, extra = self.matrix[overloaded], rates - self.low
         room = np.maximum(self.limit[overloaded] - rows @ self.low, 0.0)
         share = np.ones(len(rates))
         fits = room / np.maximum(rows @ extra, 1e-300)
         np.minimum.at(share, rows.indices, np.repeat(fits, np.diff(rows.indptr)))
         return np.where(share < 1, self.low + share * extra, rates)
+
+    def _firm(self, rates: Floats) -> Floats:
+        """Step back from a row whose terms dwarf its capacity, and whose rounding overloads it."""
+        if not self.signed:
+            return rates
+        load = self.matrix @ rates
+        over = (load - self.limit > 1e-10 * np.abs(self.limit)) & (self.limit != 0)
+        if not over.any() or self.anchor is None:
+            return rates
+        needed = load - self.limit + _CANCELLATION * (self._absolute @ rates)
+        relief = load - self.matrix @ self.anchor
+        over &= needed < 1e-6 * relief  # an equality has no relief, and keeps its rounding
+        moved = rates + (needed[over] / relief[over]).max(initial=0.0) * (self.anchor - rates)
+        return moved if self.contains(moved) else rates
 
     def _blend(self, rates: Floats) -> Floats | None:
         """A short move toward the anchor, if one is enough."""
@@ -154,7 +169,7 @@ class Region:
     @cached_property
     def _interior(self) -> tuple[Floats, Floats] | None:
         """The point whose least slack is greatest, and the rows' prices there."""
-        if not self._signed:
+        if not self.signed:
             return None
         scaled, row_sizes = equilibrate(self.matrix[self._fillable], self._sizes)
         count = len(self.low)

@@ -56,7 +56,7 @@ def search_response(
 
     # Look just inside the ends: a derivative can be singular at one, or belong to the far side.
     count = len(low)
-    inside = np.minimum(np.maximum(np.nextafter(low, high), low + 1e-60 * (high - low)), high)
+    inside = np.minimum(np.maximum(np.nextafter(low, high), low + 1e-120 * (high - low)), high)
     start = 0.5 * low + 0.5 * high
     if pull is not None:
         start = np.where((pull.center > inside) & (pull.center < high), pull.center, start)

@@ -10,8 +10,12 @@ from polynum.model.utilities import Logistic, RationalSigmoid
 
 def with_plain_sigmoids(tree: Node) -> Node:
     """The same function on x >= 0, to rounding."""
+    if tree.op in ("log", "sqrt", "^"):
+        return tree  # these would magnify the rewritten form's rounding near zero
     found = match(tree) if tree.op == "/" else None
     if found is None or found.kind not in (Logistic, RationalSigmoid):
+        if tree.op == "/":
+            return apply("/", with_plain_sigmoids(tree.args[0]), tree.args[1])
         return tree._replace(args=tuple(map(with_plain_sigmoids, tree.args)))
     if found.kind is Logistic:
         return apply("+", number(found.constant), Logistic(*found.row).tree())

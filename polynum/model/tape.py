@@ -59,7 +59,7 @@ def _record(node: Node) -> Tape | Fraction:
     if node.op == "^":
         return [*left, (LOG, 0.0), *_as_tape(right), (MULTIPLY, 0.0), (EXP, 0.0)]
     if node.op == "/" and isinstance(right, Fraction):
-        return left + _as_tape(fold("/", Fraction(1), right)) + _ENDINGS["*"]
+        return left + _as_tape(fold("/", Fraction(1), Fraction(float(right)))) + _ENDINGS["*"]
     if node.op == "max":
         return left + _NEGATE + _as_tape(right) + _NEGATE + _ENDINGS["min"] + _NEGATE
     return left + (_as_tape(right) if len(parts) == 2 else []) + _ENDINGS[node.op]

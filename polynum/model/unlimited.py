@@ -9,9 +9,9 @@ import scipy.sparse as sp
 
 from polynum.errors import ModelError
 from polynum.model import tails
-from polynum.model.arrays import Floats, Ints
+from polynum.model.arrays import Bools, Floats, Ints
 from polynum.model.lifting import Lifted, column_name, lift
-from polynum.model.linear import equilibrate, maximize, typical_sizes
+from polynum.model.linear import balance, equilibrate, maximize, typical_sizes
 from polynum.model.network import Network
 from polynum.model.objective import Objective
 from polynum.model.reach import Box, Obstacle, reach
@@ -26,11 +26,17 @@ def close(network: Network, box: Box) -> tuple[Box, float]:
     """A finite box, and how much more utility may lie outside it, where a utility saturates."""
     if network.signed:
         box = reach(network, _jointly_limited(network, box))
-    caps, forgone = _past_gain(network, box)
+    caps, forgone = _past_gain(network, box, np.isinf(box.rate_high))
     box = reach(network, caps)
     if np.isinf(box.rate_high).any():
         box = reach(network, _priced_out(network, box))
     return box, forgone
+
+
+@np.errstate(all="ignore")
+def worth_sending(network: Network, box: Box) -> Box:
+    """A finite box, cut further for the flows that stop outrunning link costs inside it."""
+    return reach(network, _past_gain(network, box, box.rate_high > network.min_rate)[0])
 
 
 def _jointly_limited(network: Network, box: Box) -> Floats:
@@ -49,18 +55,19 @@ def _jointly_limited(network: Network, box: Box) -> Floats:
     return caps
 
 
-def _past_gain(network: Network, box: Box) -> tuple[Floats, float]:
+def _past_gain(network: Network, box: Box, chosen: Bools) -> tuple[Floats, float]:
     """Cap each flow that may always send less, where its utility stops outrunning link costs."""
     caps = box.rate_high.copy()
     negative = network.routing < 0
     murky = network.cost_links[negative[network.cost_links].sum(axis=1) > 0]
     entangled = negative.sum(axis=0) + abs(network.routing[murky]).sum(axis=0)
-    flows = np.flatnonzero(np.isinf(caps) & (network.rates_of(entangled) == 0))
+    flows = np.flatnonzero(chosen & (network.rates_of(entangled) == 0))
     if not len(flows):
         return caps, 0.0
     objective = network.objective.take(flows)
-    grid = tails.cells(objective, network.min_rate[flows])
-    peaks = _peaks(objective, grid, _marginal_cost(network, flows, grid.left), flows)
+    grid = tails.cells(objective, network.min_rate[flows], caps[flows])
+    cost = _marginal_cost(network, flows, grid.left)
+    peaks = _peaks(objective, grid, cost, flows)
     gain = np.where(
         grid.beyond, peaks, np.nan_to_num(peaks - grid.at_left, nan=np.inf, posinf=np.inf)
     )
@@ -68,7 +75,11 @@ def _past_gain(network: Network, box: Box) -> tuple[Floats, float]:
     # Stopping early is harmless only if the flow has by then gained nearly all that it ever will.
     size = np.fmin(np.abs(grid.at_left), np.abs(grid.at_left - grid.at_left[:, :1]))
     done = (remaining <= _NEGLIGIBLE * size) & np.isfinite(grid.at_left)
-    done &= grid.left < 1e-6 * tails.HORIZON
+    # Where utility and cost are both huge, rounding may hide a gain that goes on for ever.
+    gained = np.cumsum(np.where(np.isfinite(gain) & (gain > 0), gain, 0.0), axis=1)
+    done &= (grid.left < 1e-6 * tails.HORIZON) & (
+        (cost * grid.left <= 1e9 * gained) | (gained == 0)
+    )
     capped = done.any(axis=1)
     at = np.flatnonzero(capped), done.argmax(axis=1)[capped]
     caps[flows[capped]] = np.where(at[1] == 0, grid.left[at], grid.right[at])
@@ -105,7 +116,7 @@ def _priced_out(network: Network, box: Box) -> Floats:
     rows, free = np.flatnonzero(np.isfinite(lifted.limit)), np.flatnonzero(np.isinf(lifted.upper))
     lifted = lifted._replace(matrix=lifted.matrix[rows], limit=lifted.limit[rows])
     objective = lifted.objective.take(free)
-    grid = tails.cells(objective, lifted.lower[free])
+    grid = tails.cells(objective, lifted.lower[free], lifted.upper[free])
     trend = tails.trend(objective, grid)
     _peaks(objective, grid, np.zeros(grid.left.shape), free)  # an undefined utility comes first
     if (column := _runaway(lifted, free, trend)) is not None:
@@ -134,16 +145,18 @@ def _priced_out(network: Network, box: Box) -> Floats:
 
 def _runaway(lifted: Lifted, free: Ints, trend: tails.Trend) -> int | None:
     """A column on a feasible ray along which utility keeps rising, if there is one."""
-    matrix = equilibrate(lifted.matrix[:, free], np.ones(len(free)))[0]
+    matrix, sizes = balance(lifted.matrix[:, free])
     linear = np.isfinite(trend.slope)
-    slopes = np.where(linear, trend.slope, 0.0)
+    slopes = np.where(linear, trend.slope * sizes, 0.0)
     for gain, allowed in (
         (1.0 * trend.rises, ~trend.falls),
         (1.0 * (trend.slope == np.inf), trend.slope > -np.inf),
         (slopes / max(np.abs(slopes).max(), 1e-300), linear),
     ):
         ray = maximize(gain, matrix, np.zeros(matrix.shape[0]), np.zeros(len(free)), 1.0 * allowed)
-        if ray is not None and gain @ ray.point > 1e-7:
+        if ray is None or gain @ ray.point <= 1e-7:
+            continue
+        if (matrix @ ray.point <= 1e-13 * (abs(matrix) @ ray.point)).all():
             return int(free[np.argmax(gain * ray.point)])
     return None
 
@@ -163,6 +176,7 @@ def _deterring_prices(lifted: Lifted, free: Ints, trend: tails.Trend, size: floa
         return None
     bounded = np.isfinite(trend.slope)
     sizes = typical_sizes(lifted.matrix, lifted.limit, lifted.lower, lifted.upper)
+    sizes[free] *= balance(lifted.matrix[:, free])[1]
     matrix, row_sizes = equilibrate(lifted.matrix, sizes)
     slopes = (trend.slope * sizes[free])[bounded]
     unit = np.abs(slopes).max(initial=0) or (size if 0 < size < np.inf else 1.0)

@@ -11,7 +11,6 @@ from polynum.errors import PolynumError
 from polynum.model.arrays import Floats
 from polynum.plot import style
 from polynum.result import Result, Step
-from polynum.run import Run
 
 _MAX_MARKED = 30
 
@@ -31,7 +30,7 @@ def history(result: Result, show: str | None = None, *, ax: Axes | None = None) 
         if what == "values":
             _draw_values(panel, times, values, bounds)
         else:
-            scale = Run(result.model).divisor(result.value, 0.0)
+            scale = result.model.program.divisor(result.value, np.asarray(result.path_rates))
             _draw_gap(panel, times, (bounds - values) / scale)
         panel.set_xlim(0, 1.03 * times[-1] or None)
     return style.figure_of(axes[0])

@@ -137,7 +137,7 @@ class _Driver:
         """The gap allowed, at the value nearest to zero that the optimum may still have."""
         run = self.run
         nearest = float(np.clip(0.0, run.value, run.bound))
-        divisor = run.divisor(nearest, 0.0)
+        divisor = run.divisor(nearest)
         return USED_TOLERANCE * max(run.gap, FINEST_GAP) * divisor
 
     def _share_incumbent(self, woods: Woods) -> None:

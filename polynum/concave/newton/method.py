@@ -54,7 +54,7 @@ class Newton(Method):
         return InteriorPoint().solve(run)
 
     def _iterate(self, run: Run, descent: Descent, best: "_Best") -> Stop:
-        least_error, least_gap, idle = np.inf, np.inf, 0
+        least_error, least_gap, last_bound, idle = np.inf, np.inf, np.inf, 0
         for _ in range(self.max_iterations):
             gap, error = best.update(), descent.error()
             if gap <= run.gap and error <= 1:
@@ -64,7 +64,10 @@ class Newton(Method):
             if run.seconds_left == 0:
                 return Stop.TIME_LIMIT
             gap = max(gap, 1e-12)
-            idle = 0 if error < 0.9 * least_error or gap < 0.9 * least_gap else idle + 1
+            # Until signed rows allow a value, only the bound can show progress.
+            falls = gap == np.inf and best.bound < last_bound - 1e-9 * abs(best.bound)
+            idle = 0 if falls or error < 0.9 * least_error or gap < 0.9 * least_gap else idle + 1
+            last_bound = best.bound
             least_error, least_gap = min(error, least_error), min(gap, least_gap)
             if idle > (3 if least_error < 1e3 and gap <= 1e-12 else _PATIENCE):
                 return Stop.SOLVER_FAILURE
@@ -80,7 +83,7 @@ class _Best:
 
     def __init__(self, run: Run, descent: Descent) -> None:
         self.run, self.descent = run, descent
-        self.value, self.size, self.bound = -np.inf, 0.0, np.inf
+        self.value, self.bound = -np.inf, np.inf
         self.rates, self.prices = descent.point.rates, descent.point.prices
         self.offered = False
 
@@ -93,7 +96,7 @@ class _Best:
             terms = run.program.objective.value(rates)
             value, size = float(terms.sum()), float(np.abs(terms).sum())
         # Repairing signed rows takes a linear program, so it waits until little is left to mend.
-        elif (not run.model.signed or dual.residual(point) < 1e-6) and (
+        elif (not run.program.region.signed or dual.residual(point) < 1e-6) and (
             found := run.evaluate(rates)
         ):
             value, size = found.value, found.size
@@ -103,11 +106,13 @@ class _Best:
         bound += _ROUNDING * point.size + run.program.forgone
         tie = 1e-12 * size * self.descent.polish  # the later point is the more exact one
         if value >= self.value - tie:
-            self.value, self.size, self.rates, self.offered = value, size, rates, False
+            self.value, self.rates, self.offered = value, rates, False
         if bound <= self.bound + tie:
             self.bound, self.prices, self.offered = float(bound), point.prices, False
         run.record(value=self.value, bound=max(self.bound, self.value))
-        gap = (self.bound - self.value) / run.divisor(self.value, self.size)
+        # This only says when to ask the ledger, which has the last word on the gap.
+        divisor = max(abs(self.value), 1e-7 * point.size, 1e-290)
+        gap = (self.bound - self.value) / divisor
         return gap if gap < np.inf else np.inf
 
     def offer(self) -> None:

@@ -20,8 +20,9 @@ def cold_start(dual: Dual) -> tuple[Floats, Floats]:
         marginal = _marginal(program, rates)
         return _shared_out(dual.rows, dual.limit, dual.limit - slack, rates * marginal), rates
     network, region = program.network, program.region
-    found = region.anchor if network.signed else region.repair(0.5 * (region.low + region.high))
-    paths = 0.5 * (region.low + region.high) if found is None else found
+    middle = 0.5 * (region.low + program.sensible.high)
+    found = region.anchor if network.signed else region.shrink(middle)
+    paths = middle if found is None else found
     rates = program.point(paths)
     payments = paths * _marginal(program, rates)[network.owner]
     gains = Rows(network.routing.maximum(0))

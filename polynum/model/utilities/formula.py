@@ -13,6 +13,7 @@ from polynum.model.utilities.base import UndefinedError, Utility
 
 _MAX_LEVELS = 120
 _MAX_CELLS_EACH, _MAX_CELLS = 4096, 1_000_000
+_SLIVER = 64 * EPS
 _NEGLIGIBLE = 1e-13  # slack, as a share of the utility's size there
 
 
@@ -56,9 +57,27 @@ class Formula(Utility):
         return formula
 
     def pieces(self, low: Floats, high: Floats) -> Pieces:
-        if len(self) == 1 and len(low) > 1 and low.max() <= high.min():
-            return _restrict(self._subdivide_hull(low, high), low, high)
-        return self._subdivide(low, high)
+        start, end = self._clear_of_poles(low, high)
+        if len(self) == 1 and len(low) > 1 and start.max() <= end.min():
+            pieces = _restrict(self._subdivide_hull(start, end), start, end)
+        else:
+            pieces = self._subdivide(start, end)
+        return _extended(pieces, low, high)
+
+    def _clear_of_poles(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """Ends moved in by a sliver where U plunges: next to a pole, intervals say nothing."""
+        start = np.minimum(low + np.maximum(_SLIVER * np.abs(low), 1e-30 * (high - low)), high)
+        end = np.maximum(high - _SLIVER * np.abs(high), start)
+        at_low, at_start, at_end, at_high = (
+            self.value(self.table, x) for x in (low, start, end, high)
+        )
+        top = enclose(self.ops, self.table, Interval(low, start))[0].value.high
+        rises = (at_low == -np.inf) & (at_start < 0) & ((top <= 0.5 * at_start) | (low != 0))
+        plunges = (at_end < 0) & (at_high < 4 * at_end) & (at_end < 1e3 * self._inside(low, high))
+        return np.where(rises, start, low), np.where(plunges, end, high)
+
+    def _inside(self, low: Floats, high: Floats) -> Floats:
+        return -np.abs(self.value(self.table, 0.5 * low + 0.5 * high))
 
     def _subdivide_hull(self, low: Floats, high: Floats) -> Pieces:
         try:
@@ -96,7 +115,7 @@ class Formula(Utility):
                 np.concatenate([left[~final], middle[~final]]),
                 np.concatenate([middle[~final], right[~final]]),
             )
-        return Pieces.join(done).merged()
+        return _in_order(Pieces.join(done)).merged()
 
 
 def _slack(bounds: Enclosure, width: Floats) -> tuple[Floats, Bools]:
@@ -107,6 +126,21 @@ def _slack(bounds: Enclosure, width: Floats) -> tuple[Floats, Bools]:
     slack = np.where(shaped, 0.0, np.maximum(np.fmin(smooth, value.high - value.low), 1e-300))
     size = np.minimum(np.abs(value.low), np.abs(value.high))
     return slack, shaped | (slack <= _NEGLIGIBLE * size)
+
+
+def _in_order(cells: Pieces) -> Pieces:
+    return cells.take(np.lexsort((cells.right, cells.left, cells.column)))
+
+
+def _extended(pieces: Pieces, low: Floats, high: Floats) -> Pieces:
+    """The pieces out to the true ends. A plunge to -inf is concave, and may be its own piece."""
+    starts = pieces.starts()
+    start, end = pieces.left[starts], np.maximum.reduceat(pieces.right, starts)
+    if (start == low).all() and (end == high).all():
+        return pieces
+    before = Pieces.whole(low, start, np.array(True)).take(start > low)
+    after = Pieces.whole(end, high, np.array(True)).take(end < high)
+    return _in_order(Pieces.join([before, pieces, after])).merged()
 
 
 def _restrict(shared: Pieces, low: Floats, high: Floats) -> Pieces:

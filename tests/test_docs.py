@@ -1,0 +1,43 @@
+"""The manual's code runs, and the README shows what the first example really prints."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def run_page(page, folder):
+    shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
+    (folder / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    done = subprocess.run([sys.executable, "page.py"], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES[1:] if blocks(p, "python")], ids=lambda p: p.stem
+)
+def test_the_code_of_a_page_runs(page, tmp_path):
+    run_page(page, tmp_path)
+
+
+def test_the_readme_shows_the_first_example_and_its_output(tmp_path):
+    def figures(text):
+        kept = [line for line in text.splitlines() if not line.startswith(("method", "gap"))]
+        return [float(number) for number in re.findall(r"\d+\.?\d*", "\n".join(kept))]
+
+    assert blocks(PAGES[0], "python") == [(ROOT / "examples" / "first.py").read_text()]
+    shown = figures(blocks(PAGES[0], "text")[0])
+    assert figures(run_page(PAGES[0], tmp_path)) == pytest.approx(shown, rel=1e-4)
