@@ -30,5 +30,6 @@ nav:
   - Reference:
       - Python: reference.md
       - The command: command.md
+      - The certificate format: certificate-format.md
       - Architecture: architecture.md
       - Measured figures: figures.md

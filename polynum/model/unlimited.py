@@ -122,8 +122,8 @@ def _priced_out(network: Network, box: Box) -> Floats:
     if (column := _runaway(lifted, free, trend)) is not None:
         message = f"nothing limits {column_name(network, column)}, and its utility keeps rising"
         raise Obstacle("unbounded", message + "; give it a max_rate, or a link with a capacity")
-    value = _some_value(network, box)
-    prices = _deterring_prices(lifted, free, trend, abs(value))
+    value = some_value(network, box)
+    prices = deterring_prices(lifted, free, trend, abs(value))
     caps = lifted.upper.copy()
     if prices is not None and np.isfinite(value):
         price = lifted.matrix.T @ prices
@@ -161,7 +161,7 @@ def _runaway(lifted: Lifted, free: Ints, trend: tails.Trend) -> int | None:
     return None
 
 
-def _some_value(network: Network, box: Box) -> float:
+def some_value(network: Network, box: Box) -> float:
     """The utility of a feasible allocation, near the anchor."""
     region = Region(network, box)
     sizes = typical_sizes(region.matrix, region.limit, box.low, box.high)
@@ -170,7 +170,7 @@ def _some_value(network: Network, box: Box) -> float:
     return float(np.fmax.reduce(values, initial=-np.inf))
 
 
-def _deterring_prices(lifted: Lifted, free: Ints, trend: tails.Trend, size: float) -> Floats | None:
+def deterring_prices(lifted: Lifted, free: Ints, trend: tails.Trend, size: float) -> Floats | None:
     """Prices that charge each free column more than its utility's slope far out."""
     if (trend.slope == np.inf).any():
         return None

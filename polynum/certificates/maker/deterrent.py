@@ -34,8 +34,8 @@ def deterrent(program: Program, flows: list[int]) -> Deterrent | None:
         objective = lifted.objective.take(free)
         grid = tails.cells(objective, lifted.lower[free], lifted.upper[free])
         trend = tails.trend(objective, grid)
-        value = unlimited._some_value(network, box)
-        if (found := unlimited._deterring_prices(lifted, free, trend, abs(value))) is not None:
+        value = unlimited.some_value(network, box)
+        if (found := unlimited.deterring_prices(lifted, free, trend, abs(value))) is not None:
             prices = np.zeros(len(rows))
             prices[rows] = found
             return Deterrent(prices, value)
