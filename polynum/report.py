@@ -53,6 +53,8 @@ def flow_table(model: Model, rates: Floats, path_rates: Floats) -> Table:
 
 def link_table(model: Model, loads: Floats, prices: Floats) -> Table:
     """The links, the most expensive first."""
+    idle = loads < 0.999 * model.capacity
+    prices = np.where(idle & (np.abs(prices) < 1e-9 * prices.max()), 0.0, prices)  # solver noise
     rounded = np.frexp(prices)
     order = np.argsort(-np.ldexp(rounded[0].round(7), rounded[1]), kind="stable")[:_MAX_LINKS]
     rows = [
