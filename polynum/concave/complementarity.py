@@ -11,7 +11,7 @@ import numpy as np
 
 from polynum.concave.linear_systems import LinearSolver
 from polynum.concave.segments import Segments
-from polynum.model.arrays import Floats, Ints, dot
+from polynum.model.arrays import EPS, Floats, Ints, dot
 from polynum.model.response import Proximal, Response, search_response
 
 _FORCING = 1e-3  # the error of an iterative solve, as a share of Φ
@@ -68,11 +68,16 @@ class Equations:
 
     def __init__(self, segments: Segments, units: Units, barrier: float = 0.0) -> None:
         self.segments, self.units, self.barrier = segments, units, barrier
+        sizes = np.abs(segments.room) + np.abs(segments.program.limit[segments.rows])
+        self._rounding = 8 * EPS * sizes
 
     def at(self, prices: Floats, near: Point | None = None) -> Point:
         segments = self.segments
         fill, sensitivity = self._respond(segments.charge(prices * self.units.price), near)
-        slack = (segments.room - segments.load(fill)) / self.units.load
+        slack = segments.room - segments.load(fill)
+        # A link that one capped flow fills must not seem overloaded: no price could mend that.
+        slack[np.abs(slack) <= self._rounding] = 0.0
+        slack /= self.units.load
         radius, total = np.hypot(prices, slack), prices + slack
         phi = np.where(total > 0, -2 * prices * slack / (radius + total), radius - total)
         return Point(prices, slack, fill, sensitivity, phi)

@@ -77,7 +77,7 @@ class _Market:
         first = self._flows.ask(np.zeros(len(limit)) if start is None else start[segments.rows])
         self._reply = self._best = self._epoch_best = self._epoch_start = first
         given = options.optimum if options.step == "polyak" else options.step_size
-        self._rule = StepRule(options.step, given, segments, units)
+        self._rule = StepRule(options.step, given, segments, units, first)
         self._averages = Averages(units.load, len(run.program.lower))
         self._offer_every = 1 if is_small(run) else 5  # an offer costs more than a step
         self._offered: Reply | None = None
@@ -133,9 +133,10 @@ class _Market:
     def _adapt(self) -> None:
         """Longer steps while prices travel; shorter ones, from the best, when they circle."""
         rule, schedule = self._rule, self._schedule
-        if _distance(self._reply, self._epoch_start) > _STRAIGHT * self._path:
+        gained = self._epoch_best.value - self._best.value
+        if gained > 0 and _distance(self._reply, self._epoch_start) > _STRAIGHT * self._path:
             schedule.lengthen()
-        elif self._epoch_best.value - self._best.value > _WORTHWHILE * rule.promise:
+        elif gained > _WORTHWHILE * rule.promise:
             schedule.keep()
         else:
             if schedule.shorten():

@@ -110,7 +110,7 @@ class _Steps:
                 yield equations, point
 
     def _solve(self, equations: Equations, point: Point) -> Iterator[tuple[Equations, Point]]:
-        """Algorithm 1, begun again in fresh units and with a stricter search whenever it is slow."""
+        """Algorithm 1, begun again in fresh units and with a stricter search when it is slow."""
         segments, tolerance = self._segments, equations.barrier
         for _ in range(_MAX_RESTARTS):
             steps = self._semismooth_newton(equations, point, tolerance)

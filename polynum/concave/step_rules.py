@@ -53,7 +53,9 @@ class StepRule:
     `boldness`, which the caller tunes between epochs.
     """
 
-    def __init__(self, name: str, given: float | None, segments: Segments, units: Units) -> None:
+    def __init__(
+        self, name: str, given: float | None, segments: Segments, units: Units, first: Reply
+    ) -> None:
         self._name, self._given, self._count = name, given, 0
         self.smooth = segments.program.concave and not segments.linear.any()
         self._searches = name == "backtracking" and self.smooth
@@ -63,7 +65,8 @@ class StepRule:
         self._delta = given or 0.01 * max(float(units.utility.sum()), segments.program.scale)
         # A sigmoid's slope at a fair share says nothing of what it would pay.
         price = units.price if segments.program.concave else segments.program.scale / units.load
-        self._size = known or 0.1 * float(price.sum() / units.load.sum())
+        excess = np.maximum(units.load, -0.3 * first.slack)  # free links may be swamped at first
+        self._size = known or 0.1 * float(price.sum() / excess.sum())
 
     def next(
         self, ask: Callable[[Floats], Reply], reply: Reply, best: float, value: float

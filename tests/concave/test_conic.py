@@ -17,7 +17,7 @@ EXACT = [
     *("2*x - x/(5 - x)", "x*(3 - x) + log(x)", "log(x) - max(x - 1, 0)^2", "log(x) + 1/(x - 5)"),
     "log(log(2 + x))",
 ]
-INEXACT = [pn.Logistic(2, 0, 3), "tanh(x)", "-(x - 1)^4"]
+INEXACT = [pn.Logistic(2, 0, 3), "tanh(x)", pn.Polynomial([-1, 4, -6, 4, -1])]
 
 
 def brute_force(utility):

@@ -65,3 +65,15 @@ def test_a_nonconcave_model_keeps_overloading_and_its_gap_stays_open(name, expec
     assert max(step.overload for step in result.history[-20:]) > 0.05
     assert "branch-and-bound" in result.message
     assert_feasible(result.model, result)
+
+
+def test_links_swamped_at_zero_prices_do_not_throw_the_steps_off():
+    rng = np.random.default_rng(0)
+    flows = {
+        name: pn.Flow(
+            paths=[rng.choice(8, 2, replace=False).tolist() for _ in "ab"], utility="log(x)"
+        )
+        for name in range(600)
+    }
+    problem = pn.Problem(dict.fromkeys(range(8), 10), flows)
+    assert problem.solve(pn.DualGradient(max_iterations=400), gap=1e-2).status == "optimal"

@@ -8,7 +8,7 @@ from polynum.concave.linear_systems import Direct
 from polynum.concave.segments import Segments
 from polynum.concave.semismooth import _Steps
 from tests.concave.helpers import assert_agree, case
-from tests.concave.random_models import random_problem
+from tests.concave.random_models import SMOOTH, random_problem
 
 
 def test_the_defaults_are_the_papers():
@@ -67,3 +67,10 @@ def test_prices_far_from_the_start(shape, seed):
     result = problem.solve("semismooth")
     assert result.status == "optimal"
     assert_agree(problem, result, problem.solve())
+
+
+@pytest.mark.parametrize("seed", [0, 7, 19])
+def test_a_link_that_one_capped_flow_fills_does_not_stop_the_newton_steps(seed):
+    result = random_problem(seed, SMOOTH, unit=1e10, limits=True).solve("semismooth")
+    assert result.status == "optimal"
+    assert result.iterations < 30

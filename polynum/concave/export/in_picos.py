@@ -8,6 +8,7 @@ from typing import Any
 import cvxopt
 import numpy as np
 import picos
+import scipy.sparse as sp
 
 from polynum.concave.export.library import Library
 from polynum.errors import MethodError
@@ -26,11 +27,21 @@ class Backend(Library):
         return picos.Constant("b", values)
 
     def product(self, matrix: Sparse, vector: Any, shift: Floats) -> Any:
-        entries = matrix.tocoo()
-        rows, columns = entries.row.tolist(), entries.col.tolist()
-        sparse = cvxopt.spmatrix(entries.data.tolist(), rows, columns, entries.shape, "d")
-        image = picos.Constant("A", sparse) * vector
-        return image + self.constant(shift) if shift.any() else image
+        # By coefficients: the time of picos's own product grows with the square of the size.
+        variables = list(vector.variables)
+        starts = np.cumsum([0, *(variable.dim for variable in variables)]).tolist()
+        linear, constant = vector.sparse_matrix_form(dict(zip(variables, starts, strict=False)))
+        places = np.ravel(linear.I).astype(int), np.ravel(linear.J).astype(int)
+        image = sp.csc_array(matrix @ sp.csr_array((np.ravel(linear.V), places), linear.size))
+        parts: dict[Any, Any] = {
+            (): cvxopt.matrix(matrix @ np.ravel(cvxopt.matrix(constant)) + shift)
+        }
+        for variable, start in zip(variables, starts, strict=False):
+            part = image[:, start : start + variable.dim].tocoo()
+            entries = part.data.tolist(), part.row.tolist(), part.col.tolist()
+            parts[variable] = cvxopt.spmatrix(*entries, part.shape, "d")
+        name = f"A·({vector.string})" + " + b" * bool(shift.any())
+        return picos.expressions.AffineExpression(name, (matrix.shape[0], 1), parts)
 
     def stack(self, vectors: list[Any]) -> Any:
         return picos.block([[vector] for vector in vectors])
@@ -64,18 +75,20 @@ class Backend(Library):
         for end, log in zip((one, other), logs, strict=True):
             for k in range(len(share)):
                 self.require((end[k] // below[k] // log[k]) << picos.ExponentialCone())
-        shares = picos.Constant("p", share), picos.Constant("q", 1 - share)
-        self.require((shares[0] ^ logs[0]) + (shares[1] ^ logs[1]) >= 0)
+        self.require(self._times(share, logs[0]) + self._times(1 - share, logs[1]) >= 0)
+
+    def _times(self, factors: Floats, vector: Any) -> Any:
+        return self.product(sp.diags_array(factors), vector, np.zeros(len(factors)))
 
     def weighted_sum(self, op: str, weights: Floats, argument: Any) -> Any:
         """One cone for all the flows."""
         bound, total = self.variable(1), float(np.abs(weights).sum())
         shares = np.abs(weights) / total
         if op == "square":
-            self.require(abs(picos.Constant("w", np.sqrt(shares)) ^ argument) ** 2 <= bound)
+            self.require(abs(self._times(np.sqrt(shares), argument)) ** 2 <= bound)
         else:
-            share = picos.Constant("w", shares)
-            self.require(picos.NegativeEntropy(share, share ^ argument) <= bound)
+            entropy = picos.NegativeEntropy(self.constant(shares), self._times(shares, argument))
+            self.require(entropy <= bound)
         return -total * bound
 
     def maximize(self, objective: Any) -> Any:
