@@ -20,12 +20,14 @@ from polynum.search.workers import Workers, hire
 
 DENSE_LIMITS = {"auto": 1e6, "dense": np.inf, "highs": -1.0}
 TINY, PATIENCE = 16, 0.4  # so few columns get so many seconds before machine code is loaded
+LOADING_SECONDS = 3  # more than loading it from disk takes
 FIRST_SLICE, SLICE = 30_000, 3_000_000
 MANY_ROWS, MANY_COLUMNS = 150, 500  # in one part
 WIDE_GAP = 0.01
 HEAD_START = 200_000  # work per column: about the price descent and two annealing runs
 FIRST_STEPS = 21  # of the heuristics; they give a fair answer
 COLUMNS_PER_SECOND = 30_000  # in the longest step of a tree, which must fit the time that is left
+MOST_STEPS, STEPS_PER_SECOND = 50_000_000, 8_000_000  # of a proof, to keep and to put in order
 USED_TOLERANCE = 0.9  # the rest covers repairs and rounding
 FINEST_GAP = 1e-12
 
@@ -47,6 +49,7 @@ class _Driver:
         self.clock, self.part = settings.clock, whole(run.program)
         self.heuristics: Iterator[int] = Heuristics(run, self.part, self.clock).steps()
         self.heuristic_work = self.tree_work = self.earlier_nodes = 0
+        self.shortage = ""  # what ran out of memory
         self.offered = -np.inf  # the forest's value when the run last saw it
         self.shared: object = None  # the run's incumbent when the forest last saw it
 
@@ -57,25 +60,27 @@ class _Driver:
             self.workers = None
         # A second search, stricter and alone, is for the rare first one that ends with its gap
         # open: the tolerance shrinks as a negative value nears zero, and workers cannot rescale.
-        dropped = 0
         for strictness, workers in ((1.0, self.workers), (0.01, None)):
-            if run.closed or self.clock.is_up or dropped:
+            if run.closed or self.clock.is_up or self.shortage:
                 break
             woods = Woods(self.part, self.settings, workers)
             self._search(woods, strictness)
-            dropped = woods.dropped
+            if woods.dropped:
+                self.shortage = "The open nodes outgrew memory_mb, even depth first."
             if run.gap < FINEST_GAP:
                 break
         if not run.history:
-            run.record(nodes=0)
+            self._record()
         if run.closed:
             find_ties(run, self.part, replace(self.settings, recording=False, objective=None))
             return Stop.CONVERGED
-        if self.clock.is_up:
-            return Stop.INTERRUPTED if self.clock.interrupted else Stop.TIME_LIMIT
-        if dropped:
-            run.notes.append("The open nodes outgrew memory_mb, even depth first.")
+        if self.clock.interrupted:
+            return Stop.INTERRUPTED
+        if self.shortage:
+            run.notes.append(self.shortage)
             return Stop.SIZE_LIMIT
+        if self.clock.is_up:
+            return Stop.TIME_LIMIT
         run.notes.append("Rounding error keeps the gap from closing further.")
         return Stop.SOLVER_FAILURE
 
@@ -89,9 +94,13 @@ class _Driver:
         if (prices := run.start_prices()) is not None:
             run.offer_prices(prices)
         columns = len(self.part.lower)
-        may_wait = columns > TINY and run.seconds_left < np.inf and not is_compiled()
-        if may_wait or columns > 10 * MANY_COLUMNS:  # the tree's first answer may come too late
-            self._improve(FIRST_STEPS)
+        if columns > 10 * MANY_COLUMNS or (columns > TINY and self._kernels_may_be_late()):
+            self._improve(FIRST_STEPS)  # as the tree's first answer may come after the time limit
+
+    def _kernels_may_be_late(self) -> bool:
+        if self.clock.seconds_left > LOADING_SECONDS:
+            self.clock.seek_machine_code()
+        return not is_compiled()
 
     def _search(self, woods: Woods, strictness: float) -> None:
         run, work = self.run, FIRST_SLICE
@@ -103,11 +112,17 @@ class _Driver:
             self._share_incumbent(woods)
             self.tree_work += woods.step(work, strictness * self._tolerance(), -np.inf)
             work = min(10 * work, SLICE)
-            try:
-                self._report(woods)
-            except KeyboardInterrupt:
-                self.clock.interrupted = True
+            self._report(woods)
+            if run.certify and self._record_is_full(woods):
+                self.clock.expire()
         self._conclude(woods)
+
+    def _record_is_full(self, woods: Woods) -> bool:
+        """Whether the proof would outgrow the memory, or the time that is left to write it."""
+        steps = woods.logged_steps
+        if steps > MOST_STEPS:
+            self.shortage = "The proof grew too large; without certify the search can go on."
+        return steps > min(MOST_STEPS, self.clock.seconds_left * STEPS_PER_SECOND)
 
     def _heuristic_allowance(self, woods: Woods) -> float:
         """Most of the work where the tree is unlikely to finish; a little once it proves hard."""
@@ -131,7 +146,7 @@ class _Driver:
             if self.clock.seconds_left < run.seconds - began:
                 self.clock.expire()
             if (run.value, run.bound) != before:
-                run.record(nodes=run.iterations)
+                self._record()
 
     def _tolerance(self) -> float:
         """The gap allowed, at the value nearest to zero that the optimum may still have."""
@@ -162,7 +177,7 @@ class _Driver:
             or run.seconds > 1.01 * last.seconds
             or woods.done
         ):
-            run.record(nodes=run.iterations)
+            self._record()
 
     def _conclude(self, woods: Woods) -> None:
         run = self.run
@@ -174,4 +189,11 @@ class _Driver:
             run.offer_rates(polish(run.program, run.best), prefer=True)
         self.earlier_nodes += woods.nodes
         run.iterations = self.earlier_nodes
-        run.record(nodes=run.iterations)
+        self._record()
+
+    def _record(self) -> None:
+        """A progress callback may raise KeyboardInterrupt to stop; the proof is still kept."""
+        try:
+            self.run.record(nodes=self.run.iterations)
+        except KeyboardInterrupt:
+            self.clock.interrupted = True

@@ -6,42 +6,52 @@ from dataclasses import replace
 import numpy as np
 
 from polynum.certificates.tree_proof import PRICED_STEPS, Step, TreeProof
-from polynum.model.arrays import Ints
+from polynum.model.arrays import Floats, Ints
 from polynum.search.compiler import kernels
 from polynum.search.kernels.state import STEP, Records, Search
 
 _NONE = np.zeros(0, np.int64)
 _PRICED = np.isin(np.arange(len(Step)), PRICED_STEPS)
+_HAS_COLUMN = ~np.isin(np.arange(len(Step)), (Step.LEAF, Step.EMPTY, Step.PART))
 
 
 def proof_of_tree(search: Search, leaves: Records, grafts: dict[int, TreeProof]) -> TreeProof:
     """The log, ended by the open nodes as leaves and by the proofs grafted at their links."""
-    logged = search.tally.steps
-    steps = np.zeros(logged + len(leaves) + len(grafts), STEP)
-    steps[:logged] = search.log.steps[:logged]
-    ends, stubs = steps[logged : logged + len(leaves)], steps[logged + len(leaves) :]
-    ends["link"], ends["kind"], ends["source"] = leaves["link"], Step.LEAF, leaves["prices"]
+    ends = np.zeros(len(leaves) + len(grafts), STEP)
+    tips, stubs = ends[: len(leaves)], ends[len(leaves) :]
+    tips["link"], tips["kind"], tips["source"] = leaves["link"], Step.LEAF, leaves["prices"]
     stubs["link"], stubs["kind"], stubs["source"] = list(grafts), Step.PART, range(len(grafts))
-    place, order = np.empty((2, len(steps)), np.int64)
-    kernels().place_in_preorder(steps["link"].copy(), np.ones(len(steps), np.int64), place)
-    order[place] = np.arange(len(steps))
-    trunk = _in_program_terms(search, steps[order[1:]])
+    logged = search.log.steps[: search.tally.steps]
+    link = np.concatenate([logged["link"], ends["link"]])
+    place = np.empty_like(link)
+    kernels().place_in_preorder(link, np.ones_like(link), place)
+
+    def in_preorder(name: str, dtype: type) -> Records:
+        """Field by field, as the log can be most of the memory in use."""
+        field: Records = np.empty(len(place), dtype)
+        field[place[: len(logged)]], field[place[len(logged) :]] = logged[name], ends[name]
+        return field[1:]
+
+    kind, point = in_preorder("kind", np.int8), in_preorder("point", np.float64)
+    column, source = in_preorder("column", np.int32), in_preorder("source", np.int32)
+    trunk = _in_program_terms(search, kind, column, point, source)
     return _graft(trunk, list(grafts.values())) if grafts else trunk
 
 
-def _in_program_terms(search: Search, steps: Records) -> TreeProof:
-    part, kind, source = search.part, steps["kind"].copy(), steps["source"].copy()
+def _in_program_terms(
+    search: Search, kind: Ints, column: Ints, point: Floats, source: Ints
+) -> TreeProof:
+    """Number rows and columns as the program does, and keep only the prices that are used."""
+    part = search.part
     by_row, priced = (kind == Step.ROW_LOWER) | (kind == Step.ROW_UPPER), _PRICED[kind]
     source[by_row] = part.row_id[source[by_row]]
-    used = np.zeros(search.tally.price_sets, bool)
-    used[source[priced]] = True
-    source[priced] = used.cumsum()[source[priced]] - 1
+    used, sets = np.zeros(search.tally.price_sets, bool), source[priced]
+    used[sets] = True
+    source[priced] = (used.cumsum(dtype=np.int32) - 1)[sets]
     prices = search.log.prices[: len(used)][used]
     positive = prices > 0
-    has_column = ~np.isin(kind, (Step.LEAF, Step.EMPTY, Step.PART))
-    column = np.where(has_column, part.column_id[steps["column"]], 0)
-    rows = np.broadcast_to(part.row_id, prices.shape)[positive]
-    point = steps["point"].copy()
+    column = part.column_id.astype(np.int32)[column] * _HAS_COLUMN[kind]
+    rows = np.broadcast_to(part.row_id.astype(np.int32), prices.shape)[positive]
     return TreeProof(kind, column, point, source, positive.sum(axis=1), rows, prices[positive])
 
 

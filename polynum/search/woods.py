@@ -25,6 +25,11 @@ class Woods(Forest):
         rows, columns = self._shapes.max(axis=1)
         return int(rows), int(columns)
 
+    @property
+    def logged_steps(self) -> int:
+        """The steps that have yet to be put in order for a proof."""
+        return sum(int(tree.tally.steps) for tree in self._trees.values())
+
     def plant(self, part: Part, settings: Settings) -> Tree:
         workers = self._workers
         tree = Tree(part, settings) if workers is None else SharedTree(part, settings, workers)

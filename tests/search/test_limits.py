@@ -81,6 +81,14 @@ def test_with_no_memory_at_all_the_gap_stays_open(monkeypatch):
     helpers.assert_certified(problem, result)
 
 
+def test_a_proof_that_grows_too_large_ends_the_search(monkeypatch):
+    monkeypatch.setattr(driver, "MOST_STEPS", 1000)
+    problem = families.squares(100).problem()
+    result = problem.solve(ALONE, certify=True)
+    assert result.stop == "size_limit" and "proof" in result.message
+    helpers.assert_certified(problem, result)
+
+
 def press_ctrl_c():
     signal.raise_signal(signal.SIGINT)
 
