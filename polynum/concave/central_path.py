@@ -147,11 +147,14 @@ class Iterate:
         The gap cannot see a flow whose utility is dwarfed by the others'. This does.
         """
         segments = self.segments
-        idle = self.prices * self.spare / (self.gross_load + self.spare)
+        reach = segments.absolute @ segments.by_column(segments.width)
+        idle = self.prices * self.spare / (self.gross_load + self.spare + 1e-3 * reach)
         error = segments.by_segment(segments.absolute.T @ idle) + np.abs(self.surplus)
         error += (self.floor_price * self.fill + self.cap_price * self.headroom) / segments.width
         is_flow = segments.column < len(segments.program.network.flow_names)
-        valued = is_flow & (self.own_price_size > 0)
+        valued = self.own_price_size > 0
+        if (valued & is_flow).any():  # the price of an idle link's load would never settle
+            valued &= is_flow
         return float((error[valued] / self.price_size[valued]).max(initial=0.0))
 
     def _parts(self, values: Floats) -> tuple[Floats, Floats, Floats]:
