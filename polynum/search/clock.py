@@ -18,7 +18,7 @@ class Clock:
 
     def __init__(self, seconds: float, patience: float = 0.0) -> None:
         """The kernels run interpreted for `patience` seconds before machine code is asked for."""
-        self.interrupted = False
+        self.interrupted = self._is_abortable = False
         self._deadline, self._patience_ends = perf_counter() + seconds, perf_counter() + patience
         waits = not patience and seconds >= LONG_LIMIT
         self._compile_wait_ends = perf_counter() + (0.75 * seconds if waits else 0.0)
@@ -52,6 +52,8 @@ class Clock:
         def note(*_: object) -> None:
             self.interrupted = True
             signal.signal(signal.SIGINT, signal.default_int_handler)
+            if self._is_abortable:
+                raise KeyboardInterrupt
 
         ours = threading.current_thread() is threading.main_thread()
         ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -62,3 +64,14 @@ class Clock:
         finally:
             if ours:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    @contextmanager
+    def abortable(self) -> Iterator[None]:
+        """For work that never looks at this clock, and that Ctrl-C may end at any point."""
+        self._is_abortable = True
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            self._is_abortable = False

@@ -13,6 +13,7 @@ from polynum.search.compiler import is_compiled
 from polynum.search.heuristics import Heuristics
 from polynum.search.part import is_vague, whole
 from polynum.search.polish import polish
+from polynum.search.thin import consult_hierarchy, is_thin
 from polynum.search.ties import find_ties
 from polynum.search.tree import Settings
 from polynum.search.woods import Woods
@@ -23,6 +24,7 @@ TINY, PATIENCE = 16, 0.4  # so few columns get so many seconds before machine co
 LOADING_SECONDS = 3  # more than loading it from disk takes
 FIRST_SLICE, SLICE = 30_000, 3_000_000
 MANY_ROWS, MANY_COLUMNS = 150, 500  # in one part
+CONSULT_AFTER = 700_000_000  # work; about what a hierarchy takes to start
 WIDE_GAP = 0.01
 HEAD_START = 200_000  # work per column: about the price descent and two annealing runs
 FIRST_STEPS = 21  # of the heuristics; they give a fair answer
@@ -49,6 +51,7 @@ class _Driver:
         self.clock, self.part = settings.clock, whole(run.program)
         self.heuristics: Iterator[int] = Heuristics(run, self.part, self.clock).steps()
         self.heuristic_work = self.tree_work = self.earlier_nodes = 0
+        self.next_consultation: float = CONSULT_AFTER
         self.shortage = ""  # what ran out of memory
         self.offered = -np.inf  # the forest's value when the run last saw it
         self.shared: object = None  # the run's incumbent when the forest last saw it
@@ -113,9 +116,18 @@ class _Driver:
             self.tree_work += woods.step(work, strictness * self._tolerance(), -np.inf)
             work = min(10 * work, SLICE)
             self._report(woods)
+            work_done = self.tree_work + self.heuristic_work
+            if work_done > self.next_consultation and run.open_gap > WIDE_GAP / 4:
+                self._consult()
             if run.certify and self._record_is_full(woods):
                 self.clock.expire()
         self._conclude(woods)
+
+    def _consult(self) -> None:
+        self.next_consultation = np.inf
+        if is_thin(self.run.program):
+            with self.clock.abortable():
+                consult_hierarchy(self.run)
 
     def _record_is_full(self, woods: Woods) -> bool:
         """Whether the proof would outgrow the memory, or the time that is left to write it."""

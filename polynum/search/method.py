@@ -44,8 +44,14 @@ class BranchAndBound(Method):
         return "branch-and-bound"
 
     def solve(self, run: Run) -> Stop:
+        from polynum.concave.newton import Newton
         from polynum.search.driver import solve
 
+        # A concave model needs no tree, and its prices must prove its bound by themselves.
+        if run.program.concave:
+            Newton().solve(run)
+            if stop := run.halt():
+                return stop
         return solve(run, self.workers, self.scheduler, self.memory_mb, self.lp)
 
 

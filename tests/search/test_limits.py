@@ -43,6 +43,24 @@ def test_ring_falls_into_parts(seed):
     helpers.assert_certified(problem, result)
 
 
+def test_a_tight_ring_takes_its_bound_from_a_hierarchy(monkeypatch):
+    monkeypatch.setattr(driver, "CONSULT_AFTER", 0)
+    capacity = np.random.default_rng(0).integers(8, 15, 60)
+    problem = pn.Problem.from_matrix(families.ring(60).problem().routing, capacity, "x^2")
+    result = problem.solve(gap=0.005, certify=True)
+    assert result.status == "optimal" and "Handelman" in result.message
+    assert result.value <= ring_by_dynamic_programming(capacity) + 1e-6 <= result.bound + 2e-6
+    helpers.assert_certified(problem, result)
+    assert not driver.is_thin(families.squares(60).problem().program)
+
+
+def test_prices_alone_prove_the_bound_of_a_concave_model():
+    problem = pn.Problem.from_matrix([[1, 1, 0], [1, 0, 1]], [1, 1], pn.Log())
+    result = problem.solve("branch-and-bound")
+    prices = np.asarray(result.prices)
+    assert prices.sum() - (np.log(prices @ problem.routing) + 1).sum() <= result.bound + 1e-12
+
+
 def test_parts_within_the_tree_are_certified():
     problem = families.ring(70, 1, hops=4).problem()
     run = Run(problem, certify=True)
