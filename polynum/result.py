@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from polynum import report
 from polynum.model import Model, Names
 from polynum.model.arrays import Floats, frozen
 from polynum.model.names import Name
+
+_Entry = TypeVar("_Entry")
 
 
 class Status(StrEnum):
@@ -53,23 +55,27 @@ class Step(NamedTuple):
         return self.seconds
 
 
-class Named(Mapping[Name, float]):
+class _ByName(Mapping[Name, _Entry]):
     """Read-only numbers by name. `np.asarray` gives them in model order."""
 
     def __init__(self, names: Names, values: Floats) -> None:
-        self._names, self._values = names, frozen(np.array(values, float) + 0.0)
-
-    def __getitem__(self, name: Name) -> float:
-        return float(self._values[self._names.index(name)])
+        self._names, self._values = names, frozen(np.asarray(values, float) + 0.0)
 
     def __iter__(self) -> Iterator[Name]:
         return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._values)
+        return len(self._names)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
-        return np.array(self._values.view(), dtype=dtype, copy=copy)
+        return np.array(frozen(self._values.view()), dtype=dtype, copy=copy)
+
+
+class Named(_ByName[float]):
+    """One number for each link or flow."""
+
+    def __getitem__(self, name: Name) -> float:
+        return float(self._values[self._names.index(name)])
 
     def to_dict(self) -> dict[str, float | None]:
         return dict(zip(map(str, self._names), map(_finite, self._values.tolist()), strict=True))
@@ -84,26 +90,17 @@ class Named(Mapping[Name, float]):
         return "{" + ", ".join(shown + [f"... {len(self) - 12:,} more"] * (len(self) > 12)) + "}"
 
 
-class PathRates(Mapping[Name, tuple[float, ...]]):
-    """Each flow's rate on each of its paths. `np.asarray` gives them in model order."""
+class PathRates(_ByName[tuple[float, ...]]):
+    """Each flow's rate on each of its paths."""
 
     def __init__(self, model: Model, values: Floats) -> None:
-        self._names, self._starts = model.flow_names, model.path_start
-        self._values = frozen(values + 0.0)
+        super().__init__(model.flow_names, values)
+        self._starts = model.path_start
 
     def __getitem__(self, name: Name) -> tuple[float, ...]:
         flow = self._names.index(name)
         start, stop = (flow, flow + 1) if self._starts is None else self._starts[flow : flow + 2]
         return tuple(self._values[start:stop].tolist())
-
-    def __iter__(self) -> Iterator[Name]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
-        return np.array(self._values.view(), dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
         return repr(dict(self)) if len(self) <= 12 else f"<path rates of {len(self):,} flows>"

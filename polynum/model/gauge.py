@@ -59,7 +59,9 @@ class Gauge:
         """The least divisor at an allocation: from how its utility moves, and how it rounds."""
         objective, lower = self._objective, self._curves.lower
         moves = np.fmin(np.abs((point - lower) * objective.slope(point)), self._swing(point, lower))
-        sizes = np.array([moves, objective.magnitude(point)])
+        # At a vertical tangent rounding moves a utility a long way, which must excuse no gap.
+        most = 1e3 * (np.abs(objective.value(point)) + self._swings)
+        sizes = np.array([moves, np.fmin(objective.magnitude(point), most)])
         moving, rounding = np.where(np.isfinite(sizes), sizes, 0.0).sum(axis=1)
         return float(max(_NEAR_ZERO * moving, _ROUNDING * rounding))
 

@@ -241,7 +241,7 @@ def _positive_part(terms: Terms) -> Terms:
     corners = _corners(terms)
     slopes: list[tuple[Fraction, Fraction]] = []
     for index, (place, value, slope) in enumerate(corners):
-        slopes.append((place, slope if (value, slope) > (0, 0) else _ZERO))
+        slopes.append((place, slope if (value, slope) > (_ZERO, _ZERO) else _ZERO))
         if value * slope < 0:
             root = place - value / slope
             if index + 1 == len(corners) or root < corners[index + 1][0]:

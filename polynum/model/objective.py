@@ -79,7 +79,8 @@ class Objective:
     ) -> "Objective":
         """One utility for each column. With `signed`, formulas must hold for negative x too."""
         known: dict[Hashable, int] = {}
-        sources, forms, source_of = [], [], []
+        sources: list[Spec] = []
+        forms, source_of = [], []
         for column, given in enumerate(specs):
             try:
                 spec = as_spec(given)

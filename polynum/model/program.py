@@ -125,7 +125,7 @@ class Program:
         network = self.network
         loads = network.loads(path_rates)[network.cost_links]
         z = np.concatenate([network.rates_of(path_rates), path_rates[network.split_paths], loads])
-        return np.clip(z, self.lower, self.upper)
+        return np.asarray(np.clip(z, self.lower, self.upper))
 
     def link_prices(self, prices: Floats) -> Floats:
         """The links' prices, from those of all rows."""
@@ -204,7 +204,9 @@ class Program:
         if not self.plain:
             of_paths = declared[self.network.owner[self.network.split_paths]]
             declared = np.concatenate([declared, of_paths, self.upper[self._loads]])
-        slope = self.objective.slope(self.upper)
+        # From both sides, as a corner at the cap may turn upward.
+        inside = np.maximum(self.upper - 4 * EPS * np.abs(self.upper), self.lower)
+        slope = np.fmin(self.objective.slope(self.upper), self.objective.slope(inside))
         if not np.isfinite(slope).all():
             # A root on a closed link has no finite price, but a high one comes close, for free.
             closed = (self.upper == 0) & (abs(self.matrix[self.limit == 0]).sum(axis=0) > 0)

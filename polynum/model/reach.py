@@ -69,8 +69,8 @@ def _slack(network: Network, low: Floats, high: Floats) -> Floats:
     size = routing.maximum(0) @ low - routing.minimum(0) @ high
     error = np.where(size > 0, EPS * (np.diff(routing.indptr) + 2) * (size + np.abs(capacity)), 0.0)
     slack = np.asarray(capacity - least + error)
-    for link in np.flatnonzero((error > 0) & np.isfinite(error) & (np.abs(slack) < 2 * error)):
-        slack[link] = _exact_slack(network, link, low, high) * (1 + 2 * EPS)
+    for tied in np.flatnonzero((error > 0) & np.isfinite(error) & (np.abs(slack) < 2 * error)):
+        slack[tied] = _exact_slack(network, int(tied), low, high) * (1 + 2 * EPS)
     if (link := first(slack < 0)) is not None:
         raise Obstacle(
             "infeasible",

@@ -149,11 +149,13 @@ def _runaway(lifted: Lifted, free: Ints, trend: tails.Trend) -> int | None:
     linear = np.isfinite(trend.slope)
     slopes = np.where(linear, trend.slope * sizes, 0.0)
     for gain, allowed in (
-        (1.0 * trend.rises, ~trend.falls),
-        (1.0 * (trend.slope == np.inf), trend.slope > -np.inf),
+        (trend.rises.astype(float), ~trend.falls),
+        ((trend.slope == np.inf).astype(float), trend.slope > -np.inf),
         (slopes / max(np.abs(slopes).max(), 1e-300), linear),
     ):
-        ray = maximize(gain, matrix, np.zeros(matrix.shape[0]), np.zeros(len(free)), 1.0 * allowed)
+        ray = maximize(
+            gain, matrix, np.zeros(matrix.shape[0]), np.zeros(len(free)), allowed.astype(float)
+        )
         if ray is None or gain @ ray.point <= 1e-7:
             continue
         if (matrix @ ray.point <= 1e-13 * (abs(matrix) @ ray.point)).all():

@@ -18,7 +18,9 @@ COSTS = [np.array([[2.0, 1], [1, 3]]), np.array([[1.0, -2], [-2, 5]])]
 
 def least_eigenvalues():
     """Two matrices of trace 1; and f + g + s = 1 at a cost of f + g + 2 s, with f and g free."""
-    matrix = sp.block_diag([[[1, 1, 1]], [[1, 0, 0, 1]], [[1, 0, 0, 1]]], format="csc")
+    matrix = sp.block_diag(
+        [sp.coo_array([row]) for row in ([1, 1, 1], [1, 0, 0, 1], [1, 0, 0, 1])], format="csc"
+    )
     cost = np.concatenate([[1, 1, 2], *map(np.ravel, COSTS)])
     return ConicProgram(cost, sp.csc_array(matrix, dtype=float), np.ones(3), 2, 1, (2, 2))
 

@@ -7,6 +7,8 @@ import pytest
 
 import polynum as pn
 from polynum import Flow, Link, Problem
+from polynum.certificates.checker.polynomials import Ring
+from polynum.model import Objective
 
 
 def alone(utility, link=math.inf, **limits):
@@ -95,3 +97,33 @@ def test_a_closed_link_is_priced_against_a_root():
 def test_a_utility_that_underflows_is_refused():
     with pytest.raises(pn.ModelError, match=r"flow 'f'.*larger unit"):
         alone(pn.AlphaFair(64), 1e9)
+
+
+@pytest.mark.parametrize(
+    ("capacity", "one", "other"),
+    [
+        (3, "log(1 + x)^0.1", "0.1*x^2"),
+        (10, "min(log(x), 1)", "x^2/10"),
+        (2, "log(x) - x", "x^2"),
+        (2, "-1/x - x", "x^2"),
+        (2, "1/(-2*x)", "log(x)"),
+        (1, "max(0, x - 1)", "0.5*x"),
+        (1, pn.PiecewiseLinear([(0, 0), (1, 0), (1.001, 1)]), "x"),
+    ],
+)
+def test_steep_ends_and_corners_at_the_capacity(capacity, one, other):
+    problem = Problem.from_matrix([[1, 1]], [capacity], [one, other])
+    x = np.linspace(0, capacity, 1_000_001)
+    values = [Objective.from_blocks(utility, len(x)).value(x) for utility in (one, other)]
+    optimum = (values[0] + values[1][::-1]).max()
+    result = problem.solve(certify=True)
+    assert result.status == "optimal" and result.value == pytest.approx(optimum, rel=2e-6)
+    assert pn.verify(problem, result.certificate).bound == pytest.approx(optimum, rel=1e-5)
+
+
+def test_padding_buys_a_certificate_no_work():
+    ring = Ring(1)
+    for _ in range(10_000):
+        ring.grant(10_000)
+    with pytest.raises(pn.CertificateError, match="too large"):
+        ring.spend(10_000_000, 0)

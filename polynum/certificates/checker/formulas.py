@@ -101,9 +101,18 @@ def _power(base: Formula, exponent: Rational) -> Formula:
         return base if exponent else Formula(_ONE)
     if base.is_number and has_exact_power(base.constant, exponent):
         return Formula(base.constant ** int(exponent))
+    if exponent < 0 and exponent.denominator == 1 and _is_negated(base):
+        # Zero to a negative power counts as +infinity, so the sign must stand outside.
+        return scale(_power(scale(base, -_ONE), exponent), (-_ONE) ** int(exponent))
     if exponent == -1 and (power := _exponent_in(base)) is not None:
         return scale(_call("logistic", scale(power, -_ONE)), 1 / base.constant)
     return _call("power", base, exponent=exponent)
+
+
+def _is_negated(formula: Formula) -> bool:
+    """Whether it has no constant, and a minus sign on each term."""
+    weights = [formula.slope, *(weight for weight, _ in formula.terms)]
+    return not formula.constant and any(weights) and all(weight <= 0 for weight in weights)
 
 
 def _log(argument: Formula) -> Formula:

@@ -27,7 +27,8 @@ class Ring:
         self._allowance = _ALLOWANCE
 
     def grant(self, work: int) -> None:
-        self._allowance += work
+        """What is not used lapses, so that padding buys no time."""
+        self._allowance = min(self._allowance, _ALLOWANCE) + work
 
     def spend(self, products: int, bits: int) -> None:
         self._allowance -= products * (1 + bits // 2048) ** 2

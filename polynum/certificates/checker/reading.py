@@ -39,6 +39,8 @@ def load(path: str | os.PathLike[str]) -> Any:
             content = b"" if oversized else stream.read(MAX_BYTES + 1)
     except OSError as error:
         raise CertificateError(f"can't read {os.fspath(path)}: {error.strerror}") from None
+    except ValueError as error:
+        raise CertificateError(f"can't read {os.fspath(path)!r}: {error}") from None
     if oversized or len(content) > MAX_BYTES:
         raise CertificateError(f"the file is larger than the limit of {MAX_BYTES:,} bytes")
     try:

@@ -99,7 +99,7 @@ class Utility:
     @property
     def family(self) -> Hashable:
         """Utilities of one family can share a table."""
-        return type(self), len(self.table)
+        return self.kind, len(self.table)
 
     @classmethod
     def of_table(cls, table: Floats) -> Self:

@@ -77,7 +77,7 @@ class Formula(Utility):
         return np.where(rises, start, low), np.where(plunges, end, high)
 
     def _inside(self, low: Floats, high: Floats) -> Floats:
-        return -np.abs(self.value(self.table, 0.5 * low + 0.5 * high))
+        return np.asarray(-np.abs(self.value(self.table, 0.5 * low + 0.5 * high)))
 
     def _subdivide_hull(self, low: Floats, high: Floats) -> Pieces:
         try:

@@ -10,6 +10,7 @@ from polynum.model.arrays import EPS
 from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.outline import add_sample, fit_outline
 from polynum.search.kernels.state import Search
+from polynum.search.kernels.utility import value_at
 
 
 @kernel
@@ -47,6 +48,11 @@ def _height(search: Search, j: int, k: int) -> float:
     near = outlines.samples[k + 1 if k == outlines.first[j] else k - 1]
     drop = abs(near.right_slope * (near.x - sample.x))
     height = near.value - 4 * (drop if drop < np.inf else abs(near.value))
+    # A neighbour at the utility's peak has a flat tangent, which would let the LP sit on the pole.
+    close = sample.x + 1e-6 * (near.x - sample.x)
+    plunge = value_at(search.part.utilities, search.part.column_id[j], close)
+    if -np.inf < plunge < height:
+        height = plunge
     return float(height) if np.isfinite(height) else 0.0
 
 
