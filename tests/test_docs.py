@@ -35,7 +35,8 @@ def test_the_code_of_a_page_runs(page, tmp_path):
 
 def test_the_readme_shows_the_first_example_and_its_output(tmp_path):
     def figures(text):
-        kept = [line for line in text.splitlines() if not line.startswith(("method", "gap"))]
+        lines = text.split("\nlink ")[0].splitlines()  # a nonconcave model's prices are not unique
+        kept = [line for line in lines if not line.startswith(("method", "gap"))]
         return [float(number) for number in re.findall(r"\d+\.?\d*", "\n".join(kept))]
 
     assert blocks(PAGES[0], "python") == [(ROOT / "examples" / "first.py").read_text()]

@@ -8,9 +8,7 @@ from polynum.concave.newton.rows import Rows
 from polynum.model import Program
 from polynum.model.arrays import EPS, Floats, Ints, dot
 
-_COMPILED_FROM = (
-    400_000  # matrix entries; below this, loading the compiler costs more than it saves
-)
+_COMPILED_FROM = 400_000  # entries; below this, loading the compiler costs more than it saves
 _NOISE = 4 * EPS
 
 

@@ -1,15 +1,13 @@
 """Minimize the dual function until its prices and the repaired rates close the gap."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 
 from polynum.concave.newton.descent import Descent
 from polynum.concave.newton.dual import Dual
 from polynum.concave.newton.start import warm_start
-from polynum.concave.requirements import require_concave
-from polynum.errors import MethodError
+from polynum.concave.requirements import require_concave, require_count
 from polynum.model.arrays import dot
 from polynum.result import Stop
 from polynum.run import Method, Run
@@ -25,8 +23,7 @@ class Newton(Method):
     max_iterations: int = 500
 
     def __post_init__(self) -> None:
-        if not isinstance(self.max_iterations, Integral) or self.max_iterations < 1:
-            raise MethodError(f"max_iterations must be 1 or more, not {self.max_iterations!r}")
+        require_count("max_iterations", self.max_iterations)
 
     @property
     def name(self) -> str:
