@@ -20,9 +20,8 @@ from polynum.run import Method, Run
 _EXTRA_STEPS = 40
 _PATIENCE, _MAX_RESTARTS = 20, 20
 _STRICT_SIGMA = 0.3
-_GENTLY = (
-    0.2  # where only the barrier bends a utility, the paper's schedule outruns Newton's method
-)
+# Where only the barrier bends a utility, the paper's schedule outruns Newton's method.
+_GENTLY = 0.2
 _SMALLEST_BARRIER = 1e-15
 
 

@@ -14,7 +14,7 @@ from polynum.model.objective import Objective
 
 _NEAR_ZERO = 1e-2  # of a size of utility
 _ROUNDING = 3e-8  # of the terms' magnitudes: at the default gap, about what rounding leaves open
-_ZERO = 1e-11  # of the smallest flow's swing
+_ZERO = 1e-11  # of the smallest flow's size
 
 
 class Gauge:
@@ -69,9 +69,12 @@ class Gauge:
         """The divisor of a value whose allocation has this floor."""
         if abs(value) > max(_ZERO * self._least, 1e-9 * floor):
             return max(abs(value), floor)
-        return max(floor, _NEAR_ZERO * self._least, _ROUNDING * self.scale, 1e-290)
+        return max(floor, _NEAR_ZERO * self._least or _ROUNDING * self.scale)
 
     @cached_property
     def _least(self) -> float:
-        swings = self._swings[: self._flows]
-        return float(swings[swings > 0].min()) if swings.any() else 0.0
+        """The smallest flow's size: its swing, or its best utility if that is less but not zero."""
+        top = np.abs(self._objective.value(self._best))
+        nonzero = top > 1e-12 * self._objective.magnitude(self._best)
+        sizes = np.where(nonzero, np.minimum(top, self._swings), self._swings)[: self._flows]
+        return float(sizes[sizes > 0].min()) if sizes.any() else 0.0

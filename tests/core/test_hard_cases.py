@@ -127,3 +127,13 @@ def test_padding_buys_a_certificate_no_work():
         ring.grant(10_000)
     with pytest.raises(pn.CertificateError, match="too large"):
         ring.spend(10_000_000, 0)
+
+
+@pytest.mark.parametrize("centre", [1e2, 1e3, 1e5])
+def test_two_narrow_peaks_on_a_wide_link(centre):
+    utility = f"3*(x - {centre})^2 - (x - {centre})^4 - (x - {centre})"
+    problem, peaks = alone(utility, 2 * centre), np.roots([4, 0, -6, 1])
+    result = problem.solve(certify=True)
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(max(3 * peaks**2 - peaks**4 - peaks), rel=2e-6)
+    assert pn.verify(problem, result.certificate).bound == pytest.approx(result.value, rel=1e-5)

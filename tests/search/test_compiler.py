@@ -41,7 +41,7 @@ def test_interpreted_kernels_agree_with_compiled_ones(seed, monkeypatch):
 def test_the_first_run_says_that_it_compiles_and_does_not_wait(tmp_path):
     code = """
 from polynum.search import compiler
-result = pn.bench.families.sigmoids(100).problem().solve(time_limit=4)
+result = pn.bench.families.sigmoids(200).problem().solve(time_limit=4)
 print(result.stop, result.gap < 0.5, compiler.is_compiled())
 while not compiler.wait_for_machine_code(1): pass
 """

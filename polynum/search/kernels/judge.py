@@ -2,10 +2,10 @@
 
 from polynum.search.kernels.branch import branch, choose_column, split_point
 from polynum.search.kernels.components import has_separated
-from polynum.search.kernels.envelope import segment_at
+from polynum.search.kernels.envelope import envelope_at, segment_at
 from polynum.search.kernels.frontier import close_node
 from polynum.search.kernels.marks import kernel
-from polynum.search.kernels.state import Search
+from polynum.search.kernels.state import NEGLIGIBLE, Search
 
 MAX_ROUNDS = 80  # LP solves at one node
 CUTTING_ROUNDS = 4
@@ -30,7 +30,11 @@ def decide(search: Search, error: float, lead: float) -> bool:
         vague = _vaguest_column(search, error) if error > lead else -1
         if vague >= 0:
             return _narrow_down(search, vague)
-    if column < 0:
+    crowded = _crowded_column(search) if column < 0 and tally.rounds >= MAX_ROUNDS else -1
+    if crowded >= 0:
+        middle = 0.5 * (search.lower[crowded] + search.upper[crowded])
+        branch(search, crowded, middle, 1 if search.x[crowded] > middle else 0)
+    elif column < 0:
         close_node(search)
     else:
         point, side = split_point(search, column)
@@ -59,6 +63,22 @@ def _deserves_another_round(search: Search, column: int, error: float, lead: flo
             if search.excess[j] > 0 and _chord_was_cut(search, j):
                 return True
     return False
+
+
+@kernel
+def _crowded_column(search: Search) -> int:
+    """A column that still wants samples: its peaks compete for their room, until it is split."""
+    choice, most = -1, search.tally.tolerance / len(search.lower)
+    for j in range(len(search.lower)):
+        x, width = search.x[j], search.upper[j] - search.lower[j]
+        error = search.peak[j] - (envelope_at(search, j, x) - search.route_price[j] * x)
+        if (
+            search.outlines.stale[j]
+            and width > NEGLIGIBLE * search.tableau.unit[j]
+            and error > most
+        ):
+            choice, most = j, error
+    return choice
 
 
 @kernel
