@@ -116,7 +116,8 @@ class Run:
         if program.concave:
             prices, charge = program.settle(prices)
         bound = program.bound(prices, charge) + program.forgone
-        if bound - prefer * 1e-11 * self._divisor < self._priced.bound:
+        tie = 1e-11 * self._divisor if prefer else 0.0
+        if bound - tie < self._priced.bound:
             self._priced = _Bound(bound, prices)
         return bound
 

@@ -14,9 +14,8 @@ import numpy as np
 from polynum.algebra.polynomial import Monomial
 from polynum.certificates.identity_proof import Constraint, IdentityProof, Term
 from polynum.hierarchy.matching import Matching
-from polynum.model.arrays import Floats
+from polynum.model.arrays import EPS, Floats
 
-_EPSILON = float(np.finfo(float).eps)
 _NEGLIGIBLE = 1e-14  # against an objective whose largest coefficient is 1
 _BITS = 52
 
@@ -72,7 +71,7 @@ class ValidMultipliers:
         steps = lengths[matching.factors].sum(axis=1) + 4 * max(matching.conic.blocks, default=1)
         summands = np.bincount(matching.rows.indices, minlength=len(matching.table))
         sums = np.abs(matching.objective) + abs(matching.rows).T @ self._magnitudes
-        return float(_EPSILON * (steps[matching.owners] @ sizes + (summands + 64) @ sums))
+        return float(EPS * (steps[matching.owners] @ sizes + (summands + 64) @ sums))
 
     def _terms(self) -> Iterator[tuple[list[Constraint], Term]]:
         scale, roots = self.matching.scale, iter(self._roots)

@@ -38,7 +38,7 @@ class Region:
         rates = np.minimum(np.fmax(rates, self.low), self.high)
         excess = self._excess(rates)
         if not self.network.signed and (excess > 0).any():
-            rates = self.shrink(rates)
+            rates = self._shrink(rates, excess)
             excess = self._excess(rates)
         if not (excess > 0).any():
             return self._firm(rates)
@@ -109,7 +109,10 @@ class Region:
 
     def shrink(self, rates: Floats) -> Floats:
         """Divide each path's rate above its minimum by the worst overload on the path."""
-        overloaded = np.flatnonzero((self._excess(rates) > 0) & (self.limit >= 0))
+        return self._shrink(rates, self._excess(rates))
+
+    def _shrink(self, rates: Floats, excess: Floats) -> Floats:
+        overloaded = np.flatnonzero((excess > 0) & (self.limit >= 0))
         rows, extra = self.matrix[overloaded], rates - self.low
         room = np.maximum(self.limit[overloaded] - rows @ self.low, 0.0)
         share = np.ones(len(rates))
@@ -148,12 +151,11 @@ class Region:
         scaled, row_sizes = equilibrate(rows, self._sizes)
         both_ways = sp.hstack([scaled, -scaled], format="csr")
         for _ in range(_MAX_PROJECTIONS):
-            allowance = (rows @ rates - self.limit[self._fillable]) - self._excess(rates)[
-                self._fillable
-            ]
-            slack = (self.limit[self._fillable] - rows @ rates + 0.25 * allowance) / row_sizes
+            excess, overload = self._excess(rates), rows @ rates - self.limit[self._fillable]
+            allowance = overload - excess[self._fillable]
+            slack = (0.25 * allowance - overload) / row_sizes
             zoom = -slack.min(initial=0.0)
-            if self.contains(rates) or zoom <= 0:
+            if not (excess > 0).any() or zoom <= 0:
                 break
             above = (rates - self.low) / self._sizes
             room = np.concatenate([(self.high - rates) / self._sizes, above]) / zoom

@@ -4,6 +4,8 @@ Three arguments are tried in turn, and each keeps an optimum inside the box: the
 rate together; past some rate the flow gains less than it costs; some prices outweigh its gain.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -110,14 +112,27 @@ def _marginal_cost(network: Network, flows: Ints, rates: Floats) -> Floats:
     return np.minimum.accumulate(least[:, ::-1], axis=1)[:, ::-1]
 
 
-def _priced_out(network: Network, box: Box) -> Floats:
-    """Cap each rate where, at suitable prices, it would lose more than any allocation leaves."""
-    lifted = lift(network, box)
+class FarOut(NamedTuple):
+    """A program on its finite rows, its columns with no upper end, and how those behave."""
+
+    lifted: Lifted
+    free: Ints
+    objective: Objective
+    grid: tails.Cells
+    trend: tails.Trend
+
+
+def far_out(lifted: Lifted) -> FarOut:
     rows, free = np.flatnonzero(np.isfinite(lifted.limit)), np.flatnonzero(np.isinf(lifted.upper))
     lifted = lifted._replace(matrix=lifted.matrix[rows], limit=lifted.limit[rows])
     objective = lifted.objective.take(free)
     grid = tails.cells(objective, lifted.lower[free], lifted.upper[free])
-    trend = tails.trend(objective, grid)
+    return FarOut(lifted, free, objective, grid, tails.trend(objective, grid))
+
+
+def _priced_out(network: Network, box: Box) -> Floats:
+    """Cap each rate where, at suitable prices, it would lose more than any allocation leaves."""
+    lifted, free, objective, grid, trend = far_out(lift(network, box))
     _peaks(objective, grid, np.zeros(grid.left.shape), free)  # an undefined utility comes first
     if (column := _runaway(lifted, free, trend)) is not None:
         message = f"nothing limits {column_name(network, column)}, and its utility keeps rising"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polynum.errors import ModelError
-from polynum.model import Program, tails, unlimited
+from polynum.model import Program, unlimited
 from polynum.model.arrays import Floats
 from polynum.model.lifting import lift
 from polynum.model.reach import reach
@@ -27,13 +27,10 @@ def deterrent(program: Program, flows: list[int]) -> Deterrent | None:
     box = reach(network, caps)
     with suppress(ModelError):
         lifted = lift(network, box)
-        rows, free = np.isfinite(lifted.limit), np.flatnonzero(np.isinf(lifted.upper))
-        if not len(free):
+        if np.isfinite(lifted.upper).all():
             return None
-        lifted = lifted._replace(matrix=lifted.matrix[rows], limit=lifted.limit[rows])
-        objective = lifted.objective.take(free)
-        grid = tails.cells(objective, lifted.lower[free], lifted.upper[free])
-        trend = tails.trend(objective, grid)
+        rows = np.isfinite(lifted.limit)
+        lifted, free, _, _, trend = unlimited.far_out(lifted)
         value = unlimited.some_value(network, box)
         if (found := unlimited.deterring_prices(lifted, free, trend, abs(value))) is not None:
             prices = np.zeros(len(rows))
