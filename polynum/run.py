@@ -150,14 +150,12 @@ class Run:
 
     @property
     def bound(self) -> float:
-        bound = min(self._proved.bound, self._priced.bound)
-        if bound >= self.value:
-            return bound
-        # Rates may overload by rounding, and so pass the bound by as much. Anything more means
-        # that the bound is false, and then only prices, which were evaluated here, are believed.
-        if self.value - bound <= 1e-7 * self._divisor:
-            return self.value
-        return max(self._priced.bound, self.value)
+        # Rates may overload by rounding, and so pass a bound by as much. Anything more means that
+        # the bound is false, and it is not believed.
+        for bound in sorted((self._proved.bound, self._priced.bound)):
+            if bound >= self.value or self.value - bound <= 1e-7 * self._divisor:
+                return max(bound, self.value)
+        return math.inf
 
     @property
     def proof(self) -> Any:

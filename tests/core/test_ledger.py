@@ -63,6 +63,16 @@ def test_a_bound_below_a_feasible_value_is_not_believed():
     assert (result.status, result.bound) == ("feasible", np.inf)
 
 
+def test_nor_is_a_price_bound_below_a_feasible_value(monkeypatch):
+    def overclaim(run):
+        run.offer_prices(np.ones(2))
+        run.offer_rates(np.full(3, 0.5))
+
+    monkeypatch.setattr("polynum.model.Program.bound", lambda *_: -5.0)
+    result = line().solve(Scripted(overclaim))
+    assert (result.status, result.bound) == ("feasible", np.inf)
+
+
 def test_an_interrupt_keeps_the_best_so_far():
     def interrupt(step):
         raise KeyboardInterrupt
