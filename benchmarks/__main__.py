@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks import Picture, _page
-from polynum.files import write_atomically
+from polynum.common.files import write_atomically
 
 HERE = Path(__file__).parent
 

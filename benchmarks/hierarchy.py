@@ -94,8 +94,8 @@ def _solvers(family: str, size: int, method: pn.Schmudgen) -> list[str]:
 
 
 def _most_flows(name: str, degree: int) -> int:
-    from polynum.hierarchy.form import PolynomialForm
-    from polynum.hierarchy.order import Order
+    from polynum.hierarchy.building.form import PolynomialForm
+    from polynum.hierarchy.building.order import Order
 
     method = getattr(pn, name.title())(sparse=False)
 

@@ -7,7 +7,7 @@ import numpy as np
 import polynum as pn
 from benchmarks import Part, Table, Target, Targets, duration, timed, times
 from polynum import bench
-from polynum.bench.families import zymnis
+from polynum.bench.instances.families import zymnis
 
 TITLE = "Newton's method"
 

@@ -6,7 +6,7 @@ from typing import Any
 import polynum as pn
 from benchmarks import Part, Table, Target, Targets, duration, timed, times
 from polynum import bench
-from polynum.bench.families import sigmoids
+from polynum.bench.instances.families import sigmoids
 
 TITLE = "Branch and bound"
 GAP = 1e-4

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from polynum.errors import CertificateError, MethodError, ModelError, PolynumError
 from polynum.model import Flow, Link
-from polynum.model.utilities import (
+from polynum.problem import Problem, from_networkx, load
+from polynum.result import Result, Status, Stop
+from polynum.utilities.kinds import (
     AlphaFair,
     Linear,
     Log,
@@ -14,8 +16,6 @@ from polynum.model.utilities import (
     Polynomial,
     RationalSigmoid,
 )
-from polynum.problem import Problem, from_networkx, load
-from polynum.result import Result, Status, Stop
 
 if TYPE_CHECKING:
     from polynum.auditing import audit
@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from polynum.concave.kelly import Kelly
     from polynum.concave.newton import Newton
     from polynum.concave.semismooth import Semismooth
-    from polynum.hierarchy import Handelman, Lagrange, Putinar, Schmudgen, relax
+    from polynum.decomposition.lagrange import Lagrange
+    from polynum.hierarchy import Handelman, Putinar, Schmudgen, relax
     from polynum.search import BranchAndBound
 
 __version__ = "0.1.0"

@@ -3,13 +3,13 @@
 import os
 from typing import Any
 
-from polynum.model import Model
+from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
 from polynum.run import Method
 from polynum.solve import Progress, solve
 
 
-class Problem(Model):
+class Problem(PresolvedModel):
     """Maximize the flows' total utility within the links' capacities.
 
     `links` maps a name to a capacity or a `Link`, and `flows` maps a name to a `Flow`. Rates
@@ -49,13 +49,13 @@ class Problem(Model):
 
     def to_cvxpy(self) -> Any:
         """A concave model as a `cvxpy.Problem`."""
-        from polynum.concave.export import to_cvxpy
+        from polynum.export import to_cvxpy
 
         return to_cvxpy(self)
 
     def to_picos(self) -> Any:
         """A concave model as a `picos.Problem`."""
-        from polynum.concave.export import to_picos
+        from polynum.export import to_picos
 
         return to_picos(self)
 

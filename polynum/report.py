@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polynum.common.arrays import Floats
 from polynum.model import Model
-from polynum.model.arrays import Floats
 
 _MAX_FLOWS, _MAX_LINKS = 12, 8
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from polynum import report
-from polynum.model import Model, Names
-from polynum.model.arrays import Floats, frozen
-from polynum.model.names import Name
+from polynum.common.arrays import Floats, frozen
+from polynum.common.names import Name, Names
+from polynum.program.presolve import PresolvedModel
 
 _Entry = TypeVar("_Entry")
 
@@ -93,7 +93,7 @@ class Named(_ByName[float]):
 class PathRates(_ByName[tuple[float, ...]]):
     """Each flow's rate on each of its paths."""
 
-    def __init__(self, model: Model, values: Floats) -> None:
+    def __init__(self, model: PresolvedModel, values: Floats) -> None:
         super().__init__(model.flow_names, values)
         self._starts = model.path_start
 
@@ -113,7 +113,7 @@ class Result:
     Without an allocation, `rates`, `path_rates` and `prices` are None and `value` is -inf.
     """
 
-    model: Model
+    model: PresolvedModel
     status: Status
     stop: Stop
     method: str

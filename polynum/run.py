@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polynum.model import Model
-from polynum.model.arrays import Floats
+from polynum.common.arrays import Floats
+from polynum.program.presolve import PresolvedModel
 from polynum.result import Named, PathRates, Result, Status, Step, Stop
 
 _DISTINCT = 1e-4  # optima differ by this share of some flow's range
@@ -51,7 +51,7 @@ class Run:
 
     def __init__(
         self,
-        model: Model,
+        model: PresolvedModel,
         *,
         gap: float = 1e-6,
         time_limit: float | None = None,

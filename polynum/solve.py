@@ -4,16 +4,16 @@ import math
 import time
 from collections.abc import Callable
 from importlib import import_module
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from polynum.common.names import suggestion
+from polynum.common.options import require_limits
+from polynum.common.progress import status_line
 from polynum.errors import MethodError
-from polynum.model import Model
-from polynum.model.names import suggestion
-from polynum.model.reach import Obstacle
-from polynum.progress import status_line
+from polynum.program.presolve import PresolvedModel
+from polynum.program.propagation import Obstacle
 from polynum.result import Result, Status, Step, Stop
 from polynum.run import Method, Run
 
@@ -31,7 +31,7 @@ METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "schmudgen": ("hierarchy", "Schmudgen", {}),
     "putinar": ("hierarchy", "Putinar", {}),
     "handelman": ("hierarchy", "Handelman", {}),
-    "lagrange": ("hierarchy", "Lagrange", {}),
+    "lagrange": ("decomposition.lagrange", "Lagrange", {}),
     "branch-and-bound": ("search", "BranchAndBound", {}),
 }
 
@@ -47,7 +47,7 @@ def method_named(name: str, **options: Any) -> Method:
 
 
 def solve(
-    model: Model,
+    model: PresolvedModel,
     method: str | Method = "auto",
     *,
     gap: float = 1e-6,
@@ -76,11 +76,8 @@ def solve(
     return run.result(method.name, stop, _certificate(run) if certify else None)
 
 
-def _check_options(model: Model, gap: object, time_limit: object, start: object) -> None:
-    if not isinstance(gap, Real) or not 0 <= float(gap) < math.inf:
-        raise MethodError(f"gap must be a number, zero or more, not {gap!r}")
-    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
-        raise MethodError(f"time_limit must be seconds, zero or more, not {time_limit!r}")
+def _check_options(model: PresolvedModel, gap: object, time_limit: object, start: object) -> None:
+    require_limits(gap, time_limit)
     if start is None:
         return
     if not isinstance(start, Result):
@@ -122,7 +119,7 @@ def _certificate(run: Run) -> Any:
     return certificates.certify(run.model, run.incumbent.path_rates, proof)
 
 
-def _without_optimum(model: Model, obstacle: Obstacle, certify: bool) -> Result:
+def _without_optimum(model: PresolvedModel, obstacle: Obstacle, certify: bool) -> Result:
     began, status, certificate = time.perf_counter(), Status(obstacle.status), None
     if certify and status is Status.INFEASIBLE:
         from polynum import certificates

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 from math import prod
 
-from polynum.model.arrays import Floats
+from polynum.common.arrays import Floats
 
 Monomial = tuple[int, ...]
 """Variables in order, with repetition: (0, 0, 2) is t_0² t_2, and () is 1."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
-from polynum.model.expression import Node
+from polynum.formulas.expression import Node
 
 MAX_DEGREE = 64  # of any part of a formula; checked before a power is expanded
 

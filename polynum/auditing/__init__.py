@@ -8,10 +8,10 @@ import numpy as np
 from polynum.auditing.findings import Audit
 from polynum.auditing.given import given_rates
 from polynum.auditing.splitting import completed
+from polynum.common.arrays import EPS, Floats
+from polynum.common.names import Name
 from polynum.errors import ModelError
-from polynum.model import Model
-from polynum.model.arrays import EPS, Floats
-from polynum.model.names import Name
+from polynum.program.presolve import PresolvedModel
 from polynum.result import Named, PathRates, Result
 from polynum.solve import solve
 
@@ -21,14 +21,14 @@ _TOLERANCE = 1e-9  # of a capacity or a rate limit, as for the rates of a solve
 
 
 def audit(
-    problem: Model, rates: Any, *, gap: float = 1e-6, time_limit: float | None = None
+    problem: PresolvedModel, rates: Any, *, gap: float = 1e-6, time_limit: float | None = None
 ) -> Audit:
     """Check rates against the problem, and compare them with the best that a solve finds.
 
     `rates` maps each flow's name to its rate, or to a list of its paths' rates. It may also be an
     array in model order, a result, or the path of a table. `gap` and `time_limit` are the solve's.
     """
-    if not isinstance(problem, Model):
+    if not isinstance(problem, PresolvedModel):
         raise ModelError(f"audit takes a Problem first, not {problem!r:.60}")
     totals, path_rates = given_rates(problem, rates)
     result = solve(problem, gap=gap, time_limit=time_limit)
@@ -67,7 +67,7 @@ def _without_noise(rates: Floats) -> Floats:
     return np.where((-noise <= rates) & (rates < 0), 0.0, rates)
 
 
-def _overloads(model: Model, path_rates: Floats) -> dict[Name, float]:
+def _overloads(model: PresolvedModel, path_rates: Floats) -> dict[Name, float]:
     """By how much each overloaded link is, the worst share of a capacity first."""
     excess, size = model.loads(path_rates) - model.capacity, np.abs(model.capacity)
     allowed = _TOLERANCE * size
@@ -82,7 +82,7 @@ def _floor(path_rates: Floats) -> float:
     return 1e-3 * float(np.abs(path_rates).max())
 
 
-def _breaches(model: Model, totals: Floats, path_rates: Floats) -> dict[Name, float]:
+def _breaches(model: PresolvedModel, totals: Floats, path_rates: Floats) -> dict[Name, float]:
     """How far each flow lies outside its rate limits: positive above, negative below."""
     above = totals - model.max_rate
     below = totals - model.min_rate
@@ -101,5 +101,5 @@ def _gap(result: Result, value: float, bound: float, path_rates: Floats) -> floa
 
 
 @np.errstate(all="ignore")
-def _changes(model: Model, utilities: Floats, best: Floats) -> Named:
+def _changes(model: PresolvedModel, utilities: Floats, best: Floats) -> Named:
     return Named(model.flow_names, model.objective.value(best) - utilities)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from polynum import report
-from polynum.model.names import Name
+from polynum.common.names import Name
 from polynum.report import Table, plain
 from polynum.result import Named, PathRates, Result, Status
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from polynum.common.arrays import Floats, as_floats, first
+from polynum.common.names import Name, suggestion
+from polynum.common.units import as_rate
 from polynum.errors import ModelError
-from polynum.model import Model
-from polynum.model.arrays import Floats, as_floats, first
-from polynum.model.names import Name, suggestion
-from polynum.model.units import as_rate
+from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
 
 _MAX_LISTED = 20
 
 
-def given_rates(model: Model, rates: Any) -> tuple[Floats, Floats]:
+def given_rates(model: PresolvedModel, rates: Any) -> tuple[Floats, Floats]:
     """Each flow's rate, and each path's; NaN for the paths of a flow whose split is not given."""
     if isinstance(rates, str | os.PathLike):
         from polynum import formats
@@ -39,7 +39,7 @@ def given_rates(model: Model, rates: Any) -> tuple[Floats, Floats]:
     return totals, path_rates
 
 
-def _by_name(model: Model, pairs: Iterable[tuple[Name, Any]]) -> tuple[Floats, Floats]:
+def _by_name(model: PresolvedModel, pairs: Iterable[tuple[Name, Any]]) -> tuple[Floats, Floats]:
     names = model.flow_names
     starts = np.arange(len(names) + 1) if model.path_start is None else model.path_start
     totals, path_rates = np.empty(len(names)), np.full(starts[-1], np.nan)
@@ -57,7 +57,7 @@ def _by_name(model: Model, pairs: Iterable[tuple[Name, Any]]) -> tuple[Floats, F
     return totals, path_rates
 
 
-def _matched(model: Model, pairs: Iterable[tuple[Name, Any]]) -> Mapping[int, Any]:
+def _matched(model: PresolvedModel, pairs: Iterable[tuple[Name, Any]]) -> Mapping[int, Any]:
     """The rates by each flow's position. A name may also be given as its text, as JSON has it."""
     names, found, unknown = model.flow_names, {}, []
     by_text = {str(name): flow for flow, name in enumerate(names)}
@@ -84,7 +84,7 @@ def _listed(names: list[Name]) -> str:
     return shown + (f" and {len(names) - _MAX_LISTED:,} more" if names[_MAX_LISTED:] else "")
 
 
-def _require_finite(model: Model, totals: Floats) -> None:
+def _require_finite(model: PresolvedModel, totals: Floats) -> None:
     if (flow := first(~np.isfinite(totals))) is not None:
         name = model.flow_names[flow]
         raise ModelError(f"flow {name!r}: its rate must be finite, not {totals[flow]:g}")

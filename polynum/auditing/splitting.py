@@ -5,15 +5,16 @@ from contextlib import suppress
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.arrays import Floats, Ints
+from polynum.common.linear_programs import maximize
 from polynum.errors import PolynumError
-from polynum.model import Model, Objective
-from polynum.model.arrays import Floats, Ints
-from polynum.model.linear import maximize
-from polynum.model.utilities import Linear
+from polynum.program.presolve import PresolvedModel
 from polynum.solve import solve
+from polynum.utilities.kinds import Linear
+from polynum.utilities.objective import Objective
 
 
-def completed(model: Model, totals: Floats, path_rates: Floats) -> Floats:
+def completed(model: PresolvedModel, totals: Floats, path_rates: Floats) -> Floats:
     """The path rates with each NaN filled in: for the least overload, and then the least cost."""
     free = np.flatnonzero(np.isnan(path_rates))
     if not len(free):
@@ -28,7 +29,7 @@ def completed(model: Model, totals: Floats, path_rates: Floats) -> Floats:
     return split
 
 
-def _least_overload(model: Model, totals: Floats, known: Floats, free: Ints) -> Floats:
+def _least_overload(model: PresolvedModel, totals: Floats, known: Floats, free: Ints) -> Floats:
     """Each free path's share of its flow, for the least total of relative overloads."""
     flow = np.unique(model.owner[free], return_inverse=True)[1]
     links = np.flatnonzero(np.isfinite(model.capacity))
@@ -53,12 +54,12 @@ def _least_overload(model: Model, totals: Floats, known: Floats, free: Ints) -> 
     return np.asarray(shares / (sums @ shares)[flow])
 
 
-def _least_cost(model: Model, totals: Floats, split: Floats, free: Ints) -> Floats | None:
+def _least_cost(model: PresolvedModel, totals: Floats, split: Floats, free: Ints) -> Floats | None:
     """Solve for the costs alone, with every rate held. A known path becomes a flow of its own."""
     is_free = np.isin(np.arange(len(split)), free)
     starts = np.flatnonzero(~is_free | (np.diff(model.owner, prepend=-1) > 0))
     held = np.where(is_free, totals[model.owner], split)[starts]
-    fixed = Model.assemble(
+    fixed = PresolvedModel.assemble(
         routing=model.routing,
         capacity=model.capacity,
         objective=Objective.from_blocks(Linear(0), len(starts)),

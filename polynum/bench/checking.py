@@ -12,9 +12,9 @@ from polynum.auditing.given import given_rates
 from polynum.auditing.splitting import completed
 from polynum.bench.peers import Answer
 from polynum.bench.rows import Outcome, Row
+from polynum.common.arrays import Floats
 from polynum.errors import ModelError
-from polynum.model import Model
-from polynum.model.arrays import Floats
+from polynum.program.presolve import PresolvedModel
 from polynum.result import Result, Status
 
 # Peers aim at tolerances of their own. Their rates are repaired if they are this near.
@@ -22,7 +22,7 @@ _PEER_TOLERANCE = 1e-2
 
 
 @np.errstate(all="ignore")
-def judge(row: Row, model: Model, answer: Any) -> Row:
+def judge(row: Row, model: PresolvedModel, answer: Any) -> Row:
     """The row, filled in from a `Result`, a peer's `Answer`, or rates in any form."""
     if isinstance(answer, Answer):
         return _of_peer(row, model, answer)
@@ -38,7 +38,7 @@ def judge(row: Row, model: Model, answer: Any) -> Row:
     return _of_rates(row, model, completed(model, totals, path_rates))
 
 
-def _of_result(row: Row, model: Model, result: Result) -> Row:
+def _of_result(row: Row, model: PresolvedModel, result: Result) -> Row:
     row = replace(row, stop=result.stop.value, message=result.message)
     row = replace(row, bound=float(result.bound), proved=True)
     if result.path_rates is None:
@@ -48,7 +48,7 @@ def _of_result(row: Row, model: Model, result: Result) -> Row:
     return replace(row, status=Outcome.OPTIMAL) if closed else row
 
 
-def _of_peer(row: Row, model: Model, answer: Answer) -> Row:
+def _of_peer(row: Row, model: PresolvedModel, answer: Answer) -> Row:
     row = replace(row, stop=answer.stop.value, bound=float(answer.bound), message=answer.message)
     row = replace(row, iterations=answer.iterations, nodes=answer.nodes)
     if answer.point is None or not np.isfinite(answer.point).all():
@@ -60,7 +60,7 @@ def _of_peer(row: Row, model: Model, answer: Answer) -> Row:
     return replace(row, overload=overload)
 
 
-def _of_rates(row: Row, model: Model, path_rates: Floats) -> Row:
+def _of_rates(row: Row, model: PresolvedModel, path_rates: Floats) -> Row:
     totals = model.rates_of(path_rates)
     row = replace(row, overload=_overload(model, path_rates))
     if complaint := _complaint(model, totals, path_rates):
@@ -73,14 +73,14 @@ def _of_rates(row: Row, model: Model, path_rates: Floats) -> Row:
     return replace(row, status=Outcome.FEASIBLE, value=value, scale=float(scale))
 
 
-def _complaint(model: Model, totals: Floats, path_rates: Floats) -> str:
+def _complaint(model: PresolvedModel, totals: Floats, path_rates: Floats) -> str:
     links, flows = overloads(model, path_rates), breaches(model, totals, path_rates)
     found = [f"link {name!r} is overloaded by {by:.3g}" for name, by in links.items()]
     found += [f"flow {name!r} is outside its limits by {abs(by):.3g}" for name, by in flows.items()]
     return "".join(found[:1]) + f"; {len(found):,} violations in all" * (len(found) > 1)
 
 
-def _overload(model: Model, path_rates: Floats) -> float:
+def _overload(model: PresolvedModel, path_rates: Floats) -> float:
     """A link with no capacity to measure by is measured by the model's fastest rate."""
     size = np.abs(model.capacity)
     size[size == 0] = np.abs(path_rates).max()

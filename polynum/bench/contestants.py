@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from polynum.bench.peers import PEERS, Peer
+from polynum.common.names import suggestion
 from polynum.errors import MethodError
-from polynum.model.names import suggestion
 from polynum.problem import Problem
 from polynum.run import Method
 from polynum.solve import METHODS

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from polynum.model import Model
-from polynum.model.utilities import Utility
+from polynum.utilities.kinds import Utility
 
 _MAX_DEPTH = 30
 _LIBRARIES = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from polynum.bench.rows import Outcome, Row
+from polynum.common.files import write_atomically
 from polynum.errors import PolynumError
-from polynum.files import write_atomically
 
 _COLUMNS = [field.name for field in fields(Row)]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

@@ -10,9 +10,9 @@ import numpy as np
 
 from polynum import report
 from polynum.bench.rows import Outcome, Row
+from polynum.common.arrays import Floats
+from polynum.common.names import suggestion
 from polynum.errors import MethodError
-from polynum.model.arrays import Floats
-from polynum.model.names import suggestion
 from polynum.result import Stop
 
 if TYPE_CHECKING:

@@ -6,19 +6,19 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-from polynum.bench.cases import as_cases
 from polynum.bench.contestants import as_contestants
 from polynum.bench.digest import digest
-from polynum.bench.executors import Execute, on_dask, on_this_machine
-from polynum.bench.jobs import Job, pack
+from polynum.bench.execution.executors import Execute, on_dask, on_this_machine
+from polynum.bench.execution.jobs import Job, pack
+from polynum.bench.instances.cases import as_cases
 from polynum.bench.journal import Journal
 from polynum.bench.rows import Outcome, Row, scored
 from polynum.bench.runs import Runs
+from polynum.common.options import require_count, require_limits, require_positive
+from polynum.common.progress import status_line
 from polynum.errors import MethodError
-from polynum.progress import status_line
 from polynum.run import Method
 from polynum.solve import METHODS
 
@@ -147,14 +147,12 @@ class _Sweep:
 def _check_options(
     gap: Any, time_limit: Any, reference: Any, repeats: Any, workers: Any, scheduler: Any
 ) -> None:
-    if not isinstance(gap, Real) or not 0 <= float(gap) < math.inf:
-        raise MethodError(f"gap must be a number, zero or more, not {gap!r}")
-    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
-        raise MethodError(f"time_limit must be seconds, more than zero, not {time_limit!r}")
+    require_limits(gap, time_limit)
+    if time_limit is not None:
+        require_positive("time_limit", time_limit)
+    require_count("repeats", repeats)
+    require_count("workers", 1 if workers is None else workers)
     if not isinstance(reference, Method) and reference not in (None, "auto", *METHODS):
         raise MethodError(f"reference must be one of polynum's methods, not {reference!r:.60}")
-    for name, count in (("repeats", repeats), ("workers", 1 if workers is None else workers)):
-        if not isinstance(count, Integral) or int(count) < 1:
-            raise MethodError(f"{name} must be a whole number, 1 or more, not {count!r}")
     if workers is not None and scheduler is not None:
         raise MethodError("give workers or a scheduler, not both; a cluster has its own workers")

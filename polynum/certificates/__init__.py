@@ -12,32 +12,32 @@ from polynum.certificates.certificate import Certificate
 from polynum.certificates.identity_proof import IdentityProof
 from polynum.certificates.tree_proof import TreeProof
 from polynum.certificates.verdict import Verdict
+from polynum.common.arrays import Floats
 from polynum.errors import CertificateError, ModelError
-from polynum.model import Model
-from polynum.model.arrays import Floats
+from polynum.program.presolve import PresolvedModel
 
 __all__ = ["Certificate", "Verdict", "certify", "certify_infeasible", "verify"]
 
 Proof: TypeAlias = Floats | IdentityProof | TreeProof
 
 
-def certify(model: Model, path_rates: Floats, proof: Proof) -> Certificate:
+def certify(model: PresolvedModel, path_rates: Floats, proof: Proof) -> Certificate:
     """From rates that are feasible up to rounding, and row prices or a method's own proof."""
     return Certificate(partial(_of_bound, model, path_rates.copy(), proof))
 
 
-def certify_infeasible(model: Model) -> Certificate:
+def certify_infeasible(model: PresolvedModel) -> Certificate:
     return Certificate(partial(_of_infeasibility, model))
 
 
 def verify(
-    problem: Model, certificate: Certificate | str | os.PathLike[str] | dict[str, Any]
+    problem: PresolvedModel, certificate: Certificate | str | os.PathLike[str] | dict[str, Any]
 ) -> Verdict:
     """What a certificate, its file or its parsed JSON proves. CertificateError if it is wrong."""
     from polynum.certificates.checker import reading
     from polynum.certificates.checker.check import check
 
-    if not isinstance(problem, Model):
+    if not isinstance(problem, PresolvedModel):
         raise ModelError(f"verify takes a Problem first, not {reading.shown(problem)}")
     if certificate is None:
         raise CertificateError("there is no certificate; solve with certify=True to get one")
@@ -48,13 +48,13 @@ def verify(
     return check(problem, certificate)
 
 
-def _of_bound(model: Model, path_rates: Floats, proof: Proof) -> dict[str, Any]:
+def _of_bound(model: PresolvedModel, path_rates: Floats, proof: Proof) -> dict[str, Any]:
     from polynum.certificates.maker import documents
 
     return documents.of_bound(model, path_rates, proof)
 
 
-def _of_infeasibility(model: Model) -> dict[str, Any]:
+def _of_infeasibility(model: PresolvedModel) -> dict[str, Any]:
     from polynum.certificates.maker import documents
 
     return documents.of_infeasibility(model)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from polynum.files import write_atomically
+from polynum.common.files import write_atomically
 
 
 class Certificate:

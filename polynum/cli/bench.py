@@ -104,7 +104,7 @@ def bench(
 def _named_cases(text: str, size: int | None, seeds: int) -> list[Any]:
     """The cases of `paper` or a family, or none if the text names a file."""
     from polynum.bench import family, paper_examples
-    from polynum.bench.cases import FAMILIES
+    from polynum.bench.instances.cases import FAMILIES
 
     if text == "paper":
         return paper_examples()

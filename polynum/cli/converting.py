@@ -5,8 +5,8 @@ from typing import Annotated
 
 from polynum import formats
 from polynum.cli import console, options
-from polynum.formats.messages import count
-from polynum.progress import status_line
+from polynum.common.progress import status_line
+from polynum.formats.text.messages import count
 from polynum.report import plain
 
 

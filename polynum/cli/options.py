@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, NamedTuple
 
 from polynum import formats
-from polynum.model import Model
+from polynum.program.presolve import PresolvedModel
 
 
 class Option(NamedTuple):
@@ -66,6 +66,6 @@ class Input:
     paths: Paths = None
     encoding: Encoding = None
 
-    def load(self) -> Model:
+    def load(self) -> PresolvedModel:
         options = dict(vars(self))
         return formats.load(options.pop("model"), **options)

@@ -10,7 +10,7 @@ from dataclasses import is_dataclass
 from typing import Any, NoReturn, get_args, get_origin
 
 from polynum.cli.console import UsageError
-from polynum.model.names import suggestion
+from polynum.common.names import suggestion
 
 Command = Callable[..., int | None]  # returns the exit status, or None for 0
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 from polynum import formats
 from polynum.cli import console, options
 from polynum.cli.options import Option
-from polynum.files import write_atomically
-from polynum.model import Model
+from polynum.common.files import write_atomically
 from polynum.problem import Problem
+from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
 from polynum.run import Method
 from polynum.solve import METHODS, method_named
@@ -87,7 +87,7 @@ def _method(name: str, settings: dict[str, Any]) -> Method:
     return method_named(name, **settings)
 
 
-def _implied_method(settings: dict[str, Any], model: Model) -> Method | str:
+def _implied_method(settings: dict[str, Any], model: PresolvedModel) -> Method | str:
     """Without --method, an option of some method picks that method."""
     if not settings:
         return "auto"

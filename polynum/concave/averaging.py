@@ -5,9 +5,9 @@ from collections import deque
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.arrays import Floats, dot
+from polynum.common.linear_programs import maximize
 from polynum.concave.responder import Reply
-from polynum.model.arrays import Floats, dot
-from polynum.model.linear import maximize
 
 _MAX_ENTRIES, _MAX_KEPT = 200_000, 400  # of the linear program that weighs the responses
 _SPARE = 60

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polynum.common.arrays import EPS, Floats, dot
 from polynum.concave.linear_systems import LinearSolver
-from polynum.concave.segments import Segments
-from polynum.model.arrays import EPS, Floats, dot
+from polynum.program.segments import Segments
 
 _NOISE = 8 * EPS
 _REACH, _DECREASE, _BACKTRACK, _MAX_BACKTRACKS = 0.99, 0.01, 0.5, 12

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polynum.common.arrays import EPS, Floats, Ints, dot
 from polynum.concave.linear_systems import LinearSolver
-from polynum.concave.segments import Segments
-from polynum.model.arrays import EPS, Floats, Ints, dot
-from polynum.model.response import Proximal, Response, search_response
+from polynum.program.segments import Segments
+from polynum.utilities.response import Proximal, Response, search_response
 
 _FORCING = 1e-3  # the error of an iterative solve, as a share of Φ
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polynum.concave.export.formulation import Focus, Formulation, backend_named, typical_point
+from polynum.common.arrays import Floats
+from polynum.common.options import require_choice
 from polynum.concave.finishing import Finish, offer_start
-from polynum.concave.requirements import require_choice, require_concave
 from polynum.conic.isolation import call_isolated
 from polynum.conic.solvers import BACKENDS, backend_module
 from polynum.errors import MethodError
-from polynum.model.arrays import Floats
-from polynum.model.program import Program
+from polynum.export.formulation import Focus, Formulation, backend_named, typical_point
+from polynum.program.program import Program
 from polynum.result import Stop
 from polynum.run import Method, Run
 
@@ -53,7 +53,7 @@ class Conic(Method):
         return "conic"
 
     def solve(self, run: Run) -> Stop:
-        require_concave(run, self.name)
+        run.program.require_concave(f"method {self.name!r}")
         solver = self._installed_solver()
         offer_start(run)
         near, foci, finish = run.best, list[Focus](), Finish(run, 4)

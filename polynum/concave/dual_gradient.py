@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polynum.concave import requirements
+from polynum.common import options
+from polynum.common.arrays import EPS, dot
 from polynum.concave.averaging import Averages
 from polynum.concave.complementarity import Units
 from polynum.concave.finishing import Finish, is_small, offer_start
 from polynum.concave.responder import Reply, Responder
 from polynum.concave.step_rules import STEP_RULES, Schedule, StepRule, follow_ravine
 from polynum.errors import MethodError
-from polynum.model.arrays import EPS, dot
 from polynum.result import Stop
 from polynum.run import Method, Run
 
@@ -35,14 +35,14 @@ class DualGradient(Method):
     max_iterations: int = 10_000
 
     def __post_init__(self) -> None:
-        requirements.require_choice("step", self.step, STEP_RULES)
-        requirements.require_count("max_iterations", self.max_iterations)
+        options.require_choice("step", self.step, STEP_RULES)
+        options.require_count("max_iterations", self.max_iterations)
         if self.step_size is not None:
-            requirements.require_between("step_size", self.step_size, 0)
+            options.require_between("step_size", self.step_size, 0)
             if self.step == "polyak":
                 raise MethodError("step 'polyak' takes an optimum, not a step_size")
         if self.optimum is not None:
-            requirements.require_between("optimum", self.optimum, -np.inf)
+            options.require_between("optimum", self.optimum, -np.inf)
             if self.step != "polyak":
                 raise MethodError(f"only step 'polyak' takes an optimum, not step {self.step!r}")
 

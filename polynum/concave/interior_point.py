@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polynum.common.options import require_choice, require_count
 from polynum.concave.central_path import Iterate
 from polynum.concave.finishing import Finish, offer_start
 from polynum.concave.linear_systems import Direct, LinearSolver, SingularError, choose_solver
-from polynum.concave.requirements import require_choice, require_concave, require_count
-from polynum.concave.segments import Segments
+from polynum.program.segments import Segments
 from polynum.result import Stop
 from polynum.run import Method, Run
 
@@ -37,7 +37,7 @@ class InteriorPoint(Method):
         return "interior-point"
 
     def solve(self, run: Run) -> Stop:
-        require_concave(run, self.name)
+        run.program.require_concave(f"method {self.name!r}")
         offer_start(run)
         segments = Segments(run.program)
         if not len(segments.width):

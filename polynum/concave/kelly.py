@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polynum.common.arrays import Floats, first
+from polynum.common.options import require_count
 from polynum.concave.finishing import Finish, offer_start
 from polynum.concave.newton import Newton
-from polynum.concave.requirements import require_concave, require_count
-from polynum.concave.segments import Segments
 from polynum.errors import MethodError
-from polynum.model.arrays import Floats, first
-from polynum.model.utilities import Log
+from polynum.program.segments import Segments
 from polynum.result import Result, Stop
 from polynum.run import Method, Run
+from polynum.utilities.kinds import Log
 
 _EXTRA_ROUNDS = 200
 _BOLDER, _BOLDEST = 1.2, 100.0
@@ -40,7 +40,7 @@ class Kelly(Method):
         return "kelly"
 
     def solve(self, run: Run) -> Stop:
-        require_concave(run, self.name)
+        run.program.require_concave(f"method {self.name!r}")
         users = _Users(run)
         offer_start(run)
         try:

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.model.arrays import Floats, Sparse, dot
+from polynum.common.arrays import Floats, Sparse, dot
 
 Solve: TypeAlias = Callable[[Floats], Floats]
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polynum.concave.segments import Segments
-from polynum.model.arrays import Floats, dot
-from polynum.model.program import Program
+from polynum.common.arrays import Floats, dot
+from polynum.program.program import Program
+from polynum.program.segments import Segments
 
 
 class Reply(NamedTuple):

@@ -7,13 +7,13 @@ from itertools import islice
 
 import numpy as np
 
-from polynum.concave import requirements
+from polynum.common import options
+from polynum.common.arrays import Floats, dot, first
 from polynum.concave.complementarity import Equations, Jacobian, Point, Units
 from polynum.concave.finishing import Finish, offer_start
 from polynum.concave.linear_systems import LinearSolver, SingularError, choose_solver
-from polynum.concave.segments import Segments
 from polynum.errors import MethodError
-from polynum.model.arrays import Floats, dot, first
+from polynum.program.segments import Segments
 from polynum.result import Stop
 from polynum.run import Method, Run
 
@@ -47,19 +47,19 @@ class Semismooth(Method):
 
     def __post_init__(self) -> None:
         for name in ("barrier", "scaled"):
-            requirements.require_flag(name, getattr(self, name))
+            options.require_flag(name, getattr(self, name))
         for name in ("sigma", "rho", "omega", "eta", "tau", "epsilon"):
-            requirements.require_between(name, getattr(self, name), 0, 1)
-        requirements.require_between("mu", self.mu, 0)
-        requirements.require_count("max_resets", self.max_resets, 0)
-        requirements.require_count("max_iterations", self.max_iterations)
+            options.require_between(name, getattr(self, name), 0, 1)
+        options.require_between("mu", self.mu, 0)
+        options.require_count("max_resets", self.max_resets, 0)
+        options.require_count("max_iterations", self.max_iterations)
 
     @property
     def name(self) -> str:
         return "semismooth-barrier" if self.barrier else "semismooth"
 
     def solve(self, run: Run) -> Stop:
-        requirements.require_concave(run, self.name)
+        run.program.require_concave(f"method {self.name!r}")
         segments = Segments(run.program)
         if not self.barrier:
             _require_strictly_concave(segments)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from polynum.common.arrays import EPS, Floats, dot
 from polynum.concave.complementarity import Units
 from polynum.concave.responder import Reply
-from polynum.concave.segments import Segments
-from polynum.model.arrays import EPS, Floats, dot
+from polynum.program.segments import Segments
 
 STEP_RULES = ("backtracking", "constant", "diminishing", "polyak", "modified-polyak")
 

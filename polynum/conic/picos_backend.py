@@ -9,8 +9,8 @@ import numpy as np
 import picos
 import scipy.linalg
 
+from polynum.common.arrays import Floats, Ints
 from polynum.conic.program import ConicProgram, ConicSolution
-from polynum.model.arrays import Floats, Ints
 
 _RANK_TOLERANCE = 1e-10
 _SEMIDEFINITE = {"cvxopt", "mosek", "mskfsn", "qics", "smcp"}

@@ -7,7 +7,7 @@ from typing import Literal
 
 import scipy.sparse as sp
 
-from polynum.model.arrays import Floats
+from polynum.common.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

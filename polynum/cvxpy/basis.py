@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.arrays import Sparse
 from polynum.cvxpy.linear_maps import dense
 from polynum.cvxpy.terms import Sum, Term
 from polynum.errors import ModelError
-from polynum.model.arrays import Sparse
 
 
 class MixedError(Exception):

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from polynum.common.arrays import Bools, Floats, Sparse, first
 from polynum.cvxpy import atoms
 from polynum.cvxpy.linear_maps import dense
 from polynum.cvxpy.reading import Reader, quoted
 from polynum.errors import ModelError
-from polynum.model.arrays import Bools, Floats, Sparse, first
 
 # The signs with which a constraint's expression must not be positive.
 _SIGNS = {"inequality": [1], "nonpos": [1], "nonneg": [-1], "equality": [1, -1], "zero": [1, -1]}

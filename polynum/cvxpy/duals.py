@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.arrays import Floats, Ints
+from polynum.common.linear_programs import maximize
 from polynum.cvxpy.translation import Translation
-from polynum.model import Model
-from polynum.model.arrays import Floats, Ints
-from polynum.model.linear import maximize
+from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
 
 _BINDS = 1e-6  # a slack below this share of its terms is none
@@ -77,7 +77,7 @@ def _binding_bounds(translation: Translation, rates: Floats) -> _Bounds:
     return _Bounds(rows[binds], flows[binds], (uses * placement.direction[flows])[binds])
 
 
-def _slopes(model: Model, rates: Floats) -> tuple[Floats, Floats]:
+def _slopes(model: PresolvedModel, rates: Floats) -> tuple[Floats, Floats]:
     """From the right and from the left, where the rate has room on that side."""
     low, high = model.program.lower, model.program.upper
     step = _STEP * np.minimum(high - low, np.where(rates > 0, rates, 1e-6 * high))
@@ -85,7 +85,7 @@ def _slopes(model: Model, rates: Floats) -> tuple[Floats, Floats]:
     return model.objective.slope(right), model.objective.slope(left)
 
 
-def _local_prices(model: Model, rates: Floats, floor: Floats, ceiling: Floats) -> Floats:
+def _local_prices(model: PresolvedModel, rates: Floats, floor: Floats, ceiling: Floats) -> Floats:
     """The least prices on the binding links that charge each flow, as nearly as may be, between
     its floor and its ceiling."""
     size = abs(model.routing) @ rates + np.abs(model.capacity)

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.model.arrays import Floats, Ints, Sparse
+from polynum.common.arrays import Floats, Ints, Sparse
 
 Shape = tuple[int, ...]
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from polynum.common.arrays import Floats
 from polynum.cvxpy.translation import Translation, placed
-from polynum.model.arrays import Floats
 from polynum.result import Result, Status, Stop
 
 _MAX_ROUNDS = 5

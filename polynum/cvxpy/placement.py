@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polynum.common.arrays import Bools, Floats, Sparse, exact
 from polynum.cvxpy.constraints import System
 from polynum.cvxpy.terms import moved
 from polynum.errors import ModelError
-from polynum.model.arrays import Bools, Floats, Sparse, exact
 
 _MARGIN = 1e-6  # by which an implied bound is widened
 _ROUNDS = 3

@@ -6,13 +6,13 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.arrays import Sparse
 from polynum.cvxpy import atoms, linear_maps
 from polynum.cvxpy.atoms import Rule
 from polynum.cvxpy.basis import Basis, MixedError, sole_entry
 from polynum.cvxpy.linear_maps import Shape, dense, positions
 from polynum.cvxpy.terms import Term
 from polynum.errors import ModelError
-from polynum.model.arrays import Sparse
 from polynum.report import plain
 
 

@@ -3,7 +3,7 @@
 from fractions import Fraction
 from typing import NamedTuple
 
-from polynum.model.arrays import EPS, exact
+from polynum.common.arrays import EPS, exact
 
 
 class Sum(NamedTuple):

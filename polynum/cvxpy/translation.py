@@ -6,15 +6,15 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.arrays import Ints
 from polynum.cvxpy.basis import Basis
 from polynum.cvxpy.constraints import System, read_system
 from polynum.cvxpy.placement import Placement, capacities, place
 from polynum.cvxpy.reading import Reader, quoted
 from polynum.cvxpy.terms import Sum, formula
 from polynum.errors import ModelError
-from polynum.model.arrays import Ints
-from polynum.model.objective import Objective
 from polynum.problem import Problem
+from polynum.utilities.objective import Objective
 
 
 class Translation(NamedTuple):

@@ -5,15 +5,15 @@ import re
 from pathlib import Path
 from typing import Any
 
+from polynum.common.progress import status_line
 from polynum.errors import ModelError
-from polynum.formats.document import read_document
-from polynum.formats.graphs import is_node_link, read_graph, read_node_link
-from polynum.formats.messages import at, quote
-from polynum.formats.syntax import parse_json, parse_toml
-from polynum.formats.text import read_bytes, read_text
-from polynum.formats.topology import Options, Topology
-from polynum.model import Model
-from polynum.progress import status_line
+from polynum.formats.models.document import read_document
+from polynum.formats.text.decoding import read_bytes, read_text
+from polynum.formats.text.messages import at, quote
+from polynum.formats.text.syntax import parse_json, parse_toml
+from polynum.formats.topologies.graphs import is_node_link, read_graph, read_node_link
+from polynum.formats.topologies.topology import Options, Topology
+from polynum.program.presolve import PresolvedModel
 
 _BY_SUFFIX = {".toml": "toml", ".json": "json", ".gml": "gml", ".graphml": "xml", ".xml": "xml"}
 _BY_CONTENT = {  # for other names, such as SNDlib's .txt or a pipe
@@ -34,14 +34,14 @@ def load(
     unit: str | None = None,
     paths: int | None = None,
     encoding: str | None = None,
-) -> Model:
+) -> PresolvedModel:
     """Read a model file, a table of links with a table of `flows`, or a topology."""
     file, options = Path(path), Options(utility, default_capacity, unit, paths)
     suffix = file.suffix.lower()
     with status_line() as show:
         show(f"reading {file.name}")
         if flows is not None and suffix not in (*_BY_SUFFIX, ".npz"):
-            from polynum.formats.tables import read_tables
+            from polynum.formats.tables.links_and_flows import read_tables
 
             _refuse(options, "tables, which state their routes", "paths")
             return read_tables(file, Path(flows), options, encoding)
@@ -49,9 +49,9 @@ def load(
             if flows is not None:
                 raise ModelError("--flows goes with a CSV table of links, and this is none")
             content = _read(file, options, encoding)
-            if isinstance(content, Model):
+            if isinstance(content, PresolvedModel):
                 return content
-            from polynum.formats.network import build_model
+            from polynum.formats.topologies.building import build_model
 
             return build_model(content, options, show)
 
@@ -64,19 +64,19 @@ def from_networkx(
     default_capacity: float | str | None = None,
     unit: str | None = None,
     paths: int | None = None,
-) -> Model:
+) -> PresolvedModel:
     """A model from a graph, by the same rules as from a topology file."""
-    from polynum.formats.network import build_model
+    from polynum.formats.topologies.building import build_model
 
     options = Options(utility, default_capacity, unit, paths)
     with status_line() as show:
         return build_model(read_graph(graph, demands), options, show)
 
 
-def _read(file: Path, options: Options, encoding: str | None) -> Model | Topology:
+def _read(file: Path, options: Options, encoding: str | None) -> PresolvedModel | Topology:
     suffix = file.suffix.lower()
     if suffix == ".npz":
-        from polynum.formats.npz import read_npz
+        from polynum.formats.models.npz import read_npz
 
         _refuse(options, "an .npz model", "default_capacity", "paths")
         return read_npz(read_bytes(file), options.utility, options.unit)
@@ -104,7 +104,8 @@ def _sniff(text: str, suffix: str) -> str:
 
 
 def _read_topology(text: str, syntax: str) -> Topology:
-    from polynum.formats import gml, graphml, sndlib, xml_tree
+    from polynum.formats.text import xml_tree
+    from polynum.formats.topologies import gml, graphml, sndlib
 
     if syntax == "gml":
         return gml.read_gml(text)

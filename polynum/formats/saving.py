@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
+from polynum.common.files import write_atomically
 from polynum.errors import ModelError
-from polynum.files import write_atomically
-from polynum.formats.description import describe
-from polynum.formats.limits import MAX_FILE_BYTES
-from polynum.formats.messages import at, quote
-from polynum.formats.syntax import format_json, format_toml
+from polynum.formats.models.description import describe
+from polynum.formats.text.limits import MAX_FILE_BYTES
+from polynum.formats.text.messages import at, quote
+from polynum.formats.text.syntax import format_json, format_toml
 from polynum.model import Model
 
 MODEL_SUFFIXES = (".toml", ".json", ".npz")
@@ -26,7 +26,7 @@ def _format(model: Model, suffix: str) -> bytes:
     if suffix not in MODEL_SUFFIXES:
         raise ModelError(f"a model is saved as {', '.join(MODEL_SUFFIXES)}; end the name in one")
     if suffix == ".npz":
-        from polynum.formats.npz import format_npz
+        from polynum.formats.models.npz import format_npz
 
         return format_npz(model)
     try:

@@ -1,5 +1,5 @@
-"""The relaxations of Fazel and Chiang, and the plain Lagrange bound that they tighten."""
+"""The relaxations of Fazel and Chiang."""
 
-from polynum.hierarchy.methods import Handelman, Lagrange, Putinar, Schmudgen, relax
+from polynum.hierarchy.methods import Handelman, Putinar, Schmudgen, relax
 
-__all__ = ["Handelman", "Lagrange", "Putinar", "Schmudgen", "relax"]
+__all__ = ["Handelman", "Putinar", "Schmudgen", "relax"]

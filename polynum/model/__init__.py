@@ -1,9 +1,6 @@
-"""The model: links, flows and utilities, and the standard form that methods solve."""
+"""What a user declares, and its checks: links, flows and their utilities."""
 
 from polynum.model.model import Model
-from polynum.model.names import Names
-from polynum.model.objective import Objective
 from polynum.model.parts import Flow, Layout, Link
-from polynum.model.program import Program
 
-__all__ = ["Flow", "Layout", "Link", "Model", "Names", "Objective", "Program"]
+__all__ = ["Flow", "Layout", "Link", "Model"]

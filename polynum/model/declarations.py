@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.arrays import Sparse, as_number
+from polynum.common.names import Name, Names, suggestion
+from polynum.common.units import DEFAULT_UNIT, as_rate
 from polynum.errors import ModelError
-from polynum.model.arrays import Sparse, as_number
-from polynum.model.from_sympy import formula_text, is_sympy
-from polynum.model.names import Name, Names, suggestion
-from polynum.model.objective import Objective
+from polynum.formulas.from_sympy import formula_text, is_sympy
 from polynum.model.parts import Flow, Link
-from polynum.model.units import DEFAULT_UNIT, as_rate
+from polynum.utilities.objective import Objective
 
 
 def to_arrays(links: Mapping[Name, Any], flows: Mapping[Name, Flow], unit: str | None) -> Any:

@@ -9,29 +9,21 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from polynum.common.arrays import Floats, Ints, Sparse, frozen
+from polynum.common.names import Name, Names, suggestion
+from polynum.common.units import as_rate, bits_per_second
 from polynum.errors import ModelError
-from polynum.model.arrays import Floats, Ints, Sparse, frozen
 from polynum.model.declarations import route_of, to_arrays
-from polynum.model.lifting import column_name
-from polynum.model.names import Name, Names, suggestion
 from polynum.model.network import Network, as_routing, one_each
-from polynum.model.objective import Objective
 from polynum.model.parts import Flow, Layout, Link
-from polynum.model.program import Program
-from polynum.model.reach import Obstacle, reach
-from polynum.model.region import Region
-from polynum.model.units import as_rate, bits_per_second
-from polynum.model.unlimited import close
-from polynum.model.utilities import UndefinedError
+from polynum.utilities.objective import Objective
 
 
 class Model(Network):
-    """Links, flows and utilities. `obstacle` says why there is no optimum, if there is none."""
+    """Links, flows and utilities."""
 
     unit: str | None
     layout: Layout | None
-    obstacle: Obstacle | None
-    _program: Program | None
 
     def __init__(
         self, links: Mapping[Name, Any], flows: Mapping[Name, Flow], unit: str | None = None
@@ -101,11 +93,13 @@ class Model(Network):
             use_range or ((float(uses.min()), float(uses.max())) if len(uses) else (1.0, 1.0)),
         )
         network.check()
-        program, obstacle = _presolve(network)
         model = object.__new__(cls)
         vars(model).update(vars(network), unit=unit, layout=layout)
-        vars(model).update(obstacle=obstacle, _program=program)
+        model._prepare(network)
         return model
+
+    def _prepare(self, network: Network) -> None:
+        """Where a subclass derives what it needs from the checked arrays."""
 
     @classmethod
     def of(cls, model: "Model") -> Self:
@@ -162,13 +156,6 @@ class Model(Network):
         return Objective.join([self.objective, new]).take(columns)
 
     @property
-    def program(self) -> Program:
-        """The standard form. An infeasible or unbounded model has none."""
-        if self._program is None:
-            raise ModelError("the model is {}: {}".format(*getattr(self.obstacle, "args", ())))
-        return self._program
-
-    @property
     def links(self) -> Mapping[Name, Link]:
         """The links by name, as a script would declare them."""
         capacities = enumerate(self.capacity.tolist())
@@ -201,35 +188,6 @@ class Model(Network):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.flow_names)} flows, {len(self.capacity)} links>"
-
-
-def _presolve(network: Network) -> tuple[Program | None, Obstacle | None]:
-    if network.costs:
-        _ = network.cost_utilities  # a broken formula comes before infeasibility
-    try:
-        box, forgone = reach(network, network.max_rate), 0.0
-        Region(network, box).require_feasible()
-        if np.isinf(box.rate_high).any():
-            box, forgone = close(network, box)
-        return Program(network, box, forgone), None
-    except Obstacle as obstacle:
-        return None, obstacle.with_traceback(None)
-    except UndefinedError as error:
-        raise ModelError(_undefined(network, error)) from None
-
-
-def _undefined(network: Network, error: UndefinedError) -> str:
-    column, flows = error.column, len(network.flow_names)
-    if column >= flows:
-        return (
-            f"{column_name(network, column)} can reach {error.rate:g}, where its cost has no "
-            "finite value; give the link a capacity that keeps the load where the cost is defined"
-        )
-    return (
-        f"{column_name(network, column)}: its utility {network.objective.spec(column)!r:.90} "
-        f"has no finite value at the rate {error.rate:g}, which the flow can reach; check its "
-        "rate limits and the capacities on its route"
-    )
 
 
 def _names(given: Iterable[Name] | None, count: int, kind: str) -> Names:

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from polynum.common.arrays import Floats, Ints, Sparse, as_floats, first, frozen
+from polynum.common.names import Names
 from polynum.errors import ModelError
-from polynum.model.arrays import Floats, Ints, Sparse, as_floats, first, frozen
-from polynum.model.names import Names
-from polynum.model.objective import Objective
+from polynum.utilities.objective import Objective
 
 
 @dataclass(frozen=True, eq=False)

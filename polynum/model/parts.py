@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
 
-from polynum.model.arrays import Floats, Ints
-from polynum.model.names import Name
+from polynum.common.arrays import Floats, Ints
+from polynum.common.names import Name
 
 Route: TypeAlias = Iterable[Name] | Mapping[Name, float]
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from polynum.common.arrays import Floats
 from polynum.errors import PolynumError
-from polynum.model.arrays import Floats
 from polynum.plot import style
 from polynum.result import Result, Step
 

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from polynum.common.arrays import Floats, Ints
+from polynum.common.names import Name, suggestion
 from polynum.errors import PolynumError
-from polynum.model import Model
-from polynum.model.arrays import Floats, Ints
-from polynum.model.names import Name, suggestion
 from polynum.plot import style
+from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
 
 _MAX_FLOWS = 200
@@ -64,7 +64,7 @@ def _sample(rates: Floats) -> Ints:
     return np.sort(np.argsort(rates)[np.linspace(0, len(rates) - 1, _MAX_FLOWS).astype(int)])
 
 
-def _positions(model: Model, flows: Iterable[Name]) -> Ints:
+def _positions(model: PresolvedModel, flows: Iterable[Name]) -> Ints:
     names = [flows] if isinstance(flows, str) or not isinstance(flows, Iterable) else list(flows)
     if not names:
         raise PolynumError("name at least one flow to draw")
@@ -74,7 +74,9 @@ def _positions(model: Model, flows: Iterable[Name]) -> Ints:
     return np.array([model.flow_names.index(name) for name in names])
 
 
-def _curves(model: Model, flows: Ints, rates: Floats, logarithmic: bool) -> tuple[Floats, Floats]:
+def _curves(
+    model: PresolvedModel, flows: Ints, rates: Floats, logarithmic: bool
+) -> tuple[Floats, Floats]:
     """Points x flows, on the rates that each flow can reach, to a little past the fastest."""
     low, high = model.program.lower[flows], model.program.upper[flows]
     high = np.maximum(np.minimum(high, 1.5 * rates.max() or np.inf), rates)
@@ -86,14 +88,14 @@ def _curves(model: Model, flows: Ints, rates: Floats, logarithmic: bool) -> tupl
     return grid, np.where(np.isfinite(curves), curves, np.nan)
 
 
-def _distinct(model: Model, flows: Ints) -> Ints:
+def _distinct(model: PresolvedModel, flows: Ints) -> Ints:
     """Of the flows with one utility and minimum, the one that reaches furthest stands for all."""
     order = np.argsort(model.program.upper[flows], kind="stable")
     keys = ((model.objective.spec(flow), model.min_rate[flow]) for flow in flows[order])
     return np.array(list(dict(zip(keys, order, strict=True)).values()))
 
 
-def _groups(model: Model, flows: Ints) -> list[tuple[str, Ints]]:
+def _groups(model: PresolvedModel, flows: Ints) -> list[tuple[str, Ints]]:
     names = [str(model.flow_names[flow]) for flow in flows]
     if len(flows) <= len(style.COLORS):
         prefix = "flow " * model.flow_names.numbered

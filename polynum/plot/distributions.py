@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from polynum.model.arrays import Floats
+from polynum.common.arrays import Floats
 from polynum.plot import style
 
 

@@ -8,13 +8,13 @@ from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from polynum.common.arrays import Floats
 from polynum.errors import PolynumError
-from polynum.model import Model
-from polynum.model.arrays import Floats
 from polynum.model.parts import Layout
 from polynum.plot import style
 from polynum.plot.maps import draw_map
 from polynum.plot.routes import draw_routes
+from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
 
 _PANEL = (4.2, 3.9)
@@ -26,7 +26,7 @@ def network(
     result: Result,
     color: str | None = None,
     *,
-    topology: Model | None = None,
+    topology: PresolvedModel | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Colour the links by "load" or "price"; by default by both, side by side.
@@ -45,8 +45,8 @@ def network(
     return style.figure_of(axes[0])
 
 
-def _borrowed(topology: Model, model: Model) -> Layout:
-    if not isinstance(topology, Model) or topology.layout is None:
+def _borrowed(topology: PresolvedModel, model: PresolvedModel) -> Layout:
+    if not isinstance(topology, PresolvedModel) or topology.layout is None:
         raise PolynumError("topology must be a problem that was read from a topology or a graph")
     for name in model.link_names:
         if name not in topology.link_names:

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
-from polynum.model.arrays import Floats
+from polynum.common.arrays import Floats
 from polynum.model.parts import Layout
 from polynum.plot import style
 from polynum.plot.placement import place

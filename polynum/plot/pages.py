@@ -8,17 +8,17 @@ import matplotlib
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from polynum.common.files import write_atomically
 from polynum.errors import PolynumError
-from polynum.files import write_atomically
-from polynum.model import Model
 from polynum.plot import style
 from polynum.plot.convergence import degrees, history
 from polynum.plot.curves import utilities
 from polynum.plot.links import network
+from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
 
 
-def overview(result: Result, *, topology: Model | None = None) -> Figure:
+def overview(result: Result, *, topology: PresolvedModel | None = None) -> Figure:
     """Loads, prices, the utility curves, and the bound against time or a hierarchy's degree."""
     style.rates_of(result)
     page = style.page(8.4, 7)

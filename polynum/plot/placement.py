@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.model.arrays import Bools, Floats, Ints
+from polynum.common.arrays import Bools, Floats, Ints
 from polynum.model.parts import Layout
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
+from polynum.common.arrays import Floats, Ints
 from polynum.model import Model
-from polynum.model.arrays import Floats, Ints
 from polynum.plot import style
 from polynum.report import plain
 from polynum.result import Result

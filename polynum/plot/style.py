@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from polynum.common.arrays import Floats
 from polynum.errors import PolynumError
 from polynum.model import Model
-from polynum.model.arrays import Floats
 from polynum.report import plain
 from polynum.result import Result
 

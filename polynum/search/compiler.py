@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polynum.search.kernels.admit import admit
-from polynum.search.kernels.anneal import Melt, sweep
-from polynum.search.kernels.log import place_in_preorder
 from polynum.search.kernels.node import advance
-from polynum.search.memory import new_search
-from polynum.search.part import empty_part
+from polynum.search.kernels.primal.admit import admit
+from polynum.search.kernels.primal.anneal import Melt, sweep
+from polynum.search.kernels.proof_log import place_in_preorder
+from polynum.search.tree.memory import new_search
+from polynum.search.tree.subproblem import empty_part
 
 NOTICE = "polynum: compiling branch and bound; this happens once and takes under a minute"
 _BUILD = "import sys; sys.path[:] = sys.argv[1:]; import polynum.search.compiler as c; c.build()"

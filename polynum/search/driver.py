@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from polynum.heuristics.newton_polish import polish
 from polynum.result import Stop
 from polynum.run import Run
+from polynum.search.alternative_optima import find_ties
 from polynum.search.clock import Clock
 from polynum.search.compiler import is_compiled
-from polynum.search.heuristics import Heuristics
-from polynum.search.part import is_vague, whole
-from polynum.search.polish import polish
-from polynum.search.thin import consult_hierarchy, is_thin
-from polynum.search.ties import find_ties
-from polynum.search.tree import Settings
-from polynum.search.woods import Woods
-from polynum.search.workers import Workers, hire
+from polynum.search.hierarchy_bound import consult_hierarchy, is_thin
+from polynum.search.parallel.pool import start_workers
+from polynum.search.parallel.workers import Workers
+from polynum.search.primal_heuristics import Heuristics
+from polynum.search.tree.root_forest import Woods
+from polynum.search.tree.subproblem import is_vague, whole
+from polynum.search.tree.tree import Settings
 
 DENSE_LIMITS = {"auto": 1e6, "dense": np.inf, "highs": -1.0}
 TINY, PATIENCE = 16, 0.4  # so few columns get so many seconds before machine code is loaded
@@ -38,9 +39,9 @@ def solve(run: Run, workers: int | None, scheduler: Any, memory_mb: float, lp: s
     clock = Clock(run.seconds_left, PATIENCE if len(run.program.lower) <= TINY else 0.0)
     memory = min(memory_mb, 1e9) * 2**20
     settings = Settings(run.certify, memory, DENSE_LIMITS[lp], clock, run.program.objective)
-    with hire(workers, scheduler, run.notes) as hired, clock.catching_ctrl_c():
+    with start_workers(workers, scheduler, run.notes) as pool, clock.catching_ctrl_c():
         try:
-            return _Driver(run, settings, hired).solve()
+            return _Driver(run, settings, pool).solve()
         finally:
             clock.expire()  # which stops the threads that are still searching
 

@@ -1,9 +1,9 @@
 """The options of branch and bound."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
+from polynum.common.options import require_choice, require_count, require_positive
 from polynum.errors import MethodError
 from polynum.result import Stop
 from polynum.run import Method, Run
@@ -26,13 +26,10 @@ class BranchAndBound(Method):
     lp: str = "auto"
 
     def __post_init__(self) -> None:
-        workers, memory = self.workers, self.memory_mb
-        if workers is not None and not (_is_a(workers, Integral) and workers >= 1):
-            raise MethodError(f"workers must be a whole number, one or more, not {workers!r}")
-        if not (_is_a(memory, Real) and memory > 0):
-            raise MethodError(f"memory_mb must be a positive number, not {memory!r}")
-        if self.lp not in ("auto", "dense", "highs"):
-            raise MethodError(f"lp must be 'auto', 'dense' or 'highs', not {self.lp!r}")
+        if self.workers is not None:
+            require_count("workers", self.workers)
+        require_positive("memory_mb", self.memory_mb)
+        require_choice("lp", self.lp, ("auto", "dense", "highs"))
         scheduler = self.scheduler
         if not (scheduler is None or isinstance(scheduler, str) or hasattr(scheduler, "submit")):
             raise MethodError(
@@ -53,7 +50,3 @@ class BranchAndBound(Method):
             if stop := run.halt():
                 return stop
         return solve(run, self.workers, self.scheduler, self.memory_mb, self.lp)
-
-
-def _is_a(value: object, kind: type) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)

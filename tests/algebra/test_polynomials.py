@@ -10,7 +10,7 @@ from polynum.algebra import ratio
 from polynum.algebra.monomials import MonomialTable, monomials_up_to
 from polynum.algebra.polynomial import SparsePolynomial
 from polynum.algebra.symbolic import to_sympy
-from polynum.model.expression import parse
+from polynum.formulas.expression import parse
 
 VARIABLES = (0, 255, 256, 70_000)  # on both sides of a byte's range
 SYMBOLS = {index: sympy.Symbol(f"t{index}") for index in VARIABLES}

@@ -7,12 +7,12 @@ import pytest
 from flint import ctx, fmpq
 from scipy.optimize import minimize_scalar
 
-from polynum.certificates.checker.enclosures import over, value_at
-from polynum.certificates.checker.formulas import normal_form
-from polynum.certificates.checker.growth import ceiling
+from polynum.certificates.checker.curves.enclosures import over, value_at
+from polynum.certificates.checker.curves.formulas import normal_form
+from polynum.certificates.checker.curves.growth import ceiling
+from polynum.certificates.checker.curves.peaks import curve_of
 from polynum.certificates.checker.intervals import INFINITY, PRECISION, Interval
-from polynum.certificates.checker.peaks import curve_of
-from polynum.model.expression import parse
+from polynum.formulas.expression import parse
 
 FORMULAS = """
     log(x); sqrt(x); -1/x; x^2; x^1.5; x^3 - x; 4*x - x^2; x^3 - x^4/3; -(x - 1)^4; 2^x; x^sqrt(2)

@@ -4,7 +4,7 @@ import io
 import sys
 import threading
 
-from polynum import progress
+from polynum.common import progress
 
 
 class Terminal(io.StringIO):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import polynum as pn
-from polynum.concave.segments import Segments
 from polynum.concave.step_rules import STEP_RULES, safe_step
+from polynum.program.segments import Segments
 from tests.concave.helpers import assert_expected, assert_feasible, case
 
 RULES = [rule for rule in STEP_RULES if rule != "backtracking"]  # that one is in test_all_methods

@@ -5,8 +5,8 @@ import polynum as pn
 from polynum.bench import families
 from polynum.concave.complementarity import Equations, Jacobian, Units
 from polynum.concave.linear_systems import Direct
-from polynum.concave.segments import Segments
 from polynum.concave.semismooth import _Steps
+from polynum.program.segments import Segments
 from tests.concave.helpers import assert_agree, case
 from tests.concave.random_models import SMOOTH, random_problem
 

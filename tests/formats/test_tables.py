@@ -7,7 +7,7 @@ import pytest
 
 import polynum as pn
 from polynum import formats
-from polynum.formats.decimals import Decimals
+from polynum.formats.text.decimals import Decimals
 from tests.conftest import CASES
 from tests.formats.helpers import FLOWS, LINKS, assert_same, capacities, refusal, write
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polynum as pn
-from polynum.hierarchy.bound import ValidMultipliers
+from polynum.hierarchy.solving.bound import ValidMultipliers
 from tests.hierarchy.helpers import HIERARCHIES, case, convex_instance, line
 from tests.hierarchy.test_cases import PAPER
 

@@ -9,7 +9,8 @@ import polynum as pn
 from polynum.bench import families
 from polynum.certificates.tree_proof import Step
 from polynum.run import Run
-from polynum.search import driver, memory
+from polynum.search import driver
+from polynum.search.tree import memory
 from tests.search import helpers
 
 ALONE = pn.BranchAndBound(workers=1)

@@ -8,8 +8,8 @@ from importlib.util import find_spec
 from math import inf, nan
 from typing import NamedTuple, Self
 
+from polynum.common.arrays import Floats
 from polynum.errors import MethodError
-from polynum.model.arrays import Floats
 from polynum.problem import Problem
 from polynum.result import Stop
 

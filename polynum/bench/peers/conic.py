@@ -7,9 +7,9 @@ import cvxpy as cp
 import numpy as np
 
 from polynum.bench.peers import Answer, Request
-from polynum.model.utilities import Linear, Log
 from polynum.problem import Problem
 from polynum.result import Stop
+from polynum.utilities.kinds import Linear, Log
 
 _TIME_LIMITS = {"clarabel": "time_limit", "scs": "time_limit_secs"}
 

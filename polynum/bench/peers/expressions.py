@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from polynum.errors import MethodError
-from polynum.model.expression import Node
-from polynum.model.program import Program
+from polynum.formulas.expression import Node
+from polynum.program.program import Program
 
 Functions = Mapping[str, Callable[..., Any]]
 

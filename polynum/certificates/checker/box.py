@@ -6,6 +6,7 @@ from typing import TypeAlias
 from flint import arb, fmpq
 
 from polynum.certificates.checker import reading
+from polynum.certificates.checker.curves.peaks import Curve, Polyline, curve_of
 from polynum.certificates.checker.form import Entries, Form
 from polynum.certificates.checker.intervals import (
     INFINITY,
@@ -16,7 +17,6 @@ from polynum.certificates.checker.intervals import (
     down,
     up,
 )
-from polynum.certificates.checker.peaks import Curve, Polyline, curve_of
 from polynum.errors import CertificateError
 
 Prices: TypeAlias = Entries  # rows, each with a positive price

@@ -4,8 +4,9 @@ from flint import arb, fmpq
 
 from polynum.certificates.checker import reading
 from polynum.certificates.checker.box import Box, Lagrangian, combine, read_prices
-from polynum.certificates.checker.enclosures import over
-from polynum.certificates.checker.formulas import Formula, add, normal_form
+from polynum.certificates.checker.curves.enclosures import over
+from polynum.certificates.checker.curves.formulas import Formula, add, normal_form
+from polynum.certificates.checker.curves.peaks import Curve, Polyline
 from polynum.certificates.checker.intervals import (
     INFINITY,
     ZERO,
@@ -16,7 +17,6 @@ from polynum.certificates.checker.intervals import (
     down,
     up,
 )
-from polynum.certificates.checker.peaks import Curve, Polyline
 from polynum.errors import CertificateError
 
 

@@ -9,16 +9,17 @@ from flint import arb, ctx, fmpq
 from polynum.certificates.checker import reading
 from polynum.certificates.checker.box import Box, Lagrangian, read_prices, refutes
 from polynum.certificates.checker.caps import Caps
-from polynum.certificates.checker.enclosures import plus
+from polynum.certificates.checker.curves.enclosures import plus
+from polynum.certificates.checker.curves.peaks import curve_of
 from polynum.certificates.checker.fingerprint import fingerprint, labels
 from polynum.certificates.checker.form import Form, dot
-from polynum.certificates.checker.identity import identity_bound
+from polynum.certificates.checker.identities.identity import identity_bound
 from polynum.certificates.checker.intervals import PRECISION, Ball, Interval, Rational
-from polynum.certificates.checker.peaks import curve_of
 from polynum.certificates.checker.tree import tree_bound
 from polynum.certificates.verdict import Verdict
+from polynum.common.names import Names
 from polynum.errors import CertificateError
-from polynum.model import Model, Names
+from polynum.model import Model
 
 FORMAT = 1
 _PROOFS = ("prices", "identity", "tree", "infeasible")

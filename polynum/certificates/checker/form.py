@@ -15,9 +15,9 @@ from typing import Any, TypeAlias
 from flint import fmpq
 
 from polynum.certificates.checker.intervals import End, Rational, rational
+from polynum.common.arrays import exact
+from polynum.formulas.expression import Node, parse
 from polynum.model import Model
-from polynum.model.arrays import exact
-from polynum.model.expression import Node, parse
 
 Entries: TypeAlias = list[tuple[int, Rational]]
 

@@ -10,10 +10,10 @@ from polynum.certificates.checker.intervals import End, Rational
 from polynum.certificates.maker.numbers import decimal
 from polynum.certificates.maker.simplex import Conflict, exact_prices, solution_near
 from polynum.certificates.maker.systems import Scaled, System
+from polynum.common.arrays import Floats
+from polynum.common.linear_programs import maximize
 from polynum.errors import CertificateError
-from polynum.model.arrays import Floats
-from polynum.model.linear import maximize
-from polynum.model.reach import load_range
+from polynum.program.propagation import load_range
 
 _ZERO, _ONE = fmpq(0), fmpq(1)
 

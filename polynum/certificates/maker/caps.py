@@ -17,15 +17,15 @@ from polynum.certificates.maker.deterrent import deterrent
 from polynum.certificates.maker.numbers import decimal, spelled_pairs
 from polynum.certificates.maker.simplex import exact_prices
 from polynum.certificates.maker.systems import Scaled, System
+from polynum.common.linear_programs import maximize
 from polynum.errors import CertificateError
-from polynum.model import Model
-from polynum.model.linear import maximize
+from polynum.program.presolve import PresolvedModel
 
 _NEGLIGIBLE = 1e-11  # of the model's scale of utility, for each flow
 _MAX_DOUBLINGS = 128
 
 
-def justify(model: Model, box: Box) -> list[dict[str, Any]]:
+def justify(model: PresolvedModel, box: Box) -> list[dict[str, Any]]:
     """Narrow the box to that of the model's program, and list the reasons."""
     reasons = _Reasons(model, box)
     if model.signed:
@@ -37,7 +37,7 @@ def justify(model: Model, box: Box) -> list[dict[str, Any]]:
 
 
 class _Reasons:
-    def __init__(self, model: Model, box: Box) -> None:
+    def __init__(self, model: PresolvedModel, box: Box) -> None:
         self.program, self.box, self.caps = model.program, box, Caps(box)
         self._negligible = _NEGLIGIBLE * self.program.scale + self.program.forgone
         self.listed: list[dict[str, Any]] = []

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polynum.common.arrays import Floats
 from polynum.errors import ModelError
-from polynum.model import Program, unlimited
-from polynum.model.arrays import Floats
-from polynum.model.lifting import lift
-from polynum.model.reach import reach
+from polynum.program.caps import deterring_prices, far_out, some_value
+from polynum.program.lifting import lift
+from polynum.program.program import Program
+from polynum.program.propagation import reach
 
 
 class Deterrent(NamedTuple):
@@ -30,9 +31,9 @@ def deterrent(program: Program, flows: list[int]) -> Deterrent | None:
         if np.isfinite(lifted.upper).all():
             return None
         rows = np.isfinite(lifted.limit)
-        lifted, free, _, _, trend = unlimited.far_out(lifted)
-        value = unlimited.some_value(network, box)
-        if (found := unlimited.deterring_prices(lifted, free, trend, abs(value))) is not None:
+        lifted, free, _, _, trend = far_out(lifted)
+        value = some_value(network, box)
+        if (found := deterring_prices(lifted, free, trend, abs(value))) is not None:
             prices = np.zeros(len(rows))
             prices[rows] = found
             return Deterrent(prices, value)

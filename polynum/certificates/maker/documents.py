@@ -18,14 +18,14 @@ from polynum.certificates.maker.allocation import exact_rates, refuting_prices
 from polynum.certificates.maker.numbers import spelled, spelled_pairs
 from polynum.certificates.maker.simplex import Conflict
 from polynum.certificates.tree_proof import Step, TreeProof
-from polynum.model import Model
-from polynum.model.arrays import Floats, Ints
+from polynum.common.arrays import Floats, Ints
+from polynum.program.presolve import PresolvedModel
 
 _STEP_NAMES = {step.value: step.name.lower().replace("_", "-") for step in Step}
 
 
 def of_bound(
-    model: Model, path_rates: Floats, proof: Floats | IdentityProof | TreeProof
+    model: PresolvedModel, path_rates: Floats, proof: Floats | IdentityProof | TreeProof
 ) -> dict[str, Any]:
     form = _form(model)
     try:
@@ -47,12 +47,12 @@ def of_bound(
     return _document(form, [list(map(spelled, own)) for own in rates], listed, written)
 
 
-def of_infeasibility(model: Model) -> dict[str, Any]:
+def of_infeasibility(model: PresolvedModel) -> dict[str, Any]:
     form = _form(model)
     return _of_conflict(form, refuting_prices(form))
 
 
-def _form(model: Model) -> Form:
+def _form(model: PresolvedModel) -> Form:
     return Form(model, range(len(model.link_names)), range(len(model.flow_names)))
 
 
@@ -78,7 +78,7 @@ def _prices(rows: Ints, values: Floats, form: Form) -> list[list[Any]]:
     return [[row, repr(price)] for row, price in pairs if form.limit[row] is not None]
 
 
-def _prove_alone(model: Model, box: Box, prices: Floats, written: list[Any]) -> bool:
+def _prove_alone(model: PresolvedModel, box: Box, prices: Floats, written: list[Any]) -> bool:
     """Whether the prices prove their bound even where rates have no upper limit."""
     if None not in box.upper or None in box.lower:
         return False

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from polynum.certificates.checker.intervals import Rational, rational
-from polynum.model.arrays import exact
+from polynum.common.arrays import exact
 
 
 def decimal(number: float) -> Rational:

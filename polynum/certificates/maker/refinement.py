@@ -13,8 +13,8 @@ from flint import fmpq_mat
 from polynum.certificates.checker.form import dot
 from polynum.certificates.checker.intervals import Rational
 from polynum.certificates.maker.systems import Scaled, System, floats
-from polynum.model.arrays import Floats, Ints
-from polynum.model.linear import maximize
+from polynum.common.arrays import Floats, Ints
+from polynum.common.linear_programs import maximize
 
 _FAR = 1e5  # times the worst error
 _MAX_EQUATIONS = 4000

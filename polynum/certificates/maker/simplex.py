@@ -15,8 +15,8 @@ from polynum.certificates.checker.intervals import End, Rational
 from polynum.certificates.maker.numbers import decimal
 from polynum.certificates.maker.refinement import refined
 from polynum.certificates.maker.systems import System
+from polynum.common.arrays import Floats
 from polynum.errors import CertificateError
-from polynum.model.arrays import Floats
 
 _Expression: TypeAlias = dict[int, Rational]
 

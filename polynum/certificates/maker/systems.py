@@ -8,8 +8,8 @@ from flint import fmpq
 
 from polynum.certificates.checker.form import Entries
 from polynum.certificates.checker.intervals import End
-from polynum.model.arrays import Floats, Sparse
-from polynum.model.linear import equilibrate, typical_sizes
+from polynum.common.arrays import Floats, Sparse
+from polynum.common.linear_programs import equilibrate, typical_sizes
 
 _ZERO = fmpq(0)
 

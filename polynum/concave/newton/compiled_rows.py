@@ -10,10 +10,10 @@ from typing import Self, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.arrays import Floats, Ints, Sparse, frozen
 from polynum.concave.newton import kernels
 from polynum.concave.newton.kernels import Packed
 from polynum.concave.newton.rows import Rows
-from polynum.model.arrays import Floats, Ints, Sparse, frozen
 
 _ENTRIES_PER_THREAD = 250_000  # below this, waking a thread costs more than it saves
 _MAX_THREADS = 8

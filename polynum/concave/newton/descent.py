@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from polynum.common.arrays import Floats, dot
 from polynum.concave.newton.direction import System
 from polynum.concave.newton.dual import Dual, Point
 from polynum.concave.newton.start import cold_start, proximal_weights
-from polynum.model.arrays import Floats, dot
 
 _ARMIJO = 1e-4
 _MAX_BACKTRACKS = 12

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.arrays import Bools, Floats, Ints, dot
 from polynum.concave.newton.dual import Dual
 from polynum.concave.newton.rows import Rows
-from polynum.model.arrays import Bools, Floats, Ints, dot
 
 _ALWAYS_FACTOR = 150  # rows
 _NEVER_FACTOR = 4000

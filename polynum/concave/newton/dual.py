@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polynum.common.arrays import EPS, Floats, Ints, dot
 from polynum.concave.newton.rows import Rows
-from polynum.model import Program
-from polynum.model.arrays import EPS, Floats, Ints, dot
+from polynum.program.program import Program
 
 _COMPILED_FROM = 400_000  # entries; below this, loading the compiler costs more than it saves
 _NOISE = 4 * EPS

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 
-from polynum.model.arrays import Floats, Ints
+from polynum.common.arrays import Floats, Ints
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

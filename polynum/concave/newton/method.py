@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polynum.common.arrays import dot
+from polynum.common.options import require_count
 from polynum.concave.newton.descent import Descent
 from polynum.concave.newton.dual import Dual
 from polynum.concave.newton.start import warm_start
-from polynum.concave.requirements import require_concave, require_count
-from polynum.model.arrays import dot
 from polynum.result import Stop
 from polynum.run import Method, Run
 
@@ -30,7 +30,7 @@ class Newton(Method):
         return "newton"
 
     def solve(self, run: Run) -> Stop:
-        require_concave(run, self.name)
+        run.program.require_concave(f"method {self.name!r}")
         flows, links = len(run.model.flow_names), len(run.model.capacity)
         # Small models run on past the gap, to about machine precision.
         polish = flows <= 300 or (flows <= 5000 and links <= 300)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.model.arrays import Floats, Ints, Sparse
+from polynum.common.arrays import Floats, Ints, Sparse
 
 
 class Rows:

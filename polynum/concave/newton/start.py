@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from polynum.common.arrays import Floats, dot
 from polynum.concave.newton.dual import Dual
 from polynum.concave.newton.rows import Rows
-from polynum.model import Program
-from polynum.model.arrays import Floats, dot
+from polynum.program.program import Program
 from polynum.run import Run
 
 _FOCUS = 6  # how strongly a flow's payment goes to its most overloaded links

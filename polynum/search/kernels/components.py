@@ -1,6 +1,6 @@
 """Noticing that the current box has come apart into independent groups of columns."""
 
-from polynum.model.arrays import Ints
+from polynum.common.arrays import Ints
 from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import NEGLIGIBLE, Search
 

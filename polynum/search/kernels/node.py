@@ -3,15 +3,17 @@
 import numpy as np
 
 from polynum.search.kernels.bounds import lagrange_bound, proves_empty
-from polynum.search.kernels.branch import learn_pseudocost
-from polynum.search.kernels.envelope import refresh_envelopes
-from polynum.search.kernels.frontier import close_node, pop_node
-from polynum.search.kernels.judge import can_refine, decide
-from polynum.search.kernels.log import EMPTY, log_prices, log_step
+from polynum.search.kernels.branching import learn_pseudocost
+from polynum.search.kernels.lp.envelope import refresh_envelopes
+from polynum.search.kernels.lp.simplex import iterate, warm_start
+from polynum.search.kernels.lp.tableau import measure_units, reset_tableau
 from polynum.search.kernels.marks import by_reference, kernel
+from polynum.search.kernels.node_outcome import can_refine, decide
+from polynum.search.kernels.node_queue import close_node, pop_node
 from polynum.search.kernels.outline import seed_outline
-from polynum.search.kernels.rates import evaluate_rates, offer_rates
-from polynum.search.kernels.simplex import iterate, warm_start
+from polynum.search.kernels.primal.incumbent import evaluate_rates, offer_rates
+from polynum.search.kernels.proof_log import EMPTY, log_prices, log_step
+from polynum.search.kernels.propagation import ROW_PASSES, tighten_by_prices, tighten_by_rows
 from polynum.search.kernels.state import (
     CHANGED,
     FINISHED,
@@ -26,8 +28,6 @@ from polynum.search.kernels.state import (
     UNSEEDED,
     Search,
 )
-from polynum.search.kernels.tableau import measure_units, reset_tableau
-from polynum.search.kernels.tighten import ROW_PASSES, tighten_by_prices, tighten_by_rows
 
 ROUGH_ROUNDS = 4
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polynum.model.arrays import Bools, Floats, Ints
+from polynum.common.arrays import Bools, Floats, Ints
 
 Records = Any  # an array of records, or one record; fields read as attributes
 

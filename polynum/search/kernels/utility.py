@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from polynum.model import tape
-from polynum.model.arrays import EPS, Floats, Ints
-from polynum.model.curves import ROUNDING
-from polynum.model.utilities import KINDS
+from polynum.common.arrays import EPS, Floats, Ints
+from polynum.formulas import tape
 from polynum.search.kernels.marks import allocating_kernel, kernel
 from polynum.search.kernels.state import Utilities
+from polynum.utilities.curves import ROUNDING
+from polynum.utilities.kinds import KINDS
 
 Fact = Callable[[int, Floats, float], Any]
 

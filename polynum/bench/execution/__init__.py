@@ -1,0 +1,1 @@
+"""Where and how a sweep's runs are timed: jobs, worker processes and clusters."""

@@ -1,0 +1,1 @@
+"""True bounds on one utility over an interval of rates."""

@@ -1,0 +1,1 @@
+"""Checking a bound that a polynomial identity proves."""

@@ -1,0 +1,242 @@
+"""Checking a polynomial identity. `certificates/identity_proof.py` states what it claims."""
+
+from functools import reduce
+from math import prod
+from typing import Any, NamedTuple
+
+from flint import arb, ctx, fmpq, fmpq_poly, fmpz_mat
+
+from polynum.certificates.checker import reading
+from polynum.certificates.checker.box import Box
+from polynum.certificates.checker.identities import quotients
+from polynum.certificates.checker.identities.polynomials import CONSTANT, Polynomial, Ring
+from polynum.certificates.checker.intervals import INFINITY, Ball, Interval, Rational, up
+from polynum.errors import CertificateError
+
+MAX_DEGREE = 128
+_PRECISION = 4096  # a logistic may be within exp(-2000) of 1
+_WORK_PER_TERM, _WORK_PER_ENTRY = 10_000, 200
+_ZERO, _ONE = fmpq(0), fmpq(1)
+
+
+class _Variable(NamedTuple):
+    """The variable t stands for the quantity `line`(t), of a kind, in a column."""
+
+    number: int
+    kind: str
+    column: int
+    line: Any
+    a: Rational = _ZERO
+    b: Rational = _ZERO
+
+
+def identity_bound(box: Box, proof: object) -> Ball:
+    """The bound that the proof gives on the box."""
+    _, *parts = reading.fields(proof, "kind", "variables", "constraints", "terms")
+    variables, constraints, terms = map(reading.items, parts)
+    identity = _Identity(box, variables)
+    for number, constraint in enumerate(constraints):
+        with reading.within(f"constraint {number}"):
+            identity.add_constraint(constraint)
+    for number, term in enumerate(terms):
+        with reading.within(f"term {number}"):
+            identity.add_term(term)
+    return identity.bound()
+
+
+class _Identity:
+    """The sum of the objective and the terms so far, as a polynomial on the unit box."""
+
+    def __init__(self, box: Box, variables: list[Any]) -> None:
+        self.box, self.form = box, box.form
+        self.variables: list[_Variable] = []
+        self.bases: dict[int, _Variable] = {}
+        self.lifted: dict[int, _Variable] = {}
+        for number, entry in enumerate(variables):
+            with reading.within(f"variable {number}"):
+                self._add_variable(entry)
+        self.ring = Ring(len(variables))
+        self.total: Polynomial = {}
+        self.equations: dict[int, Polynomial] = {}
+        self.constraints: list[Polynomial] = []
+        self._chain = [(-1, {CONSTANT: _ONE})]  # the last term's factors, with the products so far
+        self.held = arb(0)
+        for column in range(len(self.form.trees)):
+            if column in self.bases or column in self.lifted:
+                with reading.within(self.form.column_name(column)):
+                    self._add_utility(column)
+            else:
+                self.held += box.curve(column).peak(_ZERO, box.lower[column], box.upper[column])
+
+    def bound(self) -> Ball:
+        """The constant coefficient and the positive ones bound a polynomial on the unit box."""
+        counted = (c for monomial, c in self.total.items() if c > 0 or monomial == CONSTANT)
+        return up(sum(map(arb, counted), self.held))
+
+    def _add_variable(self, entry: object) -> None:
+        kind = reading.kind_of(entry, ("rate", "logistic", "utility"))
+        keys = ("shift", "scale", "a", "b") if kind == "logistic" else ("shift", "scale")
+        _, column, *numbers = reading.fields(entry, "kind", "column", *keys)
+        column = reading.index(column, len(self.form.trees), "column")
+        shift, scale, *argument = map(reading.number, numbers)
+        variable = _Variable(
+            len(self.variables), kind, column, fmpq_poly([shift, scale]), *argument
+        )
+        known = self.lifted if kind == "utility" else self.bases
+        if column in known:
+            raise CertificateError(f"{self.form.column_name(column)} has such a variable already")
+        if scale <= 0 or (kind == "logistic" and not variable.a):
+            raise CertificateError("its scale must be positive, and a logistic's a not zero")
+        if kind != "utility" and not self._covers(variable, shift, shift + scale):
+            raise CertificateError(
+                f"it does not cover the range of {self.form.column_name(column)}"
+            )
+        known[column] = variable
+        self.variables.append(variable)
+
+    def _covers(self, base: _Variable, least: Rational, most: Rational) -> bool:
+        lower, upper = self.box.lower[base.column], self.box.upper[base.column]
+        if base.kind == "rate":
+            return lower is not None and upper is not None and least <= lower <= upper <= most
+        with ctx.workprec(_PRECISION):
+            ends = -INFINITY if lower is None else lower, INFINITY if upper is None else upper
+            y = ((Interval(*map(arb, ends)) * -base.a + -base.b).exp() + 1) ** -1
+            return bool((least <= 0 or y.low >= least) and (most >= 1 or y.high <= most))
+
+    def _add_utility(self, column: int) -> None:
+        if column not in self.bases:
+            raise CertificateError("it has a utility variable but no base")
+        base, lifted, tree = self.bases[column], self.lifted.get(column), self.form.trees[column]
+        if base.kind == "rate":
+            utility = quotients.in_rate(tree, base.line)
+        else:
+            utility = quotients.in_logistic(tree, base.a, base.b, base.line)
+        top, bottom = utility
+        if lifted is None:
+            if bottom != 1:
+                raise CertificateError("its utility is no polynomial, and has no variable")
+            self._add(self.total, self.ring.univariate(base.number, utility.rounded_up()))
+            return
+        least, most = lifted.line(0), lifted.line(1)
+        if not utility.is_exact or not all(
+            map(quotients.is_positive, (bottom, top - least * bottom, most * bottom - top))
+        ):
+            raise CertificateError("its utility variable does not cover the utility's range")
+        self._add(self.total, self._quantity(lifted))
+        equation = self.equations[lifted.number] = self.ring.univariate(base.number, top)
+        divisor = self.ring.univariate(base.number, -bottom)
+        self.ring.add_product(equation, self._quantity(lifted), divisor)
+
+    def _quantity(self, variable: _Variable) -> Polynomial:
+        return self.ring.univariate(variable.number, variable.line)
+
+    def _add(self, total: Polynomial, polynomial: Polynomial, weight: Rational = _ONE) -> None:
+        self.ring.grant(len(polynomial))
+        self.ring.add_product(total, polynomial, {CONSTANT: weight})
+
+    def add_constraint(self, entry: object) -> None:
+        kind = reading.kind_of(entry, ("lower", "upper", "utility", "row"))
+        keys = ("scale", "ceiling") if kind == "row" else ("scale",)
+        _, index, *numbers = reading.fields(entry, "kind", "index", *keys)
+        scale, *ceiling = map(reading.number, numbers)
+        if scale <= 0 and kind != "utility":
+            raise CertificateError("its scale must be positive")
+        if kind == "row":
+            polynomial = self._row(reading.index(index, len(self.form.rows), "row"), *ceiling)
+        elif kind == "utility":
+            if reading.index(index, len(self.variables), "variable") not in self.equations:
+                raise CertificateError(f"variable {index} is no utility variable")
+            polynomial = self.equations[index]
+        else:
+            line = fmpq_poly([0, 1] if kind == "lower" else [1, -1])
+            polynomial = self.ring.univariate(
+                reading.index(index, len(self.variables), "variable"), line
+            )
+        self.constraints.append(self.ring.product([polynomial, {CONSTANT: scale}]))
+
+    def _row(self, row: int, ceiling: Rational) -> Polynomial:
+        entries, limit = self.form.rows[row], self.form.limit[row]
+        held = self.box.least(pair for pair in entries if pair[0] not in self.bases)
+        if limit is None or held is None:
+            raise CertificateError(f"{self.form.row_name(row)} has no finite limit")
+        uses = [(self.bases[column], use) for column, use in entries if column in self.bases]
+        if all(base.kind == "rate" for base, _ in uses):
+            polynomial = {CONSTANT: limit - held}
+            for base, use in uses:
+                self._add(polynomial, self._quantity(base), -use)
+            return polynomial
+        if any(base.kind == "rate" for base, _ in uses):
+            raise CertificateError(f"{self.form.row_name(row)} mixes rates and logistics")
+        return self._logistic_row(uses, limit - held, ceiling)
+
+    def _logistic_row(
+        self, uses: list[tuple[_Variable, Rational]], limit: Rational, ceiling: Rational
+    ) -> Polynomial:
+        """The row as a bound on a product of odds, cleared of its denominators."""
+        unit = reduce(fmpq.gcd, (use / base.a for base, use in uses), _ZERO)
+        powers = [(base, use / base.a / unit) for base, use in uses]
+        if sum(abs(power) for _, power in powers) > MAX_DEGREE:
+            raise CertificateError(f"its degree is past the limit of {MAX_DEGREE}")
+        exponent = limit / unit + sum(power * base.b for base, power in powers)
+        if not arb(exponent).exp() <= ceiling:
+            raise CertificateError("its ceiling is below the exponential that it stands for")
+        free, used = [{CONSTANT: ceiling}], [{CONSTANT: _ONE}]
+        for base, power in powers:
+            pair = [self.ring.univariate(base.number, 1 - base.line), self._quantity(base)]
+            falling, rising = pair if power > 0 else pair[::-1]
+            free += [falling] * int(abs(power))
+            used += [rising] * int(abs(power))
+        polynomial = self.ring.product(free)
+        self._add(polynomial, self.ring.product(used), -_ONE)
+        return polynomial
+
+    def add_term(self, entry: object) -> None:
+        has_squares = isinstance(entry, dict) and "squares" in entry
+        keys = ("monomials", "squares") if has_squares else ()
+        factors, weight, *squares = reading.fields(entry, "factors", "weight", *keys)
+        weight = reading.number(weight)
+        if weight < 0:
+            raise CertificateError("its weight is negative")
+        self.ring.grant(_WORK_PER_TERM)
+        listed = _indices(factors, len(self.constraints), "constraint")
+        multiplier = self._sum_of_squares(*squares) if squares else {CONSTANT: _ONE}
+        weighted = self.ring.product([multiplier, {CONSTANT: weight}])
+        self.ring.add_product(self.total, self._product(sorted(listed)), weighted)
+
+    def _product(self, factors: list[int]) -> Polynomial:
+        """The product of these constraints. It goes on from what it shares with the last one."""
+        chain = self._chain
+        shared = 0
+        while (
+            shared < min(len(factors), len(chain) - 1) and chain[shared + 1][0] == factors[shared]
+        ):
+            shared += 1
+        del chain[shared + 1 :]
+        for factor in factors[shared:]:
+            chain.append((factor, self.ring.product([chain[-1][1], self.constraints[factor]])))
+        return chain[-1][1]
+
+    def _sum_of_squares(self, monomials: object, squares: object) -> Polynomial:
+        primes = self.ring.primes
+        basis = [
+            prod(primes[variable] for variable in _indices(monomial, len(primes), "variable"))
+            for monomial in reading.items(monomials)
+        ]
+        rows = [reading.items(square, len(basis)) for square in reading.items(squares)]
+        if not all(type(entry) is int and abs(entry) < 2**128 for row in rows for entry in row):
+            raise CertificateError("the coefficients of a square must be integers below 2^128")
+        self.ring.grant(_WORK_PER_ENTRY * len(rows) * len(basis))
+        self.ring.spend(len(basis) ** 2, 0)
+        multiplier: Polynomial = {}
+        if rows and basis:
+            matrix = fmpz_mat(rows)
+            for left, line in zip(basis, (matrix.transpose() * matrix).tolist(), strict=True):
+                for right, entry in zip(basis, line, strict=True):
+                    multiplier[left * right] = multiplier.get(left * right, _ZERO) + entry
+        return multiplier
+
+
+def _indices(value: object, count: int, what: str) -> list[int]:
+    if len(reading.items(value)) > MAX_DEGREE:
+        raise CertificateError(f"its degree is past the limit of {MAX_DEGREE}")
+    return [reading.index(entry, count, what) for entry in reading.items(value)]

@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, names, units, option checks, files and progress."""

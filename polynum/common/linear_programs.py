@@ -1,0 +1,56 @@
+"""Small linear programs that the model needs: is it feasible, and how far do its rates go."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from polynum.common.arrays import Floats, Sparse
+
+
+class Solution(NamedTuple):
+    point: Floats
+    prices: Floats
+
+
+def maximize(
+    gain: Floats, matrix: Sparse, limit: Floats, low: Floats, high: Floats
+) -> Solution | None:
+    """The optimum of gain x with matrix x <= limit on a box, or None. The data must be scaled."""
+    from scipy.optimize import linprog
+
+    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    bounds = np.column_stack([low, high])
+    found = linprog(-gain, A_ub=matrix, b_ub=limit, bounds=bounds, options=options)
+    if found.status != 0:
+        return None
+    return Solution(np.clip(found.x, low, high), np.maximum(-found.ineqlin.marginals, 0.0))
+
+
+def equilibrate(matrix: Sparse, sizes: Floats) -> tuple[Sparse, Floats]:
+    """The matrix for columns measured in `sizes`, with each row divided by its largest entry."""
+    scaled = sp.csr_array(matrix @ sp.diags_array(sizes))
+    largest = abs(scaled).max(axis=1).toarray().ravel() if scaled.shape[0] else np.empty(0)
+    largest = np.where(largest > 0, largest, 1.0)
+    return sp.csr_array(sp.diags_array(1 / largest) @ scaled), largest
+
+
+def balance(matrix: Sparse) -> tuple[Sparse, Floats]:
+    """The matrix with rows and columns both scaled toward one, and its columns' sizes."""
+    sizes = np.ones(matrix.shape[1])
+    if matrix.nnz:
+        largest = abs(equilibrate(matrix, sizes)[0]).max(axis=0).toarray().ravel()
+        sizes = 1 / np.where(largest > 0, largest, 1.0)
+    return equilibrate(matrix, sizes)[0], sizes
+
+
+def typical_sizes(matrix: Sparse, limit: Floats, low: Floats, high: Floats) -> Floats:
+    """A positive size for each column: its upper end, or failing that what its rows suggest."""
+    ends = np.maximum(np.abs(low), np.abs(high))
+    known = np.isfinite(ends) & (ends > 0)
+    if known.all():
+        return ends
+    entries = matrix.tocoo()
+    hints = np.abs(np.concatenate([limit[entries.row] / entries.data, ends[known], low]))
+    hints = hints[np.isfinite(hints) & (hints > 0)]
+    return np.where(known, ends, np.median(hints) if len(hints) else 1.0)

@@ -1,0 +1,39 @@
+"""Rates written with a unit, such as "10 Gbit/s" or "155 Mbps"."""
+
+import re
+from fractions import Fraction
+
+from polynum.common.arrays import as_number
+from polynum.errors import ModelError
+
+DEFAULT_UNIT = "Mbit/s"
+
+_PREFIXES = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4, "p": 5}
+_UNIT = re.compile(r"([kmgtp]?)(i?)\s*(bits?|bytes?|b)\s*(?:/\s*s(?:ec)?|ps)", re.IGNORECASE)
+_QUANTITY = re.compile(
+    r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*([A-Za-z].*)"
+)
+
+
+def bits_per_second(unit: str) -> Fraction:
+    """The size of a unit. A capital B is a byte, except in a unit that is all capitals."""
+    found = _UNIT.fullmatch(unit.strip()) if isinstance(unit, str) else None
+    if found is None or (found[2] and not found[1]):
+        raise ModelError(f"unknown unit {unit!r:.60}; write one such as bit/s, Mbit/s or Gbps")
+    prefix, binary, base = found.groups()
+    if base == "B" and found[0].isupper():
+        raise ModelError(f"{unit!r} may be bits or bytes; write {prefix}bit/s or {prefix}byte/s")
+    bits = 8 if base == "B" or base.lower().startswith("byte") else 1
+    return bits * Fraction(1024 if binary else 1000) ** _PREFIXES[prefix.lower()]
+
+
+def as_rate(value: object, unit: str | None, what: str) -> float:
+    """A number as it is, or text with a unit converted to `unit`."""
+    found = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) else None
+    if found is None or len(found[1]) > 400:
+        return as_number(value, what)
+    try:
+        size = Fraction(found[1]) * bits_per_second(found[2])
+    except ModelError as error:
+        raise ModelError(f"{what}: {error}") from None
+    return as_number(size / bits_per_second(unit or DEFAULT_UNIT), what)

@@ -1,0 +1,1 @@
+"""Bounds by Lagrangian decomposition, for utilities of any shape."""

@@ -1,0 +1,167 @@
+"""The Lagrange dual, equation (8) of Fazel and Chiang: the least bound that prices prove.
+
+Its value is that of the program with each utility replaced by its concave envelope. Best
+responses to prices lie on the envelopes, so a linear program through the responses found so
+far proposes the next prices, and its value shows how much lower the bound could still go.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from polynum.common.arrays import Floats
+from polynum.concave.newton import Newton
+from polynum.heuristics.admission import admit
+from polynum.heuristics.local_search import UnitProgram, one_thread
+from polynum.result import Stop
+from polynum.run import Method, Run
+
+_MANY_COLUMNS = 300  # from here on the dual is smooth enough for quasi-Newton steps to help
+_MOST_ENTRIES = 40_000  # in the matrix, for linear programs
+_MOST_DESCENTS = 400
+_MOST_ROUNDS = 60
+_SHORTEST_SEGMENT = 1e-8
+_DISCOUNTS = (0.999, 0.9, 0.7, 1.1, 0.4, 0.0)  # of the best prices, for other responses
+
+
+@dataclass(frozen=True)
+class Lagrange(Method):
+    """The least bound that link prices alone prove, for any utilities, with its duality gap."""
+
+    @property
+    def name(self) -> str:
+        return "lagrange"
+
+    def solve(self, run: Run) -> Stop:
+        if run.program.concave:
+            return Newton().solve(run)
+        with one_thread():
+            return _Dual(run).solve()
+
+
+class _Dual:
+    def __init__(self, run: Run) -> None:
+        self._run, self._program, self._unit = run, run.program, UnitProgram(run)
+        self._relaxed: Floats | None = None  # the best rates on the envelopes
+
+    def solve(self) -> Stop:
+        run, program = self._run, self._program
+        for prices in (np.zeros(len(program.limit)), run.start_prices()):
+            if prices is not None:
+                run.offer_prices(prices)
+        run.offer_rates(self._responses(0.0))
+        run.record()
+        if len(program.lower) >= _MANY_COLUMNS and not run.halt():
+            self._descend()
+            self._recover(_DISCOUNTS[:1], polish=False)
+        tractable = self._unit.matrix.nnz <= _MOST_ENTRIES
+        minimal = tractable and not run.halt() and self._refine_envelopes()
+        self._recover(_DISCOUNTS, polish=tractable)
+        if stop := run.halt():
+            return stop
+        if not minimal:
+            return Stop.ITERATION_LIMIT
+        run.notes.append("No link prices prove a tighter bound; 'branch-and-bound' can.")
+        return Stop.DEGREE_LIMIT
+
+    def _row_prices(self, scaled: Floats) -> Floats:
+        prices = np.zeros(len(self._program.limit))
+        prices[self._program.tight] = scaled * self._program.scale / self._unit.row_sizes
+        return prices
+
+    def _charges(self, prices: Floats | None = None) -> Floats:
+        """What a unit of each column costs, by default at the best prices so far."""
+        prices = self._run.proof if prices is None else prices
+        return (
+            np.zeros(len(self._program.lower)) if prices is None else prices @ self._program.matrix
+        )
+
+    def _responses(self, discount: float, prices: Floats | None = None) -> Floats:
+        return self._program.curves.peak(discount * self._charges(prices))[0]
+
+    def _descend(self) -> None:
+        """Limited-memory BFGS on the bound. It stalls at a kink, but by then it is close."""
+        run, program, unit = self._run, self._program, self._unit
+        # Each row in units of its own limit, so that one step suits all prices.
+        sizes = np.maximum(np.abs(unit.limit), 1.0)
+
+        def bound(scaled: Floats) -> tuple[float, Floats]:
+            prices = self._row_prices(scaled / sizes)
+            rates, tops = program.curves.peak(self._charges(prices))
+            slack = (unit.limit - unit.matrix @ unit.point(rates)) / sizes
+            return float(prices @ program.limit + tops.sum()) / program.scale, slack
+
+        def step(scaled: Floats) -> None:
+            run.offer_prices(self._row_prices(scaled / sizes))
+            run.record()
+            if run.halt() or run.seconds > 2 * run.seconds_left:  # leave time for an allocation
+                raise StopIteration
+
+        if len(sizes):
+            options = {"maxiter": _MOST_DESCENTS, "ftol": 1e-7, "gtol": 0.0}
+            start, bounds = np.zeros(len(sizes)), Bounds(0, np.inf)
+            minimize(
+                bound,
+                start,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=bounds,
+                callback=step,
+                options=options,
+            )
+
+    def _refine_envelopes(self) -> bool:
+        """True once the bound is as low as prices can make it, to within the run's tolerance."""
+        run, unit = self._run, self._unit
+        points = [unit.low, unit.high, *(unit.point(self._responses(d)) for d in (0.99, 1, 1.01))]
+        for _ in range(_MOST_ROUNDS):
+            found = self._maximize_envelopes(np.sort(points, axis=0))
+            if found is None:
+                return False
+            prices, value = found
+            run.offer_prices(prices)
+            run.record()
+            if run.bound - value <= max(run.gap / 10, 1e-9) * run.divisor(value):
+                return True
+            points += [
+                unit.point(self._responses(1.0, p)) for p in (prices, (prices + run.proof) / 2)
+            ]
+        return False
+
+    def _maximize_envelopes(self, points: Floats) -> tuple[Floats, float] | None:
+        """The prices and the value of the program whose utilities join the sorted `points`."""
+        unit = self._unit
+        for earlier, later in pairwise(points):
+            np.copyto(later, earlier, where=later - earlier < _SHORTEST_SEGMENT)
+        values = np.array([unit.values(point) for point in points])
+        lengths, rises = np.diff(points, axis=0), np.diff(values, axis=0)
+        columns, kept = np.nonzero(lengths)[1], lengths > 0
+        slopes = rises[kept] / lengths[kept]
+        box = np.column_stack([np.zeros(len(columns)), lengths[kept]])
+        room = unit.limit - unit.matrix @ points[0]
+        found = unit.maximize(slopes, unit.matrix[:, columns], room, box)
+        if found is None:
+            return None
+        self._relaxed = unit.rates(points[0] + np.bincount(columns, found.point, len(points[0])))
+        value = values[0].sum() + slopes @ found.point
+        return self._row_prices(found.prices), float(value * self._program.scale)
+
+    def _recover(self, discounts: tuple[float, ...], *, polish: bool) -> None:
+        """Admit flows in the order that the prices suggest, and polish the best outcomes."""
+        run = self._run
+        starts = [] if self._relaxed is None else [run.evaluate(self._relaxed)]
+        for discount in discounts:
+            if run.halt() and run.history[1:] and discount != discounts[0]:
+                break
+            wanted = self._responses(discount)
+            if self._program.packing:
+                wanted = admit(run, wanted, self._charges(), self._relaxed)
+            starts.append(run.evaluate(wanted))
+        ranked = sorted((s for s in starts if s is not None), key=lambda start: -start.value)
+        for start in ranked[: len(ranked) if self._unit.small else 1]:
+            run.offer_rates(start.point)
+            if polish and run.seconds_left > 0:
+                run.offer_optimum(self._unit.polish(start.point))
+        run.record()

@@ -1,0 +1,160 @@
+"""Model files: the plain data of a TOML or JSON file, as a model."""
+
+import inspect
+import math
+from typing import Any
+
+import numpy as np
+
+from polynum.common.arrays import as_floats
+from polynum.common.names import Name, Names, suggestion
+from polynum.common.units import bits_per_second
+from polynum.errors import ModelError
+from polynum.formats.text.messages import at, check_keys, quote
+from polynum.formats.text.quantities import Quantities, bare_number
+from polynum.model import Flow, Layout, Link
+from polynum.model.declarations import to_arrays
+from polynum.program.presolve import PresolvedModel
+from polynum.utilities.kinds import KINDS, Utility
+
+FORMAT = 1
+
+_TOP_KEYS = ("format", "unit", "links", "flows", "layout")
+_LINK_KEYS = ("capacity", "cost", "name")
+_FLOW_KEYS = ("route", "paths", "utility", "min_rate", "max_rate", "name")
+_LAYOUT_KEYS = ("labels", "positions", "ends")
+_SIGNATURES = {kind: inspect.signature(utility).parameters for kind, utility in KINDS.items()}
+
+
+def read_document(document: object, unit: str | None = None) -> PresolvedModel:
+    top = _table(document, "a model file")
+    check_format(top.get("format", FORMAT))
+    check_keys(top, _TOP_KEYS)
+    if "flows" not in top:
+        raise ModelError("a model file needs 'links' and 'flows', and this has no 'flows'")
+    quantities = Quantities(settle_unit(top.get("unit"), unit))
+    links: dict[Name, Link] = {}
+    flows: dict[Name, Flow] = {}
+    link_names = {}
+    for key, entry in _table(top.get("links", {}), "'links'").items():
+        with at(f"link {quote(key)}"):
+            link_names[key] = _new_name(key, entry, links)
+            links[link_names[key]] = _link(entry, quantities)
+    for key, entry in _table(top["flows"], "'flows'").items():
+        with at(f"flow {quote(key)}"):
+            flows[_new_name(key, entry, flows)] = _flow(entry, link_names, quantities)
+    quantities.warn_if_mixed()
+    arrays = to_arrays(links, flows, quantities.unit)
+    arrays |= {"link_names": _names(list(links)), "flow_names": _names(list(flows))}
+    return PresolvedModel.assemble(**arrays, layout=read_layout(top.get("layout"), len(links)))
+
+
+def check_format(number: object) -> None:
+    if isinstance(number, bool) or bare_number(number) != FORMAT:
+        raise ModelError(
+            f"the file has format {quote(number)}; this version of polynum reads format {FORMAT}"
+        )
+
+
+def settle_unit(stated: Any, asked: str | None) -> str | None:
+    """A file's own unit stands: its utilities are written in it."""
+    if None not in (stated, asked) and bits_per_second(stated) != bits_per_second(str(asked)):
+        raise ModelError(f"the model's unit is {stated}, so it cannot be read in {asked}")
+    return asked if stated is None else stated
+
+
+def _table(value: object, what: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ModelError(f"{what} must be a table of names and values, not {quote(value)}")
+    return value
+
+
+def _new_name(key: str, entry: object, taken: dict[Name, Any]) -> Name:
+    """Keys are text, so an entry states any other kind of name."""
+    name = read_name(entry["name"]) if isinstance(entry, dict) and "name" in entry else key
+    if name in taken:
+        raise ModelError(f"the name {quote(name)} is already taken")
+    return name
+
+
+def read_name(value: object) -> Name:
+    if isinstance(value, list):
+        return tuple(map(read_name, value))
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise ModelError(f"a name is text, a number or a list of these, not {quote(value)}")
+
+
+def _names(names: list[Name]) -> Names:
+    numbered = all(type(name) is int and name == at for at, name in enumerate(names))
+    return Names(range(len(names)) if numbered else names)
+
+
+def _link(entry: object, quantities: Quantities) -> Link:
+    if not isinstance(entry, dict):
+        return Link(quantities.read(entry, "capacity"))
+    check_keys(entry, _LINK_KEYS)
+    if entry.get("capacity", 0) is None and entry.get("cost") is None:
+        raise ModelError("capacity must be a number, not null")
+    return Link(_quantity(entry, "capacity", math.inf, quantities), entry.get("cost"))
+
+
+def _flow(entry: object, link_names: dict[str, Name], quantities: Quantities) -> Flow:
+    table = _table(entry, "a flow")
+    check_keys(table, _FLOW_KEYS)
+    paths, utility = table.get("paths"), table.get("utility")
+    if paths is not None and not isinstance(paths, list):
+        raise ModelError(f"paths must be a list of routes, not {quote(paths)}")
+    return Flow(
+        _route(table.get("route"), link_names),
+        read_utility(utility) if isinstance(utility, dict) else utility,
+        min_rate=_quantity(table, "min_rate", 0.0, quantities),
+        max_rate=_quantity(table, "max_rate", math.inf, quantities),
+        paths=None if paths is None else [_route(path, link_names) for path in paths],
+    )
+
+
+def _quantity(table: dict[str, Any], key: str, default: float, quantities: Quantities) -> float:
+    return default if table.get(key) is None else quantities.read(table[key], key)
+
+
+def _route(route: Any, link_names: dict[str, Name]) -> Any:
+    if isinstance(route, dict):
+        return {link_names.get(key, key): bare_number(use) for key, use in route.items()}
+    if isinstance(route, list):
+        return [link_names.get(str(key), key) for key in route]
+    return route
+
+
+def read_utility(table: dict[str, Any]) -> Utility:
+    parameters = {key: bare_number(value) for key, value in table.items()}
+    kind = parameters.pop("kind", None)
+    if not isinstance(kind, str) or kind not in KINDS:
+        problem = "needs a 'kind'" if kind is None else f"has the unknown kind {quote(kind)}"
+        hint = suggestion(str(kind).lower(), KINDS) or f"; the kinds are {', '.join(KINDS)}"
+        raise ModelError(f"the utility {problem}{hint}")
+    with at(f"utility '{kind}'"):
+        check_keys(parameters, tuple(_SIGNATURES[kind]))
+        for name, parameter in _SIGNATURES[kind].items():
+            if name not in parameters and parameter.default is parameter.empty:
+                raise ModelError(f"the parameter '{name}' is missing")
+    return KINDS[kind](**parameters)
+
+
+def read_layout(value: object, links: int) -> Layout | None:
+    if value is None:
+        return None
+    with at("layout"):
+        table = _table(value, "it")
+        check_keys(table, _LAYOUT_KEYS)
+        labels, positions, ends = (table.get(key) for key in _LAYOUT_KEYS)
+        if not isinstance(labels, list) or not all(isinstance(label, str) for label in labels):
+            raise ModelError("'labels' must list the nodes' names")
+        if isinstance(positions, list):
+            positions = [[math.nan] * 2 if pair == [] else pair for pair in positions]
+        positions, ends = as_floats(positions, "'positions'"), as_floats(ends, "'ends'")
+        if positions.shape != (len(labels), 2) or np.isinf(positions).any():
+            raise ModelError("'positions' must hold [x, y], or [], for each label")
+        if ends.shape != (links, 2) or not np.isin(ends, np.arange(len(labels))).all():
+            raise ModelError("'ends' must hold the numbers of two nodes for each link")
+    return Layout(tuple(labels), positions, ends.astype(np.intp))

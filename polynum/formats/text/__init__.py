@@ -1,0 +1,1 @@
+"""What all readers share: decoding, syntax, numbers, limits and the wording of errors."""

@@ -1,0 +1,1 @@
+"""Networks of nodes and edges, and the models that are built on them."""

@@ -1,0 +1,1 @@
+"""Formulas in x: parsing them, and evaluating them at points and over intervals."""

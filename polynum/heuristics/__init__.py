@@ -1,0 +1,1 @@
+"""Primal heuristics that several methods share. They propose rates and prove nothing."""

@@ -1,0 +1,1 @@
+"""From a model to one relaxation: its polynomials, its terms and its equations."""

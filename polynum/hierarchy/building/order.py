@@ -1,0 +1,102 @@
+"""One order of a hierarchy before it is built: its cliques, its size, and whether it fits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from polynum.errors import MethodError
+from polynum.hierarchy.building.cliques import Clique
+from polynum.hierarchy.building.form import Block, PolynomialForm
+from polynum.hierarchy.building.matching import Matching
+from polynum.hierarchy.building.size import Size, count
+from polynum.hierarchy.options import HierarchyOptions
+
+_AFFORDABLE = 1.0  # seconds that larger cliques, which give a tighter bound, may cost
+_MOST_WIDENED = 100  # columns; beyond, widening is not worth working out
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """A hierarchy at one degree, on the largest cliques that are cheap."""
+
+    form: PolynomialForm
+    method: HierarchyOptions
+    degree: int
+    blocks: list[Block]
+    size: Size
+
+    @classmethod
+    def first(cls, form: PolynomialForm, method: HierarchyOptions) -> "Order":
+        """The order asked for, or else the lowest that holds the model. Refused if too large."""
+        lowest = form.degree + form.degree % 2 if method.rule.squares else form.degree
+        order = cls.at(form, method, method.degree or lowest)
+        if not order.fits:
+            raise MethodError(f"{order.too_large}; try {order._advice(lowest)}")
+        return order
+
+    @classmethod
+    def at(cls, form: PolynomialForm, method: HierarchyOptions, degree: int) -> "Order":
+        orders = []
+        for cliques in _layouts(form, method.sparse):
+            blocks = list(form.blocks(cliques))
+            size = count(form, blocks, method.rule, _useful_degree(form, method, degree))
+            orders.append(cls(form, method, degree, blocks, size))
+        cheapest = min(orders, key=lambda order: (not order.fits, order.seconds))
+        budget = max(_AFFORDABLE, 1.5 * cheapest.seconds)
+        return next((o for o in orders if o.fits and o.seconds <= budget), cheapest)
+
+    def next(self) -> "Order":
+        return self.at(self.form, self.method, self.next_degree)
+
+    @property
+    def next_degree(self) -> int:
+        """Sums of squares have even degree, so they climb by two."""
+        return self.degree + (2 if self.method.rule.squares else 1)
+
+    @property
+    def fits(self) -> bool:
+        return self.size.fits(self.method.backend)
+
+    @property
+    def seconds(self) -> float:
+        return self.size.seconds(self.method.backend)
+
+    @property
+    def too_large(self) -> str:
+        layout = "sparse" if len(self.blocks) > 1 else "dense"
+        return f"the {layout} relaxation of degree {self.degree} is too large: it has {self.size}"
+
+    def build(self) -> Matching:
+        degree = _useful_degree(self.form, self.method, self.degree)
+        return Matching(self.form, self.blocks, self.method.rule, degree)
+
+    def _advice(self, lowest: int) -> str:
+        options = ["a lower degree"] if self.degree > lowest else []
+        if self.method.sparse is False and len(self.form.structure.cliques) > 1:
+            options.append("sparse=True")
+        if self.method.backend != "cvxpy" and self.size.fits("cvxpy"):
+            options.append("backend='cvxpy'")
+        return ", ".join([*options, "'branch-and-bound' or 'lagrange'"])
+
+
+def _layouts(form: PolynomialForm, sparse: bool | None) -> Iterator[list[Clique]]:
+    """The sets of cliques that the option allows, from the tightest bound to the least work."""
+    structure = form.structure
+    if not sparse and structure.columns:
+        yield [tuple(structure.columns)]
+    if sparse is False and structure.columns:
+        return
+    wider = structure.wider_cliques() if len(structure.columns) <= _MOST_WIDENED else None
+    if wider is not None and len(wider) > 1:
+        yield wider
+    yield structure.cliques
+
+
+def _useful_degree(form: PolynomialForm, method: HierarchyOptions, degree: int) -> int:
+    """The degree less one where only σ_0 could reach it, and so must vanish there.
+
+    That is Putinar's case on constraints of odd degree. The bound is the same, but the
+    program is far smaller, and has the interior that solvers need.
+    """
+    odd = all(c.polynomial.degree % 2 and not c.is_equation for c in form.conditions)
+    idle = not method.rule.products and odd and degree % 2 == 0 and form.objective.degree < degree
+    return degree - idle

@@ -1,0 +1,70 @@
+"""The options that the three hierarchies share, and the rule by which they differ."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from polynum.common.options import bad_option, require_choice, require_count
+from polynum.conic.solvers import BACKENDS, SolverChoice
+from polynum.errors import MethodError
+from polynum.run import Method
+
+_HIGHEST_DEGREE = 64
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What a hierarchy allows in a term.
+
+    `products`: several constraints. `powers`: the same one repeatedly. `squares`: a sum of
+    squares as the multiplier, where otherwise it is a nonnegative constant.
+    """
+
+    products: bool
+    powers: bool
+    squares: bool
+
+    def half_degree(self, spare_degree: int) -> int:
+        """The degree of the polynomials that are squared in a multiplier."""
+        return spare_degree // 2 if self.squares else 0
+
+
+@dataclass(frozen=True)
+class HierarchyOptions(Method):
+    """Minimize γ such that γ − Σ U_s(x_s) is a sum of terms that are >= 0 on all feasible rates.
+
+    `degree` is the highest degree of a term; None climbs until optimality is proved or a limit
+    is reached. `sparse` keeps each term within one clique of flows; None decides by size.
+    `backend` is "cvxpy" or "picos". `solver` names one of its solvers, in place of the choice
+    by size, and `solver_options` go to that solver.
+    """
+
+    degree: int | None = None
+    sparse: bool | None = None
+    backend: str = "cvxpy"
+    solver: str | None = None
+    solver_options: Mapping[str, Any] | None = field(default=None, hash=False)
+
+    rule: ClassVar[Rule]
+
+    def __post_init__(self) -> None:
+        if self.degree is not None:
+            degree = require_count("degree", self.degree, 1, _HIGHEST_DEGREE)
+            object.__setattr__(self, "degree", degree)
+        if not isinstance(self.sparse, bool | None):
+            raise bad_option("sparse", "True, False or None", self.sparse)
+        require_choice("backend", self.backend, BACKENDS)
+        if not isinstance(self.solver, str | None):
+            raise bad_option("solver", "None or a solver's name", self.solver)
+        if not isinstance(self.solver_options, Mapping | None):
+            raise bad_option("solver_options", "None or a mapping", self.solver_options)
+        if self.solver_options and self.solver is None:
+            raise MethodError("solver_options belong to one solver, so name it with solver=")
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    @property
+    def choice(self) -> SolverChoice:
+        return SolverChoice(self.backend, self.solver, dict(self.solver_options or {}))

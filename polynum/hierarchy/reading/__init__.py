@@ -1,0 +1,1 @@
+"""What a solved relaxation says: its moments, its prices and its identity."""

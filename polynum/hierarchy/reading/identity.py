@@ -1,0 +1,92 @@
+"""A relaxation's identity as a sympy expression."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+
+from polynum.algebra.polynomial import SparsePolynomial
+from polynum.algebra.symbolic import negated_product, to_sympy
+from polynum.common.arrays import Floats
+from polynum.hierarchy.building.matching import Matching
+from polynum.hierarchy.building.products import Product
+from polynum.hierarchy.reading.units import UserUnits
+
+_LETTERS = {"rate": "x", "logistic": "y", "utility": "u"}
+_INVISIBLE = 1e-9  # against an objective whose largest coefficient is 1
+
+
+class SymbolicIdentity:
+    """Symbols are numbered by column, so that no name of the user's becomes LaTeX."""
+
+    def __init__(self, matching: Matching, units: UserUnits) -> None:
+        self._matching, self._units = matching, units
+        variables = matching.form.variables
+        self.symbols = [sympy.Symbol(f"{_LETTERS[v.kind]}_{v.column + 1}") for v in variables]
+
+    def unknown(self) -> Any:
+        """The identity with a symbol for γ and for each unknown of each multiplier."""
+        terms = (
+            (product, self._polynomial(product, _unknowns(product, number)))
+            for number, product in enumerate(self._matching.products, 1)
+        )
+        return self._assemble(sympy.Symbol("gamma"), terms)
+
+    def solved(self, values: Floats, gamma: float) -> Any:
+        """The identity with numbers, less the terms that are zero."""
+        terms = (
+            (product, self._polynomial(product, self._units.multiplier(product, values[span])))
+            for product, span in self._matching.spans()
+            if np.abs(values[span]).max() > _INVISIBLE
+        )
+        return self._assemble(sympy.Float(gamma), terms)
+
+    def row_prices(self, values: Floats) -> dict[int, Any]:
+        """For each row, its own multiplier as a price per unit of its limit."""
+        prices: dict[int, Any] = {}
+        for product, span in self._matching.spans():
+            factors = [self._matching.form.conditions[k] for k in product.factors]
+            if [f.source.kind for f in factors] == ["row"] and values[span].max() > _INVISIBLE:
+                multiplier = self._polynomial(
+                    product, self._units.multiplier(product, values[span])
+                )
+                relief = self._units.polynomial(factors[0].relief).scaled(
+                    1 / factors[0].source.scale
+                )
+                row = factors[0].source.index
+                prices[row] = prices.get(row, 0) + sympy.expand(multiplier * self._sympy(relief))
+        return prices
+
+    @cached_property
+    def _constraints(self) -> list[Any]:
+        return [self._sympy(self._units.constraint(c)) for c in self._matching.form.conditions]
+
+    def _assemble(self, gamma: Any, terms: Iterator[tuple[Product, Any]]) -> Any:
+        utility = self._sympy(self._units.polynomial(self._matching.form.objective))
+        products = (
+            negated_product(multiplier, *(self._constraints[k] for k in product.factors))
+            for product, multiplier in terms
+        )
+        return sympy.Add(gamma, -utility, *products)
+
+    def _polynomial(self, product: Product, coefficients: Any) -> Any:
+        basis = product.basis
+        monomials = [a + b for a in basis for b in basis] if product.kind == "squares" else basis
+        return to_sympy(zip(monomials, coefficients.ravel().tolist(), strict=True), self.symbols)
+
+    def _sympy(self, polynomial: SparsePolynomial) -> Any:
+        return to_sympy(polynomial.terms.items(), self.symbols)
+
+
+def _unknowns(product: Product, number: int) -> Any:
+    """λ_k for a constant, the entries Q_k,i,j of a Gram matrix, or free coefficients μ_k,i."""
+    side = range(len(product.basis))
+    if product.kind == "constant":
+        names = [f"lambda_{number}"]
+    elif product.kind == "free":
+        names = [f"mu_{number}_{i}" for i in side]
+    else:
+        names = [f"Q_{number}_{min(i, j)}_{max(i, j)}" for i in side for j in side]
+    return np.array([sympy.Symbol(name) for name in names], dtype=object)

@@ -1,0 +1,243 @@
+"""One order of a hierarchy as its user sees it, before or after solving."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import isfinite
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from polynum.common.arrays import Floats
+from polynum.common.names import Name
+from polynum.conic.solvers import backend_module
+from polynum.hierarchy.building.matching import Matching
+from polynum.hierarchy.building.order import Order
+from polynum.hierarchy.reading import prices
+from polynum.hierarchy.reading.moments import RANK_TOLERANCE, CliqueMoments, Moments
+from polynum.hierarchy.reading.units import UserUnits
+from polynum.result import Named
+
+if TYPE_CHECKING:
+    from polynum.hierarchy.reading.identity import SymbolicIdentity
+
+Monomials = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What solving gave: a true bound, and, if it is finite, the numbers behind it."""
+
+    solver: str | None
+    bound: float
+    values: Floats | None = None
+    moments: Moments | None = None
+    rates: Floats | None = None
+    flat: bool = False
+
+
+class Multiplier(NamedTuple):
+    """The multiplier of a product of constraints, on monomials that index `variables`.
+
+    `coefficients` is a Gram matrix for a sum of squares, and a vector otherwise.
+    """
+
+    constraints: tuple[str, ...]
+    monomials: Monomials
+    coefficients: Floats
+
+
+class MomentMatrix(NamedTuple):
+    """The moments of one clique, on monomials that index `variables`. `np.asarray` works."""
+
+    flows: tuple[Name, ...]
+    monomials: Monomials
+    matrix: Floats
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.matrix, dtype=dtype, copy=copy)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Relaxation:
+    """A relaxation, in the user's names and units. What needs a solution is empty without one."""
+
+    _order: Order
+    _matching: Matching
+    _outcome: Outcome | None = None
+
+    rank_tolerance = RANK_TOLERANCE
+
+    @property
+    def hierarchy(self) -> str:
+        return self._order.method.name
+
+    @property
+    def degree(self) -> int:
+        return self._order.degree
+
+    @property
+    def sparse(self) -> bool:
+        return len(self._order.blocks) > 1
+
+    @cached_property
+    def cliques(self) -> tuple[tuple[Name, ...], ...]:
+        """The flows that may appear together in a term."""
+        return tuple(self._units.flow_names(block.variables) for block in self._order.blocks)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """What each variable stands for."""
+        return tuple(map(self._units.variable_name, range(len(self._order.form.variables))))
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The counts of variables, moments, multipliers and matrices, and the largest side."""
+        matching = self._matching
+        return {
+            "variables": len(matching.form.variables),
+            "moments": len(matching.table),
+            "multipliers": len(matching.products),
+            "matrices": len(matching.conic.blocks),
+            "largest_matrix": max(matching.conic.blocks, default=0),
+        }
+
+    @property
+    def solver(self) -> str | None:
+        return None if self._outcome is None else self._outcome.solver
+
+    @property
+    def bound(self) -> float | None:
+        """The paper's γ, corrected for the solver's error; inf if the degree is too low."""
+        return None if self._outcome is None else self._outcome.bound
+
+    @property
+    def ranks(self) -> tuple[tuple[int, ...], ...]:
+        """For each clique, the ranks of the moment matrices M_0, M_1, ..."""
+        return tuple(clique.ranks for clique in self._clique_moments)
+
+    @property
+    def flat(self) -> bool:
+        """Whether the rank test passed in every clique, and its points attain the bound."""
+        return self._outcome is not None and self._outcome.flat
+
+    @cached_property
+    def moment_matrices(self) -> tuple[MomentMatrix, ...]:
+        return tuple(
+            MomentMatrix(flows, tuple(c.basis), self._units.moments(c.basis, c.matrix))
+            for flows, c in zip(self.cliques, self._clique_moments, strict=False)
+        )
+
+    @cached_property
+    def multipliers(self) -> tuple[Multiplier, ...]:
+        """The multipliers that are not zero."""
+        if (values := self._values) is None:
+            return ()
+        names = [self._units.constraint_name(c) for c in self._order.form.conditions]
+        return tuple(
+            Multiplier(
+                tuple(names[k] for k in product.factors),
+                product.basis,
+                self._units.multiplier(product, values[span]),
+            )
+            for product, span in self._matching.spans()
+            if np.abs(values[span]).max() > prices.NEGLIGIBLE
+        )
+
+    @cached_property
+    def link_prices(self) -> Named:
+        """Each link's own multiplier λ_l, at the best rates."""
+        links = self._order.form.program.network.link_names
+        return Named(links, np.array([self._set_prices.get((k,), 0.0) for k in range(len(links))]))
+
+    @cached_property
+    def joint_prices(self) -> dict[tuple[Name, ...], float]:
+        """The nonzero multipliers λ_jk... of products of links, at the best rates."""
+        links = self._order.form.program.network.link_names
+        return {
+            tuple(links[row] for row in rows): price
+            for rows, price in self._set_prices.items()
+            if len(rows) > 1 and rows[-1] < len(links)
+        }
+
+    @cached_property
+    def price_polynomials(self) -> dict[Name, Any]:
+        """Each link's own multiplier λ_l(x) as a sympy expression in `symbols`, unless zero."""
+        links = self._order.form.program.network.link_names
+        found = {} if self._values is None else self._symbolic.row_prices(self._values)
+        return {links[row]: price for row, price in sorted(found.items()) if row < len(links)}
+
+    @cached_property
+    def coordination(self) -> tuple[tuple[Name, Name], ...]:
+        """The pairs of flows whose cross term is not zero in some term of the identity."""
+        columns = (
+            () if self._values is None else prices.coupled_columns(self._matching, self._values)
+        )
+        owners = ({self._units.flow_of(column) for column in pair} for pair in columns)
+        pairs = {tuple(sorted(f for f in flows if f is not None)) for flows in owners}
+        names = self._order.form.program.network.flow_names
+        return tuple((names[pair[0]], names[pair[1]]) for pair in sorted(pairs) if len(pair) == 2)
+
+    @property
+    def symbols(self) -> tuple[Any, ...]:
+        """The sympy symbol of each of `variables`."""
+        return tuple(self._symbolic.symbols)
+
+    def identity(self) -> Any:
+        """γ − Σ U − Σ terms as a sympy expression, which must vanish for all rates."""
+        if self._outcome is None or self._values is None:
+            return self._symbolic.unknown()
+        return self._symbolic.solved(self._values, self._outcome.bound)
+
+    def to_cvxpy(self) -> Any:
+        """A `cvxpy.Problem` that minimizes γ over the multipliers."""
+        return backend_module("cvxpy").translate(self._matching.conic)
+
+    def to_picos(self) -> Any:
+        """A `picos.Problem` over the moments: the dual, whose optimal value is γ too."""
+        return backend_module("picos").translate(self._matching.conic)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the matrices and polynomials, as plain data for strict JSON."""
+        plain = ("hierarchy", "degree", "sparse", "sizes", "solver", "flat", "rank_tolerance")
+        return {name: getattr(self, name) for name in plain} | {
+            "bound": self.bound if self.bound is not None and isfinite(self.bound) else None,
+            "cliques": [list(map(str, clique)) for clique in self.cliques],
+            "ranks": [list(ranks) for ranks in self.ranks],
+            "link_prices": self.link_prices.to_dict(),
+            "joint_prices": [
+                {"links": list(map(str, links)), "price": price}
+                for links, price in self.joint_prices.items()
+            ],
+            "coordination": [list(map(str, pair)) for pair in self.coordination],
+        }
+
+    def __repr__(self) -> str:
+        cliques = f"{len(self._order.blocks):,} cliques" if self.sparse else "dense"
+        test = "flat" if self.flat else "not flat"
+        state = "not solved" if self.bound is None else f"bound {self.bound:.9g}, {test}"
+        return f"<Relaxation: {self.hierarchy} of degree {self.degree}, {cliques}, {state}>"
+
+    @property
+    def _values(self) -> Floats | None:
+        return None if self._outcome is None else self._outcome.values
+
+    @property
+    def _clique_moments(self) -> list[CliqueMoments]:
+        moments = None if self._outcome is None else self._outcome.moments
+        return [] if moments is None else moments.cliques
+
+    @cached_property
+    def _set_prices(self) -> dict[tuple[int, ...], float]:
+        if self._outcome is None or self._values is None or self._outcome.rates is None:
+            return {}
+        return prices.row_set_prices(self._matching, self._values, self._outcome.rates)
+
+    @cached_property
+    def _units(self) -> UserUnits:
+        return UserUnits(self._matching)
+
+    @cached_property
+    def _symbolic(self) -> "SymbolicIdentity":
+        from polynum.hierarchy.reading.identity import SymbolicIdentity
+
+        return SymbolicIdentity(self._matching, self._units)

@@ -1,0 +1,1 @@
+"""Solving relaxations of rising degree, for a true bound and for rates."""

@@ -1,0 +1,1 @@
+"""The standard form that every method solves: presolve, caps on rates, and repair."""

@@ -1,0 +1,60 @@
+"""Presolve: from a model to its standard form, or to the reason why it has no optimum."""
+
+import numpy as np
+
+from polynum.errors import ModelError
+from polynum.model import Model
+from polynum.model.network import Network
+from polynum.program.caps import close
+from polynum.program.lifting import column_name
+from polynum.program.program import Program
+from polynum.program.propagation import Obstacle, reach
+from polynum.program.repair import Region
+from polynum.utilities.kinds import UndefinedError
+
+
+class PresolvedModel(Model):
+    """A model with its standard form. `obstacle` says why there is no optimum, if there is none."""
+
+    obstacle: Obstacle | None
+    _program: Program | None
+
+    def _prepare(self, network: Network) -> None:
+        program, obstacle = _presolve(network)
+        vars(self).update(obstacle=obstacle, _program=program)
+
+    @property
+    def program(self) -> Program:
+        """The standard form. An infeasible or unbounded model has none."""
+        if self._program is None:
+            raise ModelError("the model is {}: {}".format(*getattr(self.obstacle, "args", ())))
+        return self._program
+
+
+def _presolve(network: Network) -> tuple[Program | None, Obstacle | None]:
+    if network.costs:
+        _ = network.cost_utilities  # a broken formula comes before infeasibility
+    try:
+        box, forgone = reach(network, network.max_rate), 0.0
+        Region(network, box).require_feasible()
+        if np.isinf(box.rate_high).any():
+            box, forgone = close(network, box)
+        return Program(network, box, forgone), None
+    except Obstacle as obstacle:
+        return None, obstacle.with_traceback(None)
+    except UndefinedError as error:
+        raise ModelError(_undefined(network, error)) from None
+
+
+def _undefined(network: Network, error: UndefinedError) -> str:
+    column, flows = error.column, len(network.flow_names)
+    if column >= flows:
+        return (
+            f"{column_name(network, column)} can reach {error.rate:g}, where its cost has no "
+            "finite value; give the link a capacity that keeps the load where the cost is defined"
+        )
+    return (
+        f"{column_name(network, column)}: its utility {network.objective.spec(column)!r:.90} "
+        f"has no finite value at the rate {error.rate:g}, which the flow can reach; check its "
+        "rate limits and the capacities on its route"
+    )

@@ -1,0 +1,238 @@
+"""The standard form that every method solves, and the bound that prices prove on it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse, first
+from polynum.errors import MethodError, ModelError
+from polynum.model.network import Network
+from polynum.program import lifting
+from polynum.program.caps import worth_sending
+from polynum.program.gap import Gauge
+from polynum.program.propagation import Box, load_range
+from polynum.program.repair import Region
+
+_SUM_ERROR = 32 * EPS  # of a sum, as a share of its terms' sizes
+_SETTLING_ROUNDS = 4
+
+
+class Program:
+    """Maximize the sum of U_j(z_j), with `matrix` z <= `limit` and `lower` <= z <= `upper`.
+
+    All is finite and in the user's units. `lifting` says what the columns and rows are.
+    `forgone` is the utility that may lie above `upper`; a ledger adds it to each bound.
+    """
+
+    def __init__(self, network: Network, box: Box, forgone: float = 0.0) -> None:
+        self.network, self.box, self.forgone = network, box, forgone
+        self.objective, self.matrix, limit, self.lower, self.upper = lifting.lift(network, box)
+        self.plain = self.matrix is network.routing  # the columns are just the flows
+        self.packing = self.plain and not network.signed
+        self.limitless: Ints = np.flatnonzero(np.isinf(limit))
+        if len(self.limitless):
+            limit = limit.copy()
+            limit[self.limitless] = 2 * np.abs(self.greatest_load[self.limitless]) + 1e-300
+        self.limit = limit
+        self.curves = self.objective.on(self.lower, self.upper)
+        self._require_representable()
+        self.region = Region(network, box)
+        self._loads = slice(len(self.lower) - len(network.costs), None)
+        if network.costs and (link := first(~self.curves.concave[self._loads])) is not None:
+            name = network.link_names[network.cost_links[link]]
+            raise ModelError(
+                f"link {name!r}: its cost is not convex on the loads that it can carry"
+            )
+
+    @np.errstate(all="ignore")
+    def _require_representable(self) -> None:
+        """Refuse utilities so flat that floats can't tell one rate from another."""
+        for block in self.objective.blocks:
+            if block.utility.strictly_concave:
+                slope = block.utility.slope(block.utility.table, self.upper[block.at])
+                if (column := first(slope < 1e-280)) is not None:
+                    name = self.column_name(block.columns[column])
+                    raise ModelError(f"{name}: its utility underflows; use a larger unit of rate")
+
+    @cached_property
+    def concave(self) -> bool:
+        return bool(self.curves.concave.all())
+
+    def require_concave(self, who: str) -> None:
+        """Raise a MethodError that names the first flow whose utility is not concave."""
+        if (column := first(~self.curves.concave)) is not None:
+            raise MethodError(
+                f"{who} needs concave utilities, but that of {self.column_name(column)} is not "
+                f"concave between the rates {self.lower[column]:g} and {self.upper[column]:g}; "
+                "use method 'branch-and-bound'"
+            )
+
+    @property
+    def scale(self) -> float:
+        return self.gauge.scale
+
+    @cached_property
+    def gauge(self) -> Gauge:
+        curves, flows = self.curves, len(self.network.flow_names)
+        if self.sensible is not self.box:
+            upper = np.minimum(self.upper, lifting.lift(self.network, self.sensible).upper)
+            curves = self.objective.on(self.lower, np.maximum(upper, self.lower))
+        return Gauge(self.objective, curves, flows)
+
+    def divisor(self, value: float, path_rates: Floats) -> float:
+        """What the gap of an allocation with this value is relative to."""
+        return self.gauge.divisor(value, self.gauge.floor(self.point(path_rates)))
+
+    @cached_property
+    def sensible(self) -> Box:
+        """The box cut where link costs outrun the flows' gains: a guide to sizes, not a bound."""
+        return worth_sending(self.network, self.box) if self.network.costs else self.box
+
+    @cached_property
+    def transpose(self) -> Sparse:
+        return self.matrix.T.tocsr()
+
+    @cached_property
+    def greatest_load(self) -> Floats:
+        if self.packing:
+            return np.asarray(self.matrix @ self.upper)
+        return load_range(self.matrix, self.lower, self.upper)[1]
+
+    @cached_property
+    def least_load(self) -> Floats:
+        if self.packing and not self.lower.any():
+            return np.zeros(len(self.limit))
+        return load_range(self.matrix, self.lower, self.upper)[0]
+
+    @cached_property
+    def tight(self) -> Ints:
+        """The rows that the box can overfill. The others need no price."""
+        return np.flatnonzero(self.greatest_load > self.limit)
+
+    def column_name(self, column: int) -> str:
+        return lifting.column_name(self.network, column)
+
+    def row_name(self, row: int) -> str:
+        return lifting.row_name(self.network, row)
+
+    def path_rates(self, z: Floats) -> Floats:
+        """The path rates that a point stands for; they may still need repair."""
+        network, flows = self.network, len(self.network.flow_names)
+        if not len(network.split_flows):
+            return z[:flows]
+        rates = z[network.owner]
+        rates[network.split_paths] = np.fmax(z[flows : flows + len(network.split_paths)], 0.0)
+        total = network.rates_of(rates)
+        spare = total > np.maximum(z[:flows], 0.0)
+        share = np.divide(np.maximum(z[:flows], 0.0), total, out=np.ones(flows), where=spare)
+        return rates * share[network.owner]
+
+    def point(self, path_rates: Floats) -> Floats:
+        """The point of feasible path rates."""
+        if self.plain:
+            return path_rates
+        network = self.network
+        loads = network.loads(path_rates)[network.cost_links]
+        z = np.concatenate([network.rates_of(path_rates), path_rates[network.split_paths], loads])
+        return np.asarray(np.clip(z, self.lower, self.upper))
+
+    def link_prices(self, prices: Floats) -> Floats:
+        """The links' prices, from those of all rows."""
+        links = prices[: len(self.network.capacity)].copy()
+        if self._has_reverses and self.network.costs:
+            links[self.network.cost_links] -= prices[-len(self.network.costs) :]
+        return links
+
+    def row_prices(self, link_prices: Floats) -> Floats:
+        """Prices for all rows: a multipath flow pays the price of its cheapest path."""
+        network = self.network
+        prices = link_prices
+        if network.path_start is not None:
+            cheapest = np.minimum.reduceat(network.routing.T @ prices, network.path_start[:-1])
+            prices = np.concatenate([prices, cheapest[network.split_flows]])
+        if self._has_reverses:
+            sums = prices[len(link_prices) :]
+            prices = np.concatenate([prices, -sums, -link_prices[network.cost_links]])
+        return np.maximum(prices, 0.0)
+
+    @property
+    def _has_reverses(self) -> bool:
+        return len(self.limit) > len(self.network.capacity) + len(self.network.split_flows)
+
+    @np.errstate(all="ignore")
+    def bound(self, prices: Floats, charge: Floats | None = None) -> float:
+        """The Lagrange bound of nonnegative row prices, rounded up. `charge` is Aᵀ prices."""
+        charge = self.matrix.T @ prices if charge is None else charge
+        error = _SUM_ERROR * (charge if self.packing else self._absolute.T @ prices)
+        tops = self.curves.peak(charge - error)[1]
+        if not self.packing:
+            tops += 2 * error * np.maximum(-self.lower, 0.0)
+        revenue = prices * self.limit
+        total = revenue.sum() + tops.sum()
+        total += _SUM_ERROR * (np.abs(revenue).sum() + np.abs(tops).sum())
+        return float(total) if np.isfinite(total) else np.inf
+
+    @cached_property
+    def _absolute(self) -> Sparse:
+        return abs(self.matrix)
+
+    @np.errstate(all="ignore")
+    def settle(self, prices: Floats) -> tuple[Floats, Floats]:
+        """Move the multipliers of implied upper ends onto the rows that imply them.
+
+        The prices of a concave program then prove their bound with no knowledge of the box.
+        Returns them, and what they charge each column.
+        """
+        prices = self._with_marginal_costs(prices)
+        charge = self.matrix.T @ prices
+        for _ in range(_SETTLING_ROUNDS):
+            eager = self._slope_past_cap > charge
+            if not eager.any():
+                break
+            rows, rises = self._rises(eager, (self._slope_past_cap - charge) * (1 + 4 * EPS))
+            prices[rows] += rises
+            charge += self.matrix[rows].T @ rises
+            if self.packing:
+                break
+        return prices, charge if self.packing else self.matrix.T @ prices
+
+    def _with_marginal_costs(self, prices: Floats) -> Floats:
+        """A copy in which no link is priced outside its marginal costs, unless it can fill."""
+        prices, links = prices.copy(), self.network.cost_links
+        if len(links) and not self._has_reverses:
+            costs, low, high = self.network.cost_utilities, self.lower, self.upper
+            roomy = high[self._loads] < self.network.capacity[links]
+            most = np.where(roomy, -costs.slope(high[self._loads]), np.inf)
+            prices[links] = np.fmin(np.fmax(prices[links], -costs.slope(low[self._loads])), most)
+        return prices
+
+    @cached_property
+    def _slope_past_cap(self) -> Floats:
+        """The slope at each upper end that some row implies, and -inf at the others."""
+        declared = self.network.max_rate
+        if not self.plain:
+            of_paths = declared[self.network.owner[self.network.split_paths]]
+            declared = np.concatenate([declared, of_paths, self.upper[self._loads]])
+        # From both sides, as a corner at the cap may turn upward.
+        inside = np.maximum(self.upper - 4 * EPS * np.abs(self.upper), self.lower)
+        slope = np.fmin(self.objective.slope(self.upper), self.objective.slope(inside))
+        if not np.isfinite(slope).all():
+            # A root on a closed link has no finite price, but a high one comes close, for free.
+            closed = (self.upper == 0) & (abs(self.matrix[self.limit == 0]).sum(axis=0) > 0)
+            nudged = self.objective.slope(self.upper + 1e-24 * self.upper.max())
+            slope = np.where(closed & np.isinf(slope), nudged, slope)
+        return np.where((self.upper < declared) & np.isfinite(slope), slope, -np.inf)
+
+    def _rises(self, eager: Bools, shortfall: Floats) -> tuple[Ints, Floats]:
+        matrix = self.matrix
+        entries = np.flatnonzero(eager.take(matrix.indices))
+        rows = np.searchsorted(matrix.indptr, entries.astype(matrix.indptr.dtype), "right") - 1
+        columns, uses = matrix.indices[entries], matrix.data[entries]
+        limit, least = self.limit[rows], self.least_load[rows]
+        used = least + uses * (self.upper[columns] - self.lower[columns])
+        implies = np.flatnonzero((uses > 0) & (used >= limit - 1e-12 * (abs(limit) + abs(least))))
+        implies = implies[np.unique(columns[implies], return_index=True)[1]]
+        rows, inverse = np.unique(rows[implies], return_inverse=True)
+        rises = np.zeros(len(rows))
+        np.maximum.at(rises, inverse, shortfall[columns[implies]] / uses[implies])
+        return rows, rises

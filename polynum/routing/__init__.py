@@ -1,0 +1,1 @@
+"""Routes on a graph: shortest paths and equal-cost multipath."""

@@ -1,0 +1,1 @@
+"""The LP relaxation of a node, which proposes its prices."""

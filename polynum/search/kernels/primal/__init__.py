@@ -1,0 +1,1 @@
+"""Compiled primal heuristics, and the incumbent."""

@@ -1,0 +1,47 @@
+"""Writing the proof's steps down as they are taken, and ordering them afterwards."""
+
+from polynum.certificates.tree_proof import Step
+from polynum.common.arrays import Ints
+from polynum.search.kernels.marks import kernel
+from polynum.search.kernels.state import Search
+
+LEAF, EMPTY, SPLIT = int(Step.LEAF), int(Step.EMPTY), int(Step.SPLIT)
+TWIN_SPLIT = int(Step.TWIN_SPLIT)
+ROW_UPPER, ROW_LOWER = int(Step.ROW_UPPER), int(Step.ROW_LOWER)
+CUT_UPPER, CUT_LOWER = int(Step.CUT_UPPER), int(Step.CUT_LOWER)
+
+
+@kernel
+def log_step(search: Search, kind: int, column: int, point: float, source: int) -> None:
+    """Hang a step where the current node hangs, and hang the node below it."""
+    tally, node = search.tally, search.node[0]
+    if tally.recording:
+        step = search.log.steps[tally.steps]
+        step.link, step.kind = node.link, kind
+        step.column, step.point, step.source = column, point, source
+        node.link = 2 * tally.steps
+        tally.steps += 1
+
+
+@kernel
+def log_prices(search: Search) -> int:
+    """Keep the current prices, and return their index."""
+    tally = search.tally
+    if not tally.recording:
+        return 0
+    kept = search.log.prices[tally.price_sets]
+    for i in range(len(kept)):
+        kept[i] = search.prices[i]
+    tally.price_sets += 1
+    return int(tally.price_sets - 1)
+
+
+@kernel
+def place_in_preorder(link: Ints, size: Ints, place: Ints) -> None:
+    """Fill `place`, given `size` all ones. Step 0 is the root, and parents precede children."""
+    for k in range(len(link) - 1, 0, -1):
+        size[link[k] // 2] += size[k]
+    place[0] = 0
+    for k in range(1, len(link)):
+        parent = link[k] // 2
+        place[k] = place[parent] + (size[parent] - size[k] if link[k] % 2 else 1)

@@ -1,0 +1,1 @@
+"""Searching subtrees at once, on threads or on a Dask cluster."""

@@ -1,0 +1,84 @@
+"""A tree that, once it has proved hard, deals its open nodes out to workers.
+
+It keeps every node that is out until its outcome is in, so its bound and its proof are whole at
+all times. Outcomes are taken in the order dealt, which makes the search repeatable.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from polynum.search.compiler import is_compiled
+from polynum.search.kernels.state import Part, Records
+from polynum.search.parallel.subtree import Assignment, absorb
+from polynum.search.parallel.workers import Workers
+from polynum.search.tree.memory import add_nodes, take_nodes, take_plunge
+from polynum.search.tree.tree import Settings, Tree
+
+MOST_DEALT = 2000  # nodes in one assignment
+
+
+class SharedTree(Tree):
+    def __init__(self, part: Part, settings: Settings, workers: Workers) -> None:
+        super().__init__(part, settings)
+        self._workers = workers
+        self._out: deque[tuple[Assignment, Any]] = deque()
+
+    @property
+    def bound(self) -> float:
+        return max([super().bound, *(float(task.nodes["bound"].max()) for task, _ in self._out)])
+
+    def open_nodes(self) -> Records:
+        return np.concatenate([super().open_nodes(), *(task.nodes for task, _ in self._out)])
+
+    def step(self, work: int, tolerance: float, floor: float) -> None:
+        tally = self.tally
+        tally.tolerance, tally.floor = tolerance, floor
+        if self._can_deal():
+            self._deal()
+        if self._out:
+            self._collect()
+        else:
+            super().step(work, tolerance, floor)
+
+    def _can_deal(self) -> bool:
+        """At the memory cap the search goes on alone, depth first; so does one that splits."""
+        tally, workers = self.tally, self._workers
+        waiting = tally.heap_size + tally.stack_size + sum(len(task.nodes) for task, _ in self._out)
+        return bool(
+            tally.work >= workers.least_work
+            and (self._out or tally.heap_size >= 4 * workers.count)
+            and waiting < tally.heap_limit // 2
+            and not self._inner
+            and self.inner_work < tally.work // 4
+            and is_compiled()
+        )
+
+    def _deal(self) -> None:
+        """Keep two assignments per worker out. Each gets an even share of the best nodes."""
+        tally, settings, hands = self.tally, self.settings, 2 * self._workers.count
+        if not self._out:  # the plunge under way joins the heap
+            self.search = add_nodes(self.search, *take_plunge(self.search))
+        while len(self._out) < hands and tally.heap_size:
+            nodes, boxes = take_nodes(self.search, hands - len(self._out) + 1, MOST_DEALT)
+            task = Assignment(
+                nodes,
+                boxes,
+                self.search.pseudocosts.copy(),
+                float(tally.value),
+                float(tally.tolerance),
+                float(tally.floor),
+                int(min(tally.work // hands, self._workers.task_work)),
+                settings.clock.seconds_left,
+                settings.recording,
+                settings.memory / (4 * hands),
+                settings.dense_limit,
+            )
+            self._out.append((task, self._workers.submit(self.search.part, task, settings.clock)))
+
+    def _collect(self) -> None:
+        outcome = self._workers.result(self._out[0][1], self.settings.clock)
+        if outcome is not None:
+            self.search = absorb(self.search, outcome)
+            self._out.popleft()

@@ -1,0 +1,195 @@
+"""Allocating and growing the arrays of a search; the kernels allocate nothing."""
+
+import numpy as np
+
+from polynum.common.arrays import Floats, Ints
+from polynum.search.kernels.node import most_steps
+from polynum.search.kernels.outline import SPARE_SAMPLES
+from polynum.search.kernels.state import (
+    IDLE,
+    NODE,
+    SAMPLE,
+    STEP,
+    TALLY,
+    Envelopes,
+    Frontier,
+    Log,
+    Outlines,
+    Part,
+    Records,
+    Search,
+    Tableau,
+)
+from polynum.search.tree.subproblem import offsets
+
+LANES = 16  # rows of the tableau are padded with zeros, to whole turns of a vector loop
+FIRST_SLOTS = 16
+LEAST_STACK = 200  # slots for going depth first, however small the memory
+
+
+def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Search:
+    """A search whose one open node is the part's box. Open nodes may fill `memory` bytes."""
+    m, n = len(part.limit), len(part.lower)
+    piece_start = part.utilities.piece_start
+    room = piece_start[part.column_id + 1] - piece_start[part.column_id] + 1 + SPARE_SAMPLES
+    start = offsets(room)
+    tally = np.zeros(1, TALLY)[0]
+    tally.value = tally.floor = tally.closed_bound = -np.inf
+    tally.recording, tally.external = recording, not dense
+    tally.signed = (part.rows.entry < 0).any()
+    tally.heap_limit = 0.75 * memory // (16 * n + NODE.itemsize + 24)
+    tally.steps = tally.price_sets = 1  # the root of the log, and the zero prices
+    stop, first, last = np.zeros((3, n), np.int64)
+    search = Search(
+        part=part,
+        outlines=Outlines(np.empty(start[-1], SAMPLE), start, stop, first, last, np.ones(n, bool)),
+        envelopes=_new_envelopes(offsets(np.concatenate([room + 1, np.full(m, 3)]))),
+        tableau=_new_tableau(m, n, dense=dense),
+        frontier=_new_frontier(0, n),
+        log=Log(np.zeros(1, STEP), np.zeros((1, m))),
+        tally=tally,
+        node=np.zeros(1, NODE),
+        lower=part.lower.copy(),
+        upper=part.upper.copy(),
+        x=np.zeros(n + m),
+        prices=np.zeros(m),
+        route_price=np.zeros(n),
+        peak=np.zeros(n),
+        excess=np.zeros(n),
+        best=np.zeros(n),
+        root_prices=np.zeros(m),
+        pseudocosts=np.zeros((2, 2, n + 1)),
+        labels=np.zeros(2 * n, np.int64),
+    )
+    search.node[0].bound, search.node[0].column = np.inf, -1
+    return with_room(search)
+
+
+def _new_envelopes(start: Ints) -> Envelopes:
+    count = len(start) - 1
+    points, heights, slopes = np.empty((3, start[-1]))
+    return Envelopes(
+        start, np.zeros(count, np.int64), points, heights, slopes, np.ones(count, bool)
+    )
+
+
+def _new_tableau(m: int, n: int, *, dense: bool) -> Tableau:
+    width = n if n < LANES else -(-n // LANES) * LANES
+    return Tableau(
+        table=_aligned_zeros(m if dense else 0, width),
+        rhs=np.empty(m),
+        basic=np.empty(m, np.int64),
+        nonbasic=np.empty(n, np.int64),
+        row_weight=np.empty(m),
+        position_unit=np.zeros(width),
+        unit=np.empty(n + m),
+        price=np.zeros(n + m),
+        low=np.zeros(n + m, np.int64),
+        high=np.zeros(n + m, np.int64),
+        candidates=np.empty(n + 2, np.int64),
+        ratios=np.empty(n + 2),
+        scratch=np.zeros(width),
+    )
+
+
+def _aligned_zeros(rows: int, width: int) -> Floats:
+    """Rows that start on cache lines, which vector loads cross at twice the cost."""
+    block = np.zeros(rows * width + 8)
+    skip = -block.ctypes.data % 64 // 8
+    return block[skip : skip + rows * width].reshape(rows, width)
+
+
+def _new_frontier(slots: int, n: int) -> Frontier:
+    heap, stack, free = np.empty((3, slots), np.int64)
+    return Frontier(np.empty(slots, NODE), np.empty((slots, 2, n)), heap, stack, free)
+
+
+def with_room(search: Search, nodes: int = 1, steps: int = 0, price_sets: int = 1) -> Search:
+    """The same search, able to take this much more; but its nodes stay within their memory."""
+    tally, log = search.tally, search.log
+    if tally.free_size < nodes:
+        search = search._replace(frontier=_grown_frontier(search, nodes))
+    if tally.recording:
+        steps += tally.steps + most_steps(search)
+        grown = Log(_grown(log.steps, steps), _grown(log.prices, tally.price_sets + price_sets))
+        search = search._replace(log=grown)
+    return search
+
+
+def _grown(array: Records, length: int) -> Records:
+    if len(array) >= length:
+        return array
+    grown = np.empty((max(2 * length, 64), *array.shape[1:]), array.dtype)
+    grown[: len(array)] = array
+    return grown
+
+
+def _grown_frontier(search: Search, nodes: int) -> Frontier:
+    tally, old = search.tally, search.frontier
+    had, most = len(old.nodes), tally.heap_limit + max(tally.heap_limit // 3, LEAST_STACK)
+    slots = min(max(4 * had, had + nodes, FIRST_SLOTS), most)
+    tally.may_grow = slots < most
+    if slots == had:
+        return old
+    frontier = _new_frontier(slots, len(search.lower))
+    for grown, kept in zip(frontier, old, strict=True):
+        grown[:had] = kept
+    frontier.free[tally.free_size : tally.free_size + slots - had] = np.arange(
+        slots - 1, had - 1, -1
+    )
+    tally.free_size += slots - had
+    return frontier
+
+
+def open_slots(search: Search) -> Ints:
+    frontier, tally = search.frontier, search.tally
+    return np.concatenate([frontier.heap[: tally.heap_size], frontier.stack[: tally.stack_size]])
+
+
+def take_nodes(search: Search, stride: int, most: int) -> tuple[Records, Floats]:
+    """Remove the heap's best node and every `stride`-th after it. Returns them and their boxes."""
+    frontier, tally = search.frontier, search.tally
+    ranked = _best_first(search, frontier.heap[: tally.heap_size])
+    chosen = np.arange(0, min(len(ranked), stride * most), stride)
+    taken = ranked[chosen]
+    tally.heap_size -= len(taken)
+    frontier.heap[: tally.heap_size] = np.delete(ranked, chosen)
+    return _release(search, taken)
+
+
+def take_plunge(search: Search) -> tuple[Records, Floats]:
+    """Remove the current node and those on the stack. Returns them and their boxes."""
+    frontier, tally = search.frontier, search.tally
+    nodes, boxes = _release(search, frontier.stack[: tally.stack_size])
+    if tally.phase != IDLE:
+        nodes = np.append(nodes, search.node)
+        boxes = np.concatenate([boxes, [[search.lower, search.upper]]])
+    tally.stack_size, tally.phase = 0, IDLE
+    return nodes, boxes
+
+
+def _release(search: Search, slots: Ints) -> tuple[Records, Floats]:
+    frontier, tally = search.frontier, search.tally
+    frontier.free[tally.free_size : tally.free_size + len(slots)] = slots
+    tally.free_size += len(slots)
+    return frontier.nodes[slots], frontier.boxes[slots]
+
+
+def add_nodes(search: Search, nodes: Records, boxes: Floats) -> Search:
+    """The search with these nodes in its heap."""
+    tally = search.tally
+    tally.heap_limit = max(tally.heap_limit, tally.heap_size + tally.stack_size + len(nodes))
+    search = with_room(search, len(nodes))
+    frontier = search.frontier
+    tally.free_size -= len(nodes)
+    slots = frontier.free[tally.free_size : tally.free_size + len(nodes)]
+    frontier.nodes[slots], frontier.boxes[slots] = nodes, boxes
+    ranked = _best_first(search, np.append(frontier.heap[: tally.heap_size], slots))
+    tally.heap_size = len(ranked)
+    frontier.heap[: len(ranked)] = ranked
+    return search
+
+
+def _best_first(search: Search, slots: Ints) -> Ints:
+    """A sorted array is a heap, and a stable sort is quick on one that is nearly sorted."""
+    return slots[np.argsort(-search.frontier.nodes["bound"][slots], kind="stable")]

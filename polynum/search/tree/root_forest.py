@@ -1,0 +1,46 @@
+"""The outermost forest, whose trees report root prices and may hand subtrees to workers."""
+
+import numpy as np
+
+from polynum.common.arrays import Floats
+from polynum.search.kernels.state import Part
+from polynum.search.parallel.shared_tree import SharedTree
+from polynum.search.parallel.workers import Workers
+from polynum.search.tree.tree import Forest, Settings, Tree
+
+
+class Woods(Forest):
+    """The parts of the whole program."""
+
+    def __init__(self, part: Part, settings: Settings, workers: Workers | None) -> None:
+        super().__init__(part, part.lower, part.upper, settings)
+        self._workers = workers
+        self._root_prices = np.zeros(len(part.limit))
+        self._shapes = np.array([(len(own.limit), len(own.lower)) for own in self.parts]).T.copy()
+        self._shapes[1, self._shapes[0] == 0] = 0
+
+    @property
+    def largest_open(self) -> tuple[int, int]:
+        """The most rows and the most columns in any unfinished part that has rows."""
+        rows, columns = self._shapes.max(axis=1)
+        return int(rows), int(columns)
+
+    @property
+    def logged_steps(self) -> int:
+        """The steps that have yet to be put in order for a proof."""
+        return sum(int(tree.tally.steps) for tree in self._trees.values())
+
+    def plant(self, part: Part, settings: Settings) -> Tree:
+        workers = self._workers
+        tree = Tree(part, settings) if workers is None else SharedTree(part, settings, workers)
+        tree.tally.pricing = True
+        return tree
+
+    def retire(self, k: int, tree: Tree) -> None:
+        super().retire(k, tree)
+        self._root_prices[self.parts[k].row_id], self._shapes[:, k] = tree.search.root_prices, 0
+
+    def root_prices(self) -> Floats:
+        for k, tree in self._trees.items():
+            self._root_prices[self.parts[k].row_id] = tree.search.root_prices
+        return self._root_prices

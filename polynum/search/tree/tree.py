@@ -1,0 +1,257 @@
+"""Branch and bound on one part, and on several independent parts at once.
+
+Both advance in steps of a given amount of *work*, a count that is about one compiled nanosecond.
+Nothing here looks at a clock to decide anything, so a search repeats itself exactly.
+"""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from polynum.certificates.tree_proof import TreeProof
+from polynum.common.arrays import EPS, Floats
+from polynum.search.clock import Clock
+from polynum.search.compiler import kernels
+from polynum.search.kernels import state
+from polynum.search.kernels.state import Part, Records
+from polynum.search.tree.memory import new_search, open_slots, with_room
+from polynum.search.tree.record import proof_of_parts, proof_of_tree
+from polynum.search.tree.subproblem import is_vague, split, with_pieces
+from polynum.utilities.objective import Objective
+
+if TYPE_CHECKING:
+    from polynum.search.tree.sparse_lp import SparseLp
+
+LARGEST_INTERPRETED = 200  # rows and columns; one step on more could overrun a time limit
+SETUP_WORK = 200_000
+TURN_WORK = 2_000_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    recording: bool
+    memory: float  # bytes for open nodes
+    dense_limit: float  # entries of a tableau
+    clock: Clock
+    objective: Objective | None = None  # without it, no node gets a search of its own
+    splits_left: int = 30  # how deep such searches may nest
+
+
+class Tree:
+    """The search of one connected part."""
+
+    def __init__(self, part: Part, settings: Settings) -> None:
+        # A long step passes columns one by one, so many columns weigh as many rows do.
+        dense = (
+            max(len(part.limit), len(part.lower) / 1000) * len(part.lower) <= settings.dense_limit
+        )
+        self.settings = settings
+        self.search = new_search(
+            part, dense=dense, recording=settings.recording, memory=settings.memory
+        )
+        self.tally = self.search.tally
+        self.tally.may_separate = settings.objective is not None and settings.splits_left > 0
+        self.done = False
+        self.inner_work = 0  # spent on nodes that came apart
+        self._is_large = len(part.lower) + len(part.limit) > LARGEST_INTERPRETED
+        self._inner: Forest | None = None  # the parts of the current node
+        self._grafts: dict[int, TreeProof] = {}
+        self._lp: SparseLp | None = None
+
+    @property
+    def value(self) -> float:
+        return float(self.tally.value)
+
+    @property
+    def nodes(self) -> int:
+        return int(self.tally.nodes) + (self._inner.nodes if self._inner else 0)
+
+    @property
+    def bound(self) -> float:
+        tally, frontier = self.tally, self.search.frontier
+        bound = tally.closed_bound
+        if tally.heap_size:
+            bound = max(bound, frontier.nodes[frontier.heap[0]].bound)
+        if tally.stack_size:
+            bound = max(bound, frontier.nodes["bound"][frontier.stack[: tally.stack_size]].max())
+        if tally.phase != state.IDLE:
+            inner = self._inner.bound if self._inner else np.inf
+            bound = max(bound, min(self.search.node[0].bound, inner))
+        return float(bound)
+
+    def offer(self, x: Floats, value: float) -> None:
+        """Take a feasible point as the incumbent, if it is better."""
+        if value > self.tally.value:
+            self.tally.value, self.search.best[:] = value, x
+
+    def step(self, work: int, tolerance: float, floor: float) -> None:
+        """Go on until the gap is within `tolerance`, the bound at `floor`, or the work spent."""
+        tally = self.tally
+        tally.tolerance, tally.floor, until = tolerance, floor, int(tally.work + work)
+        clock = self.settings.clock
+        while not self.done and tally.work < until and not clock.is_up:
+            if self._inner:
+                self._step_inner(self._inner, until)
+            elif clock.seek_machine_code(needed=self._is_large):
+                self._answer(
+                    kernels().advance(self.search, min(until, int(tally.work) + TURN_WORK))
+                )
+            elif not clock.is_up:
+                self._answer(kernels().advance(self.search, int(tally.work) + 1))
+
+    def _answer(self, event: int) -> None:
+        search = self.search
+        if event == state.FINISHED:
+            self.done = True
+        elif event == state.NEEDS_ROOM:
+            self.search = with_room(search)
+        elif event == state.SEPARATED:
+            self._inner = self._search_anew()
+            self.tally.work += SETUP_WORK
+        elif event == state.NEEDS_LP:
+            from polynum.search.tree.sparse_lp import SparseLp
+
+            self._lp = self._lp or SparseLp(search)
+            self.tally.phase = self._lp.iterate(search, self.settings.clock.seconds_left)
+
+    def _search_anew(self) -> "Forest":
+        """The current node as a problem of its own: in its parts, its units and its pieces."""
+        search, settings = self.search, self.settings
+        part, box = search.part, (search.lower, search.upper)
+        if settings.objective and is_vague(part, self.tally.tolerance):
+            part = with_pieces(part, settings.objective.take(part.column_id).on(*box).pieces)
+        nested = replace(settings, memory=settings.memory / 2, splits_left=settings.splits_left - 1)
+        return Forest(part, *box, nested)
+
+    def _step_inner(self, inner: "Forest", until: int) -> None:
+        tally, node = self.tally, self.search.node[0]
+        cutoff = max(tally.floor, tally.value + tally.tolerance)
+        work = inner.step(until - int(tally.work), tally.tolerance, cutoff)
+        tally.work += work
+        self.inner_work += work
+        self.offer(inner.best, inner.value)
+        if inner.done:
+            if tally.recording:
+                self._grafts[int(node.link)] = self._proof_of_node(inner)
+            tally.closed_bound = max(tally.closed_bound, min(inner.bound, node.bound))
+            tally.nodes += inner.nodes
+            tally.dropped += inner.dropped
+            tally.phase, self._inner = state.IDLE, None
+
+    def _proof_of_node(self, inner: "Forest") -> TreeProof:
+        search, node = self.search, self.search.node[0]
+        if inner.bound < node.bound:
+            return inner.proof()
+        return TreeProof.leaf(search.part.row_id, search.log.prices[node.prices])
+
+    def open_nodes(self) -> Records:
+        waiting = self.search.frontier.nodes[open_slots(self.search)]
+        if self.tally.phase == state.IDLE or self._inner:
+            return waiting
+        return np.append(waiting, self.search.node)
+
+    def proof(self) -> TreeProof:
+        """The proof of `bound`."""
+        grafts = dict(self._grafts)
+        if self._inner:
+            grafts[int(self.search.node[0].link)] = self._proof_of_node(self._inner)
+        return proof_of_tree(self.search, self.open_nodes(), grafts)
+
+
+class Forest:
+    """The independent parts of one box, searched in turns. Values and bounds add up."""
+
+    def __init__(self, part: Part, lower: Floats, upper: Floats, settings: Settings) -> None:
+        self.parts, self.settings = split(part, lower, upper), settings
+        count = len(self.parts)
+        self._place = np.empty(part.column_id.max(initial=0) + 1, np.int64)
+        self._place[part.column_id] = np.arange(len(lower))
+        self._part_of = np.empty(len(lower), np.int64)
+        placed = self._place[np.concatenate([own.column_id for own in self.parts])]
+        self._part_of[placed] = np.repeat(np.arange(count), [len(own.lower) for own in self.parts])
+        self.best = lower.copy()
+        self.values, self._bounds = np.full(count, -np.inf), np.full(count, np.inf)
+        self._nodes = np.zeros(count, np.int64)
+        self._trees: dict[int, Tree] = {}
+        self._proofs: dict[int, TreeProof] = {}
+        self._waiting = deque(sorted(range(count), key=lambda k: len(self.parts[k].lower)))
+        self.dropped = 0
+
+    @property
+    def done(self) -> bool:
+        return not self._waiting
+
+    @property
+    def value(self) -> float:
+        return float(self.values.sum())
+
+    @property
+    def bound(self) -> float:
+        return _sum_up(self._bounds)
+
+    @property
+    def nodes(self) -> int:
+        return int(self._nodes.sum())
+
+    def offer(self, x: Floats, utilities: Floats) -> None:
+        """Take what is better, part by part, from a feasible point and its columns' utilities."""
+        values = np.bincount(self._part_of, utilities, len(self.parts))
+        better = values > self.values
+        self.values[better] = values[better]
+        self.best = np.where(better[self._part_of], x, self.best)
+
+    def plant(self, part: Part, settings: Settings) -> Tree:
+        return Tree(part, settings)
+
+    def step(self, work: int, tolerance: float, floor: float) -> int:
+        """Give the parts turns for this much work, and return the work done."""
+        spent = 0
+        while self._waiting and spent < work and not self.settings.clock.is_up:
+            k = self._waiting.popleft()
+            spent += self._take_turn(k, min(work, TURN_WORK), tolerance, floor)
+            if self.bound <= max(floor, self.value + tolerance):
+                self._waiting.clear()
+        return spent
+
+    def _take_turn(self, k: int, work: int, tolerance: float, floor: float) -> int:
+        part, setup = self.parts[k], 0
+        share = len(part.lower) / len(self.best)
+        if k not in self._trees:
+            settings = replace(self.settings, memory=share * self.settings.memory)
+            self._trees[k], setup = self.plant(part, settings), SETUP_WORK
+            if floor > -np.inf:  # the floor helps only once every part has a bound
+                work = min(work, 2000 * len(part.lower))
+        tree, columns = self._trees[k], self._place[part.column_id]
+        before = int(tree.tally.work)
+        tree.offer(self.best[columns], self.values[k])
+        cutoff = max(floor, self.value + tolerance)
+        self._bounds[k] = 0.0
+        tree.step(work, share * tolerance, cutoff - self.bound if cutoff > -np.inf else cutoff)
+        self._bounds[k], self._nodes[k] = tree.bound, tree.nodes
+        self.values[k], self.best[columns] = tree.value, tree.search.best
+        if tree.done:
+            self.retire(k, self._trees.pop(k))
+        else:
+            self._waiting.append(k)
+        return setup + int(tree.tally.work) - before
+
+    def retire(self, k: int, tree: Tree) -> None:
+        self.dropped += int(tree.tally.dropped)
+        if self.settings.recording:
+            self._proofs[k] = tree.proof()
+
+    def proof(self) -> TreeProof:
+        """The proof of `bound`."""
+        unpriced = TreeProof.leaf(np.zeros(0, np.int64), np.zeros(0))
+        proofs = self._proofs | {k: tree.proof() for k, tree in self._trees.items()}
+        groups = [part.column_id for part in self.parts]
+        return proof_of_parts(groups, [proofs.get(k, unpriced) for k in range(len(groups))])
+
+
+def _sum_up(bounds: Floats) -> float:
+    """The sum, rounded up. One empty part empties the whole, whatever the others' bounds."""
+    if bounds.min() == -np.inf:
+        return -np.inf
+    return float(bounds.sum() + (4 + len(bounds).bit_length()) * EPS * np.abs(bounds).sum())

@@ -1,0 +1,1 @@
+"""Utilities: their classes, recognizing them in formulas, their shapes and best responses."""

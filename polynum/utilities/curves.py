@@ -1,0 +1,118 @@
+"""Utilities on intervals of rates: their shapes, and their best responses to prices."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from polynum.common.arrays import EPS, Bools, Floats
+from polynum.utilities.blocks import Block
+from polynum.utilities.kinds import UndefinedError, Utility
+from polynum.utilities.pieces import Pieces
+from polynum.utilities.response import Proximal, Response
+
+ROUNDING = 8 * EPS  # times a magnitude, this covers the error of one evaluation
+
+
+class Curves:
+    """Each column's utility between `lower` and `upper`."""
+
+    def __init__(
+        self, blocks: Sequence[Block], constant: Floats, lower: Floats, upper: Floats
+    ) -> None:
+        self.blocks, self.constant, self.lower, self.upper = blocks, constant, lower, upper
+        self._pieces = [self._find_pieces(block) for block in blocks]
+
+    @np.errstate(all="ignore")
+    def _find_pieces(self, block: Block) -> Pieces:
+        low, high = self.lower[block.at], self.upper[block.at]
+        try:
+            block.utility.check_domain(low, high)
+            return block.utility.pieces(low, high)
+        except UndefinedError as error:
+            raise UndefinedError(int(block.columns[error.column]), error.rate) from None
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        if not self.blocks:
+            return Pieces.whole(self.lower, self.upper, np.ones(0, bool))
+        parts = zip(self.blocks, self._pieces, strict=True)
+        joined = Pieces.join([own._replace(column=b.columns[own.column]) for b, own in parts])
+        return joined.take(np.argsort(joined.column, kind="stable"))
+
+    @cached_property
+    def concave(self) -> Bools:
+        """The columns whose slope never rises. Bounds rest on the pieces, never on this."""
+        concave = np.ones(len(self.lower), bool)
+        for block, pieces in zip(self.blocks, self._pieces, strict=True):
+            if len(pieces.column) > len(block.columns) or not pieces.concave.all():
+                width = (self.upper - self.lower)[block.columns[pieces.column]]
+                rises = _slope_rises(block.utility.take(pieces.column), pieces, width)
+                concave[block.columns[pieces.column[rises]]] = False
+        return concave
+
+    @np.errstate(all="ignore")
+    def respond(
+        self, price: Floats, rho: Floats | None = None, center: Floats | None = None
+    ) -> Response:
+        """Each concave column's maximizer of U(x) - price x - rho (x - center)^2 / 2."""
+        rate, sensitivity = np.empty(len(price)), np.empty(len(price))
+        for block in self.blocks:
+            at, pull = block.at, None
+            if rho is not None and center is not None and rho[at].any():
+                pull = Proximal(np.maximum(rho[at], 1e-300), center[at])
+            low, high = self.lower[at], self.upper[at]
+            rate[at], sensitivity[at] = block.utility.respond(price[at], low, high, pull)
+        return Response(rate, sensitivity)
+
+    @np.errstate(all="ignore")
+    def peak(self, price: Floats) -> tuple[Floats, Floats]:
+        """Each column's maximizer of U(x) - price x, and a true upper bound on that maximum."""
+        rate, top = np.empty(len(price)), np.empty(len(price))
+        for block, pieces in zip(self.blocks, self._pieces, strict=True):
+            at = block.at
+            if len(pieces.column) == len(block.columns):
+                rate[at], top[at] = _piece_peaks(block.utility, pieces, price[at])
+                continue
+            utility = block.utility.take(pieces.column)
+            rates, tops = _piece_peaks(utility, pieces, price[at][pieces.column])
+            starts = pieces.starts()
+            highest = np.maximum.reduceat(tops, starts)
+            at_top = np.where(tops == highest[pieces.column], rates, np.inf)
+            rate[at], top[at] = np.minimum.reduceat(at_top, starts), highest
+        return rate, top + (self.constant + ROUNDING * np.abs(self.constant))
+
+
+@np.errstate(all="ignore")
+def _slope_rises(utility: Utility, pieces: Pieces, width: Floats) -> Bools:
+    """The pieces on which the slope rises, or at whose start it does, by more than rounding."""
+    table = utility.table
+    entry = utility.slope(table, np.nextafter(pieces.left, pieces.right))
+    leave = utility.slope(table, np.nextafter(pieces.right, pieces.left))
+    noise = np.nan_to_num(1e-13 * utility.magnitude(table, pieces.right) / width, posinf=0.0)
+    within = ~pieces.concave & (leave - entry > noise + 1e-10 * np.minimum(abs(entry), abs(leave)))
+    jump = entry[1:] - leave[:-1] > noise[:-1] + 1e-10 * np.minimum(abs(entry[1:]), abs(leave[:-1]))
+    return np.asarray(
+        (within | np.append(False, jump & (np.diff(pieces.column) == 0))) & (width > 0)
+    )
+
+
+def _piece_peaks(utility: Utility, pieces: Pieces, price: Floats) -> tuple[Floats, Floats]:
+    _, left, right, concave, slack = pieces
+    if concave.all():
+        rate = utility.respond(price, left, right, None).rate
+        return rate, _net_bound(utility, price, rate)
+    at_left, at_right = _net_bound(utility, price, left), _net_bound(utility, price, right)
+    rate, top = np.where(at_right > at_left, right, left), np.maximum(at_left, at_right) + slack
+    if concave.any():
+        inner = _piece_peaks(utility.take(concave), pieces.take(concave), price[concave])
+        rate[concave], top[concave] = inner
+    return rate, top
+
+
+def _net_bound(utility: Utility, price: Floats, rate: Floats) -> Floats:
+    """U(rate) - price rate, rounded up."""
+    value, payment = utility.value(utility.table, rate), price * rate
+    net = value - payment + ROUNDING * (utility.magnitude(utility.table, rate) + np.abs(payment))
+    lost = np.isnan(net)
+    return np.where(lost, np.where(value == -np.inf, -np.inf, np.inf), net) if lost.any() else net
