@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from polynum.errors import CertificateError, MethodError, ModelError, PolynumError
+from polynum.loading import from_networkx, load
 from polynum.model import Flow, Link
-from polynum.problem import Problem, from_networkx, load
+from polynum.problem import Problem
 from polynum.result import Result, Status, Stop
 from polynum.utilities.kinds import (
     AlphaFair,

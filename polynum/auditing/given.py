@@ -29,12 +29,12 @@ def given_rates(model: PresolvedModel, rates: Any) -> tuple[Floats, Floats]:
     if hasattr(rates, "items"):  # a mapping, or a pandas Series
         return _by_name(model, rates.items())
     totals, flows = as_floats(rates, "the rates"), len(model.flow_names)
-    if totals.shape == model.owner.shape and np.isfinite(totals).all():  # a rate for each path
+    if totals.shape == model.flow_of.shape and np.isfinite(totals).all():  # a rate for each path
         return model.rates_of(totals), totals
     if totals.shape != (flows,):
         raise ModelError(f"the rates have shape {totals.shape}, but there are {flows} flows")
     _require_finite(model, totals)
-    path_rates = totals[model.owner]
+    path_rates = totals[model.flow_of]
     path_rates[model.split_paths] = np.nan
     return totals, path_rates
 

@@ -20,7 +20,7 @@ def completed(model: PresolvedModel, totals: Floats, path_rates: Floats) -> Floa
     if not len(free):
         return path_rates
     split = np.nan_to_num(path_rates)
-    split[free] = totals[model.owner[free]] * _least_overload(model, totals, split, free)
+    split[free] = totals[model.flow_of[free]] * _least_overload(model, totals, split, free)
     if model.costs:
         with suppress(PolynumError):  # a cost may be undefined on these loads
             cheaper = _least_cost(model, totals, split, free)
@@ -31,9 +31,9 @@ def completed(model: PresolvedModel, totals: Floats, path_rates: Floats) -> Floa
 
 def _least_overload(model: PresolvedModel, totals: Floats, known: Floats, free: Ints) -> Floats:
     """Each free path's share of its flow, for the least total of relative overloads."""
-    flow = np.unique(model.owner[free], return_inverse=True)[1]
+    flow = np.unique(model.flow_of[free], return_inverse=True)[1]
     links = np.flatnonzero(np.isfinite(model.capacity))
-    uses = model.routing[links][:, free] @ sp.diags_array(totals[model.owner[free]])
+    uses = model.routing[links][:, free] @ sp.diags_array(totals[model.flow_of[free]])
     sizes = np.maximum(np.abs(model.capacity[links]), 1e-6 * abs(uses).sum(axis=1))
     sizes[sizes == 0] = 1.0
     sums = sp.csr_array((np.ones(len(free)), (flow, np.arange(len(free)))))
@@ -57,8 +57,8 @@ def _least_overload(model: PresolvedModel, totals: Floats, known: Floats, free: 
 def _least_cost(model: PresolvedModel, totals: Floats, split: Floats, free: Ints) -> Floats | None:
     """Solve for the costs alone, with every rate held. A known path becomes a flow of its own."""
     is_free = np.isin(np.arange(len(split)), free)
-    starts = np.flatnonzero(~is_free | (np.diff(model.owner, prepend=-1) > 0))
-    held = np.where(is_free, totals[model.owner], split)[starts]
+    starts = np.flatnonzero(~is_free | (np.diff(model.flow_of, prepend=-1) > 0))
+    held = np.where(is_free, totals[model.flow_of], split)[starts]
     fixed = PresolvedModel.assemble(
         routing=model.routing,
         capacity=model.capacity,

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from polynum.cli import console, options
 from polynum.cli.options import Argument, Option
 from polynum.errors import PolynumError
-from polynum.problem import load
+from polynum.loading import load
 
 _CALL = re.compile(r"(\w+)(?:\((.*)\))?")
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from polynum.errors import MethodError, PolynumError
 
 Error = type[PolynumError]
@@ -53,9 +55,9 @@ def require_positive(what: str, value: Any) -> float:
 
 
 def require_flag(what: str, value: object, *, error: Error = MethodError) -> bool:
-    if not isinstance(value, bool):
+    if not isinstance(value, bool | np.bool_):
         raise bad_option(what, "True or False", value, error)
-    return value
+    return bool(value)
 
 
 def require_limits(gap: object, time_limit: object) -> None:

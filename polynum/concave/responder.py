@@ -60,7 +60,7 @@ class Responder:
 
     def _routed(self, charge: Floats) -> tuple[Floats, Floats]:
         network = self._network
-        owner = network.owner[network.split_paths]
+        owner = network.flow_of[network.split_paths]
         paths = len(network.flow_names) + np.arange(len(owner))
         by_charge = np.lexsort((charge[paths], owner))
         cheapest = paths[by_charge[np.flatnonzero(np.diff(owner, prepend=-1))]]

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from polynum.common.arrays import Sparse, as_number
 from polynum.common.names import Name, Names, suggestion
+from polynum.common.options import require_flag
 from polynum.common.units import DEFAULT_UNIT, as_rate
 from polynum.errors import ModelError
 from polynum.formulas.from_sympy import formula_text, is_sympy
@@ -31,6 +32,7 @@ def to_arrays(links: Mapping[Name, Any], flows: Mapping[Name, Flow], unit: str |
             for route in _routes(flow):
                 _add_route(route, position, rows, uses)
                 entries.append(len(rows))
+            require_flag("single_path", flow.single_path, error=ModelError)
             low = as_rate(flow.min_rate, unit, "min_rate")
             limits.append((low, as_rate(flow.max_rate, unit, "max_rate")))
         except ModelError as error:
@@ -49,6 +51,7 @@ def to_arrays(links: Mapping[Name, Any], flows: Mapping[Name, Flow], unit: str |
         "min_rate": [low for low, _ in limits],
         "max_rate": [high for _, high in limits],
         "path_start": np.array(path_start) if multipath else None,
+        "single_path": [flow.single_path for flow in flows.values()],
         "costs": {position[n]: _cost(n, link) for n, link in named if link.cost is not None},
         "unit": unit or (DEFAULT_UNIT if any(isinstance(w, str) for w in written) else None),
     }

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from polynum.common.arrays import Floats, Ints, Sparse, frozen
 from polynum.common.names import Name, Names, suggestion
+from polynum.common.options import require_flag
 from polynum.common.units import as_rate, bits_per_second
 from polynum.errors import ModelError
 from polynum.model.declarations import route_of, to_arrays
-from polynum.model.network import Network, as_routing, one_each
-from polynum.model.parts import Flow, Layout, Link
+from polynum.model.network import Network, as_routing, flags, one_each, path_starts
+from polynum.model.parts import AnyPath, Flow, Layout, Link
 from polynum.utilities.objective import Objective
 
 
@@ -26,9 +27,14 @@ class Model(Network):
     layout: Layout | None
 
     def __init__(
-        self, links: Mapping[Name, Any], flows: Mapping[Name, Flow], unit: str | None = None
+        self,
+        links: Mapping[Name, Any],
+        flows: Mapping[Name, Flow],
+        unit: str | None = None,
+        *,
+        max_min: bool = False,
     ) -> None:
-        vars(self).update(vars(self.assemble(**to_arrays(links, flows, unit))))
+        vars(self).update(vars(self.assemble(**to_arrays(links, flows, unit), max_min=max_min)))
 
     @classmethod
     def from_matrix(
@@ -38,7 +44,10 @@ class Model(Network):
         utility: Any,
         *,
         min_rate: ArrayLike = 0,
-        max_rate: ArrayLike = math.inf,
+        max_rate: ArrayLike | None = math.inf,
+        flow_of: ArrayLike | None = None,
+        single_path: ArrayLike = False,
+        max_min: bool = False,
     ) -> Self:
         """A model from a links x flows matrix, with links and flows named 0, 1, ...
 
@@ -46,8 +55,19 @@ class Model(Network):
         flows as its parameters have rows.
         """
         routing = as_routing(routing)
-        objective = Objective.from_blocks(utility, routing.shape[1])
-        return cls._checked(routing, capacity, objective, min_rate=min_rate, max_rate=max_rate)
+        starts = None if flow_of is None else path_starts(flow_of, routing.shape[1])
+        flows = routing.shape[1] if starts is None else len(starts) - 1
+        objective = Objective.from_blocks(utility, flows)
+        return cls._checked(
+            routing,
+            capacity,
+            objective,
+            min_rate=min_rate,
+            max_rate=math.inf if max_rate is None else max_rate,
+            path_start=starts if flows < routing.shape[1] else None,
+            single_path=single_path,
+            max_min=max_min,
+        )
 
     @classmethod
     def assemble(
@@ -72,6 +92,9 @@ class Model(Network):
         unit: str | None = None,
         layout: Layout | None = None,
         use_range: tuple[float, float] | None = None,
+        single_path: ArrayLike = False,
+        max_min: bool = False,
+        any_path: AnyPath | None = None,
     ) -> Self:
         (links, paths), flows, uses = routing.shape, len(objective), routing.data
         if not flows:
@@ -91,6 +114,9 @@ class Model(Network):
             _path_start(path_start, flows, paths),
             dict(costs or {}),
             use_range or ((float(uses.min()), float(uses.max())) if len(uses) else (1.0, 1.0)),
+            flags(single_path, flows, "single_path"),
+            require_flag("max_min", max_min, error=ModelError),
+            any_path,
         )
         network.check()
         model = object.__new__(cls)
@@ -133,6 +159,9 @@ class Model(Network):
             unit=self.unit,
             layout=self.layout,
             use_range=self.use_range,
+            single_path=self.single_path,
+            max_min=self.max_min,
+            any_path=self.any_path,
         )
 
     def _changed(self, old: Floats, change: Any, names: Names, kind: str, what: str) -> Any:
@@ -180,6 +209,7 @@ class Model(Network):
                 min_rate=float(self.min_rate[flow]),
                 max_rate=float(self.max_rate[flow]),
                 paths=routes if len(routes) > 1 else None,
+                single_path=bool(self.single_path[flow]),
             )
         return flows
 

@@ -9,9 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from polynum.common.arrays import Floats, Ints, Sparse, as_floats, first, frozen
+from polynum.common.arrays import Bools, Floats, Ints, Sparse, as_floats, first, frozen
 from polynum.common.names import Names
 from polynum.errors import ModelError
+from polynum.model.parts import AnyPath
 from polynum.utilities.objective import Objective
 
 
@@ -29,13 +30,16 @@ class Network:
     path_start: Ints | None
     costs: Mapping[int, str]
     use_range: tuple[float, float]  # the least and the greatest entry of `routing`
+    single_path: Bools  # of each flow: whether it may use only one of its paths
+    max_min: bool  # the least utility counts, and then the next least, in place of their sum
+    any_path: AnyPath | None  # if given, `routing` holds only the paths to start from
 
     @property
     def signed(self) -> bool:
         return self.use_range[0] < 0
 
     @cached_property
-    def owner(self) -> Ints:
+    def flow_of(self) -> Ints:
         """The flow of each path."""
         flows = np.arange(len(self.flow_names))
         return flows if self.path_start is None else np.repeat(flows, np.diff(self.path_start))
@@ -52,7 +56,12 @@ class Network:
         """The paths of those flows."""
         if not len(self.split_flows):
             return self.split_flows
-        return np.flatnonzero(np.isin(self.owner, self.split_flows))
+        return np.flatnonzero(np.isin(self.flow_of, self.split_flows))
+
+    @cached_property
+    def unsplittable(self) -> Ints:
+        """The flows that must choose one of two or more paths."""
+        return self.split_flows[self.single_path[self.split_flows]]
 
     @cached_property
     def cost_links(self) -> Ints:
@@ -79,7 +88,8 @@ class Network:
 
     def value(self, path_rates: Floats) -> float:
         """The utility of an allocation, less the links' costs. It need not be feasible."""
-        total = self.objective.value(self.rates_of(path_rates)).sum()
+        utilities = self.objective.value(self.rates_of(path_rates))
+        total = utilities.min() if self.max_min else utilities.sum()
         if self.costs:
             total += self.cost_utilities.value(self.loads(path_rates)[self.cost_links]).sum()
         return float(total)
@@ -89,8 +99,13 @@ class Network:
         if not np.isfinite(self.use_range).all():
             entry = int(np.argmin(np.isfinite(self.routing.data)))
             link = self.link_names[np.searchsorted(self.routing.indptr, entry, "right") - 1]
-            flow = self.flow_names[self.owner[self.routing.indices[entry]]]
+            flow = self.flow_names[self.flow_of[self.routing.indices[entry]]]
             raise ModelError(f"flow {flow!r}: its use of link {link!r} must be finite")
+        if self.max_min and self.costs:
+            link = self.link_names[self.cost_links[0]]
+            raise ModelError(f"link {link!r} has a cost, which max-min fairness can't share out")
+        if self.any_path is not None:
+            self._check_graph(self.any_path)
         wrong = ~(self.capacity >= 0)
         if self.signed and wrong.any():
             wrong &= ~np.isfinite(self.capacity) | ((self.routing < 0).sum(axis=1) == 0)
@@ -106,6 +121,43 @@ class Network:
             if (flow := first(wrong)) is not None:
                 shown = complaint.format(low[flow], high[flow])
                 raise ModelError(f"flow {self.flow_names[flow]!r}: {shown}")
+
+    def _check_graph(self, graph: AnyPath) -> None:
+        links, flows = len(self.link_names), len(self.flow_names)
+        for ends, count in zip(graph[1:], (links, links, flows, flows), strict=True):
+            if ends.shape != (count,) or ((ends < 0) | (ends >= graph.nodes)).any():
+                raise ModelError("the graph for any path does not match the links and flows")
+        if self.signed:
+            raise ModelError("flows that may take any path can't use a link negatively")
+        if (flow := first(self.single_path)) is not None:
+            raise ModelError(
+                f"flow {self.flow_names[flow]!r}: single_path needs a list of paths to choose "
+                "from; give paths a number, and not 'any'"
+            )
+
+
+def flags(values: Any, count: int, what: str) -> Bools:
+    """A read-only flag for each flow, from one flag or as many."""
+    array = np.array(values)
+    if array.dtype.kind not in "biu" or not np.isin(array, (0, 1)).all():
+        raise ModelError(f"{what} must be True or False, or one such flag per flow")
+    if array.shape not in ((), (count,)):
+        raise ModelError(f"{what} has shape {array.shape}, but there are {count} flows")
+    return frozen(np.broadcast_to(array, count).astype(bool))
+
+
+def path_starts(flow_of: ArrayLike, paths: int) -> Ints:
+    """Where each flow's paths begin, and the last ones end, from the flow of each path."""
+    flows = as_floats(flow_of, "flow_of")
+    if flows.shape != (paths,):
+        raise ModelError(f"flow_of has shape {flows.shape}, but routing has {paths} columns")
+    rises = np.diff(flows, prepend=-1)
+    if (path := first(~((rises == 1) | ((rises == 0) & (flows >= 0))))) is not None:
+        raise ModelError(
+            "flow_of must count up from 0 and skip no flow, as [0, 0, 1, 2, 2] does, "
+            f"but entry {path} is {flows[path]:g}"
+        )
+    return np.append(np.flatnonzero(rises), paths)
 
 
 def as_routing(routing: Any) -> Sparse:

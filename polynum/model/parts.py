@@ -23,17 +23,21 @@ class Flow:
     utility: Any = None
     _: KW_ONLY
     min_rate: float | str = 0
-    max_rate: float | str = math.inf
+    max_rate: float | str | None = math.inf
     paths: Iterable[Route] | None = None
+    single_path: bool = False
 
     def __post_init__(self) -> None:
+        if self.max_rate is None:
+            object.__setattr__(self, "max_rate", math.inf)
         object.__setattr__(self, "route", _snapshot(self.route))
         if isinstance(self.paths, Iterable) and not isinstance(self.paths, str | Mapping):
             object.__setattr__(self, "paths", tuple(map(_snapshot, self.paths)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         paths = None if self.paths is None else [_thawed(path) for path in self.paths]
-        return _flow, (_thawed(self.route), self.utility, self.min_rate, self.max_rate, paths)
+        limits = self.min_rate, self.max_rate
+        return _flow, (_thawed(self.route), self.utility, *limits, paths, self.single_path)
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,16 @@ class Layout(NamedTuple):
     ends: Ints  # links x 2 node numbers
 
 
+class AnyPath(NamedTuple):
+    """The directed graph in which every flow may use any path. Nodes are numbered from 0."""
+
+    nodes: int
+    tail: Ints  # of each link
+    head: Ints
+    source: Ints  # of each flow
+    target: Ints
+
+
 def _snapshot(route: Any) -> Any:
     if isinstance(route, Mapping):
         return MappingProxyType(dict(route))
@@ -62,5 +76,7 @@ def _thawed(route: Any) -> Any:
     return dict(route) if isinstance(route, Mapping) else route
 
 
-def _flow(route: Any, utility: Any, low: float, high: float, paths: Any) -> Flow:
-    return Flow(route, utility, min_rate=low, max_rate=high, paths=paths)
+def _flow(
+    route: Any, utility: Any, low: float, high: float, paths: Any, single: bool = False
+) -> Flow:
+    return Flow(route, utility, min_rate=low, max_rate=high, paths=paths, single_path=single)

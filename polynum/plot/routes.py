@@ -54,7 +54,7 @@ def _greatest(numbers: Floats, count: int) -> Ints:
 
 
 def _path_name(model: Model, path: int) -> str:
-    flow = model.owner[path]
+    flow = model.flow_of[path]
     name = plain(model.flow_names[flow], 20)
     if model.path_start is None or flow not in model.split_flows:
         return name

@@ -47,7 +47,7 @@ def _jointly_limited(network: Network, box: Box) -> Floats:
     sizes = typical_sizes(region.matrix, region.limit, box.low, box.high)
     matrix, row_sizes = equilibrate(region.matrix[rows], sizes)
     for flow in np.flatnonzero(np.isinf(caps)):
-        paths = 1.0 * (network.owner == flow)
+        paths = 1.0 * (network.flow_of == flow)
         gain = paths * sizes / (paths @ sizes)
         found = maximize(
             gain, matrix, region.limit[rows] / row_sizes, box.low / sizes, box.high / sizes
@@ -97,8 +97,8 @@ def _peaks(objective: Objective, grid: tails.Cells, price: Floats, columns: Ints
 
 def _marginal_cost(network: Network, flows: Ints, rates: Floats) -> Floats:
     """What each flow saves at least, per unit, by sending less on its busiest path at each rate."""
-    paths = np.flatnonzero(np.isin(network.owner, flows))
-    flow = np.searchsorted(flows, network.owner[paths])
+    paths = np.flatnonzero(np.isin(network.flow_of, flows))
+    flow = np.searchsorted(flows, network.flow_of[paths])
     uses = network.routing[network.cost_links][:, paths].tocoo()
     costs, share = (
         network.cost_utilities.take(uses.row),

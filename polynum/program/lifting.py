@@ -35,10 +35,10 @@ def lift(network: Network, box: Box) -> Lifted:
     links, splits = len(network.capacity), len(network.split_flows)
     path_columns = flows + np.arange(len(paths))
     load_columns = flows + len(paths) + np.arange(len(costed))
-    column_of = network.owner.copy()
+    column_of = network.flow_of.copy()
     column_of[paths] = path_columns
     uses = network.routing.tocoo()
-    sum_of_path = links + np.searchsorted(network.split_flows, network.owner[paths])
+    sum_of_path = links + np.searchsorted(network.split_flows, network.flow_of[paths])
     rows = np.concatenate([uses.row, links + np.arange(splits), costed, sum_of_path])
     columns = np.concatenate([column_of[uses.col], network.split_flows, load_columns, path_columns])
     entries = np.concatenate([uses.data, np.ones(splits), -np.ones(len(costed) + len(paths))])
@@ -71,8 +71,8 @@ def column_name(network: Network, column: int) -> str:
     if path >= len(network.split_paths):
         link = network.cost_links[path - len(network.split_paths)]
         return f"the load of link {network.link_names[link]!r}"
-    flow = network.owner[network.split_paths[path]]
-    number = network.split_paths[path] - np.searchsorted(network.owner, flow)
+    flow = network.flow_of[network.split_paths[path]]
+    number = network.split_paths[path] - np.searchsorted(network.flow_of, flow)
     return f"path {number} of flow {network.flow_names[flow]!r}"
 
 

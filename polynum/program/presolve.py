@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polynum.errors import ModelError
+from polynum.errors import MethodError, ModelError
 from polynum.model import Model
 from polynum.model.network import Network
 from polynum.program.caps import close
@@ -20,12 +20,15 @@ class PresolvedModel(Model):
     _program: Program | None
 
     def _prepare(self, network: Network) -> None:
-        program, obstacle = _presolve(network)
+        # What a flow can reach on its first paths says nothing of any path.
+        program, obstacle = _presolve(network) if network.any_path is None else (None, None)
         vars(self).update(obstacle=obstacle, _program=program)
 
     @property
     def program(self) -> Program:
         """The standard form. An infeasible or unbounded model has none."""
+        if self.any_path is not None:
+            raise MethodError("this needs each flow's paths, and here a flow may take any path")
         if self._program is None:
             raise ModelError("the model is {}: {}".format(*getattr(self.obstacle, "args", ())))
         return self._program

@@ -56,7 +56,8 @@ class Program:
 
     @cached_property
     def concave(self) -> bool:
-        return bool(self.curves.concave.all())
+        """Whether the problem is convex, so that prices alone can prove its optimum."""
+        return bool(self.curves.concave.all()) and not len(self.network.unsplittable)
 
     def require_concave(self, who: str) -> None:
         """Raise a MethodError that names the first flow whose utility is not concave."""
@@ -64,6 +65,11 @@ class Program:
             raise MethodError(
                 f"{who} needs concave utilities, but that of {self.column_name(column)} is not "
                 f"concave between the rates {self.lower[column]:g} and {self.upper[column]:g}; "
+                "use method 'branch-and-bound'"
+            )
+        for flow in self.network.unsplittable[:1]:
+            raise MethodError(
+                f"{who} can't keep {self.column_name(flow)} to a single path; "
                 "use method 'branch-and-bound'"
             )
 
@@ -120,12 +126,12 @@ class Program:
         network, flows = self.network, len(self.network.flow_names)
         if not len(network.split_flows):
             return z[:flows]
-        rates = z[network.owner]
+        rates = z[network.flow_of]
         rates[network.split_paths] = np.fmax(z[flows : flows + len(network.split_paths)], 0.0)
         total = network.rates_of(rates)
         spare = total > np.maximum(z[:flows], 0.0)
         share = np.divide(np.maximum(z[:flows], 0.0), total, out=np.ones(flows), where=spare)
-        return rates * share[network.owner]
+        return rates * share[network.flow_of]
 
     def point(self, path_rates: Floats) -> Floats:
         """The point of feasible path rates."""
@@ -211,7 +217,7 @@ class Program:
         """The slope at each upper end that some row implies, and -inf at the others."""
         declared = self.network.max_rate
         if not self.plain:
-            of_paths = declared[self.network.owner[self.network.split_paths]]
+            of_paths = declared[self.network.flow_of[self.network.split_paths]]
             declared = np.concatenate([declared, of_paths, self.upper[self._loads]])
         # From both sides, as a corner at the cap may turn upward.
         inside = np.maximum(self.upper - 4 * EPS * np.abs(self.upper), self.lower)

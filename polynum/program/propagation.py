@@ -31,7 +31,7 @@ def reach(network: Network, rate_high: Floats) -> Box:
     """Cap each path by its narrowest link, with the other paths at their least load."""
     low, high = network.min_rate, rate_high
     if network.path_start is not None:
-        low, high = low[network.owner], high[network.owner]
+        low, high = low[network.flow_of], high[network.flow_of]
         low[network.split_paths] = 0.0
     routing = network.routing
     gains = routing.maximum(0) if network.signed else routing

@@ -25,8 +25,8 @@ class Region:
         self.signed = network.signed
         if len(split := network.split_flows):
             floored = split[network.min_rate[split] > 0]
-            paths = np.arange(len(network.owner))
-            sums = sp.csr_array((np.ones(len(paths)), (network.owner, paths)))
+            paths = np.arange(len(network.flow_of))
+            sums = sp.csr_array((np.ones(len(paths)), (network.flow_of, paths)))
             self.matrix = sp.vstack([self.matrix, sums[split], -sums[floored]], format="csr")
             limits = [self.limit, box.rate_high[split], -network.min_rate[floored]]
             self.limit = np.concatenate(limits)

@@ -13,7 +13,8 @@ from polynum.bench.instances.families import Instance
 from polynum.common.names import suggestion
 from polynum.common.options import require_count
 from polynum.errors import ModelError
-from polynum.problem import Problem, load
+from polynum.loading import load
+from polynum.problem import Problem
 
 # Each family with its default size.
 FAMILIES: dict[str, tuple[Callable[..., Instance], int]] = {

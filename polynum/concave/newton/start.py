@@ -24,7 +24,7 @@ def cold_start(dual: Dual) -> tuple[Floats, Floats]:
     found = region.anchor if network.signed else region.shrink(middle)
     paths = middle if found is None else found
     rates = program.point(paths)
-    payments = paths * _marginal(program, rates)[network.owner]
+    payments = paths * _marginal(program, rates)[network.flow_of]
     gains = Rows(network.routing.maximum(0))
     load, greatest = gains.loads(paths), gains.loads(region.high)
     room = np.where(np.isfinite(network.capacity), np.maximum(network.capacity, load), load)
@@ -71,7 +71,7 @@ def proximal_weights(program: Program, rates: Floats, charges: Floats) -> Floats
     if not program.plain:
         paths, flows = program.network.split_paths, len(program.network.flow_names)
         rates, charges = rates.copy(), charges.copy()
-        owners, columns = program.network.owner[paths], flows + np.arange(len(paths))
+        owners, columns = program.network.flow_of[paths], flows + np.arange(len(paths))
         rates[columns], charges[columns] = rates[owners], charges[owners]
     size = np.where(rates - lower > 1e-9 * span, np.minimum(2 * (rates - lower), span), span)
     secant = np.abs(objective.value(lower + size) - objective.value(lower + size / 4)) / size

@@ -77,7 +77,7 @@ class UserUnits:
         if path < 0:
             return column
         return (
-            int(network.owner[network.split_paths[path]])
+            int(network.flow_of[network.split_paths[path]])
             if path < len(network.split_paths)
             else None
         )
