@@ -68,7 +68,7 @@ def test_nor_is_a_price_bound_below_a_feasible_value(monkeypatch):
         run.offer_prices(np.ones(2))
         run.offer_rates(np.full(3, 0.5))
 
-    monkeypatch.setattr("polynum.model.Program.bound", lambda *_: -5.0)
+    monkeypatch.setattr("polynum.program.program.Program.bound", lambda *_: -5.0)
     result = line().solve(Scripted(overclaim))
     assert (result.status, result.bound) == ("feasible", np.inf)
 

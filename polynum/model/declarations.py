@@ -38,7 +38,7 @@ def to_arrays(links: Mapping[Name, Any], flows: Mapping[Name, Flow], unit: str |
         except ModelError as error:
             raise ModelError(f"flow {name!r}: {error}") from None
         path_start.append(len(entries) - 1)
-    written = [link.capacity for link in declared]
+    written: list[object] = [link.capacity for link in declared]
     written += [limit for flow in flows.values() for limit in (flow.min_rate, flow.max_rate)]
     multipath = any(flow.paths is not None for flow in flows.values())
     shape = len(links), len(entries) - 1

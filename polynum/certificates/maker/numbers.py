@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
+from polynum.certificates.checker.form import Form
 from polynum.certificates.checker.intervals import Rational, rational
-from polynum.common.arrays import exact
+from polynum.common.arrays import Floats, Ints, exact
 
 
 def decimal(number: float) -> Rational:
@@ -20,3 +21,8 @@ def spelled(number: Rational) -> str:
 
 def spelled_pairs(pairs: Iterable[tuple[int, Rational]]) -> list[list[Any]]:
     return [[index, spelled(number)] for index, number in pairs]
+
+
+def spelled_prices(rows: Ints, values: Floats, form: Form) -> list[list[Any]]:
+    pairs = zip(rows.tolist(), values.tolist(), strict=True)
+    return [[row, repr(price)] for row, price in pairs if form.limit[row] is not None]
