@@ -28,7 +28,8 @@ class Node(NamedTuple):
     """One operation of an expression.
 
     `op` is `number`, `x`, one of `+ - * / ^`, `neg`, a function's name, or `points`: the
-    piecewise-linear function of x through (args[0], args[1]), (args[2], args[3]), ...
+    piecewise-linear function of x through (args[0], args[1]), (args[2], args[3]), ..., which
+    takes the greater value where an x is given twice.
     """
 
     op: str

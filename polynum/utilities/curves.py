@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from polynum.common.arrays import EPS, Bools, Floats
+from polynum.common.arrays import EPS, Bools, Floats, Ints
 from polynum.utilities.blocks import Block
-from polynum.utilities.kinds import UndefinedError, Utility
+from polynum.utilities.kinds import Steps, UndefinedError, Utility
 from polynum.utilities.pieces import Pieces
 from polynum.utilities.response import Proximal, Response
 
@@ -21,7 +22,15 @@ class Curves:
         self, blocks: Sequence[Block], constant: Floats, lower: Floats, upper: Floats
     ) -> None:
         self.blocks, self.constant, self.lower, self.upper = blocks, constant, lower, upper
-        self._pieces = [self._find_pieces(block) for block in blocks]
+        # Finding the pieces proves a utility defined. Ladders are, and have too many to list idly.
+        self._found = [
+            None if isinstance(b.utility, Steps) else self._find_pieces(b) for b in blocks
+        ]
+
+    @cached_property
+    def _pieces(self) -> list[Pieces]:
+        found = zip(self.blocks, self._found, strict=True)
+        return [self._find_pieces(block) if pieces is None else pieces for block, pieces in found]
 
     @np.errstate(all="ignore")
     def _find_pieces(self, block: Block) -> Pieces:
@@ -41,10 +50,26 @@ class Curves:
         return joined.take(np.argsort(joined.column, kind="stable"))
 
     @cached_property
+    @np.errstate(all="ignore")
+    def jumps(self) -> tuple[Ints, Floats]:
+        """The column and rate of each jump, sorted. The greater value holds at that rate."""
+        columns, rates = [np.empty(0, int)], [np.empty(0)]
+        for block in self.blocks:
+            own = block.utility.jumps(self.lower[block.at], self.upper[block.at])
+            columns.append(block.columns[own.column])
+            rates.append(own.rate)
+        column = np.concatenate(columns)
+        order = np.argsort(column, kind="stable")
+        return column[order], np.concatenate(rates)[order]
+
+    @cached_property
     def concave(self) -> Bools:
-        """The columns whose slope never rises. Bounds rest on the pieces, never on this."""
+        """The columns with no jump or rise in slope. Bounds rest on the pieces, not on this."""
         concave = np.ones(len(self.lower), bool)
-        for block, pieces in zip(self.blocks, self._pieces, strict=True):
+        concave[self.jumps[0]] = False
+        for block, pieces in zip(self.blocks, self._found, strict=True):
+            if pieces is None:
+                continue
             if len(pieces.column) > len(block.columns) or not pieces.concave.all():
                 width = (self.upper - self.lower)[block.columns[pieces.column]]
                 rises = _slope_rises(block.utility.take(pieces.column), pieces, width)
@@ -69,8 +94,12 @@ class Curves:
     def peak(self, price: Floats) -> tuple[Floats, Floats]:
         """Each column's maximizer of U(x) - price x, and a true upper bound on that maximum."""
         rate, top = np.empty(len(price)), np.empty(len(price))
-        for block, pieces in zip(self.blocks, self._pieces, strict=True):
+        for block, pieces in zip(self.blocks, self._found, strict=True):
             at = block.at
+            if pieces is None:
+                low, high = self.lower[at], self.upper[at]
+                rate[at], top[at] = _step_peaks(block.utility, price[at], low, high)
+                continue
             if len(pieces.column) == len(block.columns):
                 rate[at], top[at] = _piece_peaks(block.utility, pieces, price[at])
                 continue
@@ -108,6 +137,19 @@ def _piece_peaks(utility: Utility, pieces: Pieces, price: Floats) -> tuple[Float
         inner = _piece_peaks(utility.take(concave), pieces.take(concave), price[concave])
         rate[concave], top[concave] = inner
     return rate, top
+
+
+def _step_peaks(steps: Any, price: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The best of the two ends and the rungs between them."""
+    rate, top = low, _net_bound(steps, price, low)
+    for rung, value in zip(*steps.rungs(), strict=True):
+        net = value - price * rung + ROUNDING * (np.abs(value) + np.abs(price * rung))
+        better = (net > top) & (rung > low) & (rung < high)
+        rate, top = np.where(better, rung, rate), np.where(better, net, top)
+    at_high = _net_bound(steps, price, high)
+    # A flat stretch must not win by its allowance for rounding alone.
+    gain = steps.value(steps.table, high) - steps.value(steps.table, rate) - price * (high - rate)
+    return np.where(gain > 0, high, rate), np.maximum(top, at_high)
 
 
 def _net_bound(utility: Utility, price: Floats, rate: Floats) -> Floats:

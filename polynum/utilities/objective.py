@@ -14,7 +14,7 @@ from polynum.formulas.from_sympy import formula_text, is_sympy
 from polynum.formulas.tape import record
 from polynum.utilities.blocks import Block, gather, group
 from polynum.utilities.curves import Curves
-from polynum.utilities.kinds import Formula, Utility
+from polynum.utilities.kinds import Formula, PiecewiseLinear, Utility
 from polynum.utilities.recognition import match
 from polynum.utilities.sigmoid_terms import with_plain_sigmoids
 
@@ -180,6 +180,19 @@ class Objective:
 
     def magnitude(self, x: Floats) -> Floats:
         return gather(self.blocks, "magnitude", x) + np.abs(self.constant)
+
+    def past_falling_end(self, upper: Floats) -> tuple[Ints, Floats]:
+        """The columns that can pass the last point of a falling `PiecewiseLinear`, and its x."""
+        end = np.full(len(self), np.inf)
+        for block in self.blocks:
+            if isinstance(block.utility, PiecewiseLinear) and len(block.utility.table) > 3:
+                falls = block.utility.falls_to_its_end()
+                end[block.at] = np.where(falls, block.utility.table[-3], np.inf)
+        # A formula that was recognized as such a line says for itself how it goes on.
+        passing = np.flatnonzero(upper > end * (1 + 1e-9))
+        given = [not isinstance(self.sources[k], str) for k in self.source_of[passing].tolist()]
+        columns = passing[np.array(given, bool)]
+        return columns, end[columns]
 
     def on(self, lower: Floats, upper: Floats) -> Curves:
         """The utilities on finite intervals. UndefinedError if one is not defined on its own."""

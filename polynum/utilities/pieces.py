@@ -54,3 +54,51 @@ def split(low: Floats, high: Floats, points: Floats) -> Pieces:
     column = np.nonzero(kept)[0]
     concave, slack = np.ones(len(column), bool), np.zeros(len(column))
     return Pieces(column, ends[:, :-1][kept], ends[:, 1:][kept], concave, slack)
+
+
+class Jumps(NamedTuple):
+    """The rates at which utilities jump, sorted by column and then by rate.
+
+    The greater value holds at `rate`. The lesser holds at the float below it if the jump `rises`,
+    and else at the float above it.
+    """
+
+    column: Ints
+    rate: Floats
+    rises: Bools
+
+    @staticmethod
+    def none() -> "Jumps":
+        return Jumps(np.empty(0, int), np.empty(0), np.empty(0, bool))
+
+    @staticmethod
+    def within(low: Floats, high: Floats, rates: Floats, before: Floats, after: Floats) -> "Jumps":
+        """The jumps with both sides in the interval, from rows of rates in increasing order."""
+        rises = (after > before) & (rates > low) & (rates <= high)
+        falls = (after < before) & (rates >= low) & (rates < high)
+        column, row = np.nonzero((rises | falls).T)
+        return Jumps(column, np.broadcast_to(rates, rises.shape)[row, column], rises[row, column])
+
+    @property
+    def beside(self) -> Floats:
+        """The neighbouring floats, at which the lesser values hold."""
+        return np.nextafter(self.rate, np.where(self.rises, -np.inf, np.inf))
+
+
+def split_at_jumps(pieces: Pieces, jumps: Jumps) -> Pieces:
+    """The pieces cut so that each jump is a piece of its own: one ulp wide, and not concave."""
+    if not len(jumps.column):
+        return pieces
+    start, end = np.minimum(jumps.rate, jumps.beside), np.maximum(jumps.rate, jumps.beside)
+    count, high = len(pieces.column), np.maximum.reduceat(pieces.right, pieces.starts())
+    inside = end < high[jumps.column]
+    # Of the cuts at one rate only the last stays, so those that start a jump come last.
+    column = np.concatenate([pieces.column, jumps.column[inside], jumps.column])
+    left = np.concatenate([pieces.left, end[inside], start])
+    order = np.lexsort((left, column))
+    parent = np.maximum.accumulate(np.where(order < count, order, 0))
+    column, left, is_jump = column[order], left[order], order >= len(order) - len(start)
+    last = np.append(column[1:] != column[:-1], True)
+    right = np.where(last, high[column], np.roll(left, -1))
+    concave, slack = pieces.concave[parent] & ~is_jump, pieces.slack[parent] * ~is_jump
+    return Pieces(column, left, right, concave, slack).take(last | (right > left))

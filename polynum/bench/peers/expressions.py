@@ -64,6 +64,9 @@ def _function(name: str, functions: Functions) -> Callable[..., Any]:
 
 def _through(points: list[tuple[float, float]], x: Any, functions: Functions) -> Any:
     """A piecewise-linear function, as a line and a hinge at each later corner."""
+    if any(left == right and u != v for (left, u), (right, v) in pairwise(points)):
+        raise MethodError("this peer can't take a utility that jumps")
+    points = list(dict(points).items())
     slopes = [(v - u) / (right - left) for (left, u), (right, v) in pairwise(points)] + [0.0]
     total = points[0][1] + slopes[0] * (x - points[0][0])
     for (corner, _), (before, after) in zip(points[1:], pairwise(slopes), strict=True):

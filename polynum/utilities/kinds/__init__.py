@@ -9,10 +9,20 @@ from polynum.utilities.kinds.logistic import Logistic
 from polynum.utilities.kinds.piecewise_linear import PiecewiseLinear
 from polynum.utilities.kinds.polynomial import Polynomial
 from polynum.utilities.kinds.rational_sigmoid import RationalSigmoid
+from polynum.utilities.kinds.steps import Steps
 
 KINDS: dict[str, type[Utility]] = {
     utility.kind: utility
-    for utility in (Log, AlphaFair, Linear, PiecewiseLinear, Polynomial, Logistic, RationalSigmoid)
+    for utility in (
+        Log,
+        AlphaFair,
+        Linear,
+        PiecewiseLinear,
+        Polynomial,
+        Logistic,
+        RationalSigmoid,
+        Steps,
+    )
 }
 
 __all__ = [
@@ -25,6 +35,7 @@ __all__ = [
     "PiecewiseLinear",
     "Polynomial",
     "RationalSigmoid",
+    "Steps",
     "UndefinedError",
     "Utility",
 ]

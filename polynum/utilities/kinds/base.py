@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from polynum.common.arrays import Bools, Floats, Ints, Values, as_floats, first, frozen
 from polynum.errors import ModelError
 from polynum.formulas.expression import Node
-from polynum.utilities.pieces import Pieces, split
+from polynum.utilities.pieces import Jumps, Pieces, split
 from polynum.utilities.response import Proximal, Response, search_response
 
 
@@ -71,6 +71,9 @@ class Utility:
         pieces = split(low, high, points)
         middle = 0.5 * pieces.left + 0.5 * pieces.right
         return pieces._replace(concave=self.take(pieces.column).concave_at(middle)).merged()
+
+    def jumps(self, low: Floats, high: Floats) -> Jumps:
+        return Jumps.none()
 
     def check_domain(self, low: Floats, high: Floats) -> None:
         """Raise UndefinedError unless U is finite on the interval; an end may give -inf."""

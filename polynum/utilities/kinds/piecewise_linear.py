@@ -1,23 +1,36 @@
-"""Piecewise-linear utilities: concave ones, and the staircases of layered video."""
+"""Piecewise-linear utilities: concave or not, and with jumps."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polynum.common.arrays import Floats, Values, first
+from polynum.common.arrays import Bools, Floats, Values, first
 from polynum.formulas.expression import Node, number
 from polynum.utilities.kinds.base import UndefinedError, Utility
-from polynum.utilities.pieces import Pieces, split
+from polynum.utilities.pieces import Jumps, Pieces, split, split_at_jumps
 from polynum.utilities.response import Proximal, Response, clipped
 
 
 class PiecewiseLinear(Utility):
     """The line through the (x, U) points, flat after the last and undefined before the first.
 
-    The table holds each corner's x, its U, and the slope that follows it.
+    An x given twice makes a jump, and there the greater value holds.
+
+    Args:
+        points: Two or more (x, U) pairs in order of x, or one such list per flow.
+
+    Examples:
+        >>> pn.PiecewiseLinear([(0, 0), (2, 4), (6, 6)])([1, 4, 9]).tolist()
+        [2.0, 5.0, 6.0]
+
+        A fixed charge of 3 for sending anything at all:
+
+        >>> pn.PiecewiseLinear([(0, 0), (0, -3), (10, 17)])([0, 1]).tolist()
+        [0.0, -1.0]
     """
 
+    # The table holds each corner's x, its U, and the slope that follows it.
     kind = "piecewise-linear"
     names = ("points",)
 
@@ -26,9 +39,11 @@ class PiecewiseLinear(Utility):
         if array.ndim not in (2, 3) or array.shape[-1] != 2 or array.shape[-2] < 2:
             self._refuse("points must be a list of two or more (x, U) pairs, or one list per flow")
         x, u = array.reshape(-1, *array.shape[-2:]).T
-        self._require(np.diff(x, axis=0) > 0, "the points' x must increase")
+        self._require(x[1:] >= x[:-1], "the points' x must increase, or repeat for a jump")
+        self._require(x[2:] > x[:-2], "an x may be given twice, for a jump, but not three times")
         with np.errstate(all="ignore"):
-            slopes = np.vstack([np.diff(u, axis=0) / np.diff(x, axis=0), np.zeros(x.shape[1])])
+            slopes = np.where(x[1:] > x[:-1], np.diff(u, axis=0) / np.diff(x, axis=0), 0.0)
+        slopes = np.vstack([slopes, np.zeros(x.shape[1])])
         self._require(np.isfinite(slopes), "a segment is too steep")
         self._hold(np.stack([x, u, slopes], axis=1).reshape(3 * len(x), -1))
 
@@ -36,7 +51,8 @@ class PiecewiseLinear(Utility):
     def value(p: Values, x: Values) -> Values:
         total = p[1] + p[2] * (x - p[0])
         for k in range(3, len(p), 3):
-            total = (x < p[k]) * total + (x >= p[k]) * (p[k + 1] + p[k + 2] * (x - p[k]))
+            reached = (x > p[k]) | ((x == p[k]) & ((p[k] > p[k - 3]) | (p[k + 1] > p[k - 2])))
+            total = (1 - reached) * total + reached * (p[k + 1] + p[k + 2] * (x - p[k]))
         return total
 
     @staticmethod
@@ -73,7 +89,16 @@ class PiecewiseLinear(Utility):
 
     def pieces(self, low: Floats, high: Floats) -> Pieces:
         steeper = np.diff(self.table[2::3], axis=0) > 0
-        return split(low, high, np.where(steeper, self.table[3::3], np.nan))
+        pieces = split(low, high, np.where(steeper, self.table[3::3], np.nan))
+        return split_at_jumps(pieces, self.jumps(low, high))
+
+    def jumps(self, low: Floats, high: Floats) -> Jumps:
+        x, u = self.table[0::3], self.table[1::3]
+        return Jumps.within(low, high, x[1:], np.where(x[1:] == x[:-1], u[:-1], u[1:]), u[1:])
+
+    def falls_to_its_end(self) -> Bools:
+        """The flows whose last segment falls, and so turns flat against its trend."""
+        return np.asarray(self.table[-4] < 0)
 
     def respond(self, price: Floats, low: Floats, high: Floats, pull: Proximal | None) -> Response:
         rate, sensitivity = low, np.zeros(len(low))

@@ -42,7 +42,7 @@ _HORIZON = fmpq(2) ** 1024
 
 
 class Polyline:
-    """The line through some points, flat after the last."""
+    """The line through some points, flat after the last. At a jump the greater value holds."""
 
     def __init__(self, tree: Node) -> None:
         numbers = [rational(arg.number) for arg in tree.args]
@@ -50,8 +50,12 @@ class Polyline:
 
     def value(self, x: Rational) -> Rational:
         k = max(bisect_right(self._x, x), 1)
+        if k > 1 and self._x[k - 2] == x:
+            return max(self._u[k - 2 : k])
         if k == len(self._x):
             return self._u[-1]
+        if self._x[k] == self._x[k - 1]:  # before a first point that is given twice
+            return self._u[0]
         slope = (self._u[k] - self._u[k - 1]) / (self._x[k] - self._x[k - 1])
         return self._u[k - 1] + slope * (x - self._x[k - 1])
 
