@@ -1,6 +1,6 @@
 """Looking for other optima, once one is proved.
 
-The box around a known optimum is peeled off one nonconcave column at a time, and each peel is
+The rest of the box around a known optimum is cut into smaller boxes, and each of those is
 searched for a value that ties. Optima joined by a ridge of equal value count as one.
 """
 
@@ -19,7 +19,7 @@ from polynum.search.tree.tree import Settings, Tree
 MOST_COLUMNS = 12  # that are not concave; past this, looking would cost more than the proof did
 MOST_OPTIMA = 32
 NEARBY = 0.02  # of a column's range
-WORK_PER_PEEL = 300_000
+WORK_PER_BOX = 300_000
 
 Box = tuple[Floats, Floats]
 
@@ -30,22 +30,22 @@ def find_ties(run: Run, part: Part, settings: Settings) -> None:
     if best is None or (~program.curves.concave).sum() > MOST_COLUMNS or len(best) > 100:
         return
     optima, floor = [best], run.bound - run.tolerance
-    boxes = deque(_peels(program, (part.lower, part.upper), best))
+    boxes = deque(_boxes_around(program, (part.lower, part.upper), best))
     run.offer_optimum(best)
     while boxes and len(optima) < MOST_OPTIMA and not settings.clock.is_up:
         box = boxes.popleft()
         tree = Tree(part._replace(lower=box[0], upper=box[1]), settings)
-        tree.step(WORK_PER_PEEL, 0.05 * run.tolerance, floor)
+        tree.step(WORK_PER_BOX, 0.05 * run.tolerance, floor)
         if tree.value < floor:
             continue
         found = polish(program, tree.search.best)
         if all(_is_apart(program, found, known, floor) for known in optima):
             optima.append(found)
             run.offer_optimum(found)
-            boxes.extend(_peels(program, box, tree.search.best))
+            boxes.extend(_boxes_around(program, box, tree.search.best))
 
 
-def _peels(program: Program, box: Box, point: Floats) -> Iterator[Box]:
+def _boxes_around(program: Program, box: Box, point: Floats) -> Iterator[Box]:
     """Boxes that cover `box`, except near `point`."""
     lower, upper = box[0].copy(), box[1].copy()
     near = NEARBY * (program.upper - program.lower)

@@ -1,6 +1,6 @@
 """Getting the kernels compiled without making small models or time limits wait.
 
-The same functions run interpreted or compiled, and `kernels()` hands out the best there are.
+The same functions run interpreted or compiled, and `kernels()` tasks out the best there are.
 Machine code is loaded from disk on a thread. If there is none yet, another process builds it, and
 carries on even when this one ends first.
 """
@@ -16,7 +16,7 @@ import numpy as np
 
 from polynum.search.kernels.node import advance
 from polynum.search.kernels.primal.admit import admit
-from polynum.search.kernels.primal.anneal import Melt, sweep
+from polynum.search.kernels.primal.anneal import Annealing, sweep
 from polynum.search.kernels.proof_log import place_in_preorder
 from polynum.search.tree.memory import new_search
 from polynum.search.tree.subproblem import empty_part
@@ -101,7 +101,7 @@ def _native(*, cached_only: bool) -> Kernels | None:
     part, floats, ints = empty_part(), np.zeros(0), np.zeros(0, np.int64)
     examples: list[tuple[Any, ...]] = [
         (new_search(part, dense=True, recording=False, memory=0), 0),
-        (Melt(part, floats, floats, floats, floats, floats, ints), 0, 0.0, 0.0),
+        (Annealing(part, floats, floats, floats, floats, floats, ints), 0, 0.0, 0.0),
         (part, ints, floats, floats, floats),
         (ints, ints, ints),
     ]

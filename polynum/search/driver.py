@@ -12,12 +12,12 @@ from polynum.run import Run
 from polynum.search.alternative_optima import find_ties
 from polynum.search.clock import Clock
 from polynum.search.compiler import is_compiled
-from polynum.search.hierarchy_bound import consult_hierarchy, is_thin
+from polynum.search.hierarchy_bound import is_banded, offer_hierarchy_bound
 from polynum.search.parallel.pool import start_workers
 from polynum.search.parallel.workers import Workers
 from polynum.search.primal_heuristics import Heuristics
-from polynum.search.tree.root_forest import Woods
-from polynum.search.tree.subproblem import is_vague, whole
+from polynum.search.tree.root_forest import RootForest
+from polynum.search.tree.subproblem import has_loose_pieces, whole
 from polynum.search.tree.tree import Settings
 
 DENSE_LIMITS = {"auto": 1e6, "dense": np.inf, "highs": -1.0}
@@ -60,16 +60,16 @@ class _Driver:
     def solve(self) -> Stop:
         run = self.run
         self._start()
-        if is_vague(self.part, run.tolerance):  # workers cannot find pieces anew
+        if has_loose_pieces(self.part, run.tolerance):  # workers cannot find pieces anew
             self.workers = None
         # A second search, stricter and alone, is for the rare first one that ends with its gap
         # open: the tolerance shrinks as a negative value nears zero, and workers cannot rescale.
         for strictness, workers in ((1.0, self.workers), (0.01, None)):
             if run.closed or self.clock.is_up or self.shortage:
                 break
-            woods = Woods(self.part, self.settings, workers)
-            self._search(woods, strictness)
-            if woods.dropped:
+            forest = RootForest(self.part, self.settings, workers)
+            self._search(forest, strictness)
+            if forest.dropped:
                 self.shortage = "The open nodes outgrew memory_mb, even depth first."
             if run.gap < FINEST_GAP:
                 break
@@ -106,40 +106,40 @@ class _Driver:
             self.clock.seek_machine_code()
         return not is_compiled()
 
-    def _search(self, woods: Woods, strictness: float) -> None:
+    def _search(self, forest: RootForest, strictness: float) -> None:
         run, work = self.run, FIRST_SLICE
         self.offered, self.shared = -np.inf, None
-        while not (woods.done or run.closed or self.clock.is_up):
-            if self.heuristic_work < self._heuristic_allowance(woods):
+        while not (forest.done or run.closed or self.clock.is_up):
+            if self.heuristic_work < self._heuristic_allowance(forest):
                 self._improve(1)
                 continue
-            self._share_incumbent(woods)
-            self.tree_work += woods.step(work, strictness * self._tolerance(), -np.inf)
+            self._share_incumbent(forest)
+            self.tree_work += forest.step(work, strictness * self._tolerance(), -np.inf)
             work = min(10 * work, SLICE)
-            self._report(woods)
+            self._report(forest)
             work_done = self.tree_work + self.heuristic_work
             if work_done > self.next_consultation and run.open_gap > WIDE_GAP / 4:
                 self._consult()
-            if run.certify and self._record_is_full(woods):
+            if run.certify and self._record_is_full(forest):
                 self.clock.expire()
-        self._conclude(woods)
+        self._conclude(forest)
 
     def _consult(self) -> None:
         self.next_consultation = np.inf
-        if is_thin(self.run.program):
+        if is_banded(self.run.program):
             with self.clock.abortable():
-                consult_hierarchy(self.run)
+                offer_hierarchy_bound(self.run)
 
-    def _record_is_full(self, woods: Woods) -> bool:
+    def _record_is_full(self, forest: RootForest) -> bool:
         """Whether the proof would outgrow the memory, or the time that is left to write it."""
-        steps = woods.logged_steps
+        steps = forest.logged_steps
         if steps > MOST_STEPS:
             self.shortage = "The proof grew too large; without certify the search can go on."
         return steps > min(MOST_STEPS, self.clock.seconds_left * STEPS_PER_SECOND)
 
-    def _heuristic_allowance(self, woods: Woods) -> float:
+    def _heuristic_allowance(self, forest: RootForest) -> float:
         """Most of the work where the tree is unlikely to finish; a little once it proves hard."""
-        rows, columns = woods.largest_open
+        rows, columns = forest.largest_open
         if columns > max(MANY_COLUMNS, self.clock.seconds_left * COLUMNS_PER_SECOND):
             return np.inf
         if self.run.open_gap > WIDE_GAP and rows > MANY_ROWS:
@@ -168,39 +168,39 @@ class _Driver:
         divisor = run.divisor(nearest)
         return USED_TOLERANCE * max(run.gap, FINEST_GAP) * divisor
 
-    def _share_incumbent(self, woods: Woods) -> None:
+    def _share_incumbent(self, forest: RootForest) -> None:
         run = self.run
         if run.best is not None and run.incumbent is not self.shared:
-            woods.offer(run.best, run.program.objective.value(run.best))
+            forest.offer(run.best, run.program.objective.value(run.best))
             self.shared, self.offered = run.incumbent, max(self.offered, run.value)
 
-    def _report(self, woods: Woods) -> None:
+    def _report(self, forest: RootForest) -> None:
         run = self.run
-        if woods.value > self.offered:
-            self.offered = woods.value
-            run.offer_rates(woods.best)
-        if woods.bound < np.inf:
+        if forest.value > self.offered:
+            self.offered = forest.value
+            run.offer_rates(forest.best)
+        if forest.bound < np.inf:
             # Slightly high, so that the last bound, which comes with the proof, replaces it.
-            run.offer_bound(woods.bound + 1e-14 * abs(woods.bound))
-        run.iterations = self.earlier_nodes + woods.nodes
+            run.offer_bound(forest.bound + 1e-14 * abs(forest.bound))
+        run.iterations = self.earlier_nodes + forest.nodes
         last = run.history[-1] if run.history else None
         if (
             last is None
             or last.value < run.value
             or run.seconds > 1.01 * last.seconds
-            or woods.done
+            or forest.done
         ):
             self._record()
 
-    def _conclude(self, woods: Woods) -> None:
+    def _conclude(self, forest: RootForest) -> None:
         run = self.run
-        if (prices := woods.root_prices()).any():
+        if (prices := forest.root_prices()).any():
             run.offer_prices(prices)
-        if woods.bound < np.inf:
-            run.offer_bound(woods.bound, woods.proof() if run.certify else None)
+        if forest.bound < np.inf:
+            run.offer_bound(forest.bound, forest.proof() if run.certify else None)
         if run.best is not None and not self.clock.is_up:
             run.offer_rates(polish(run.program, run.best), prefer=True)
-        self.earlier_nodes += woods.nodes
+        self.earlier_nodes += forest.nodes
         run.iterations = self.earlier_nodes
         self._record()
 

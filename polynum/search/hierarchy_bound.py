@@ -1,4 +1,4 @@
-"""A hierarchy's bound, where it beats the tree's: polynomials on a long, thin network.
+"""A hierarchy's bound, where it beats the tree's: polynomials on a long, narrow network.
 
 When all its links are tight, such a network never falls into parts, and the tree multiplies out
 its independent choices. Handelman's program over its small cliques grows only with its length.
@@ -19,7 +19,7 @@ MOST_COLUMNS = 3000
 LEAST_SECONDS, MOST_SECONDS = 3.0, 60.0
 
 
-def is_thin(program: Program) -> bool:
+def is_banded(program: Program) -> bool:
     utilities = [block.utility for block in program.objective.blocks]
     if len(program.lower) > MOST_COLUMNS or not len(program.tight):
         return False
@@ -32,7 +32,7 @@ def is_thin(program: Program) -> bool:
     return bool(np.abs(place[one] - place[other]).max(initial=0) <= WIDEST)
 
 
-def consult_hierarchy(run: Run) -> None:
+def offer_hierarchy_bound(run: Run) -> None:
     """Offer the run the bound and rates of one degree above the utilities', if there is time."""
     from polynum.hierarchy import Handelman
 

@@ -12,7 +12,7 @@ from polynum.common.arrays import Floats, Sparse
 from polynum.run import Run
 from polynum.search.clock import Clock
 from polynum.search.compiler import is_compiled, kernels
-from polynum.search.kernels.primal.anneal import Melt
+from polynum.search.kernels.primal.anneal import Annealing
 from polynum.search.kernels.state import Part
 
 DESCENT_STEPS = 200
@@ -105,14 +105,16 @@ class Heuristics:
         x = (part.lower if best is None else best).copy()
         gain, stiffness = self._scales(x)
         overload, seed = program.matrix @ x - part.limit, np.array([sweeps])
-        melt = Melt(
+        annealing = Annealing(
             part, x, np.empty(len(x)), overload, self._prices.copy(), stiffness.copy(), seed
         )
         batch = int(np.clip(CALL_WORK // (SWEEP_WORK * len(x)), 1, sweeps // 40))
         for done in range(0, sweeps, batch):
             temperature = gain * np.exp(np.interp(done / sweeps, STAGES, TEMPERATURES))
-            melt.stiffness[:] = stiffness * np.exp(np.interp(done / sweeps, STAGES, STIFFNESSES))
-            kernels().sweep(melt, batch, temperature, PRICE_TRAVEL / sweeps)
+            annealing.stiffness[:] = stiffness * np.exp(
+                np.interp(done / sweeps, STAGES, STIFFNESSES)
+            )
+            kernels().sweep(annealing, batch, temperature, PRICE_TRAVEL / sweeps)
             yield batch * SWEEP_WORK * len(x) + 20_000
         if (repaired := self._run.evaluate(x)) is not None:
             self._run.offer_rates(repaired.point)

@@ -52,7 +52,7 @@ def test_a_tight_ring_takes_its_bound_from_a_hierarchy(monkeypatch):
     assert result.status == "optimal" and "Handelman" in result.message
     assert result.value <= ring_by_dynamic_programming(capacity) + 1e-6 <= result.bound + 2e-6
     helpers.assert_certified(problem, result)
-    assert not driver.is_thin(families.squares(60).problem().program)
+    assert not driver.is_banded(families.squares(60).problem().program)
 
 
 def test_prices_alone_prove_the_bound_of_a_concave_model():
@@ -67,7 +67,7 @@ def test_parts_within_the_tree_are_certified():
     run = Run(problem, certify=True)
     with np.errstate(all="ignore"):
         ALONE.solve(run)
-    root_parts = driver.Woods(driver.whole(run.program), None, None).parts
+    root_parts = driver.RootForest(driver.whole(run.program), None, None).parts
     assert (run.proof.kind == Step.PART).sum() >= len(root_parts)
     helpers.assert_certified(problem, problem.solve(ALONE, certify=True))
 
@@ -82,8 +82,8 @@ def test_the_same_input_gives_the_same_answer(workers):
 
 def test_at_the_memory_cap_the_search_goes_depth_first(monkeypatch):
     problem, slots = families.squares(60).problem(), []
-    allocate = memory._new_frontier
-    monkeypatch.setattr(memory, "_new_frontier", lambda *a: slots.append(a[0]) or allocate(*a))
+    allocate = memory._new_queue
+    monkeypatch.setattr(memory, "_new_queue", lambda *a: slots.append(a[0]) or allocate(*a))
     capped = problem.solve(pn.BranchAndBound(workers=1, memory_mb=0.001))
     assert max(slots) <= memory.LEAST_STACK
     assert capped.status == "optimal"

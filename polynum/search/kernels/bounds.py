@@ -4,7 +4,7 @@ import numpy as np
 
 from polynum.common.arrays import EPS
 from polynum.search.kernels.marks import kernel
-from polynum.search.kernels.outline import find_peak
+from polynum.search.kernels.sampling import find_peak
 from polynum.search.kernels.state import Search
 
 

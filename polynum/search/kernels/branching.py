@@ -37,27 +37,27 @@ def _pseudocost(search: Search, side: int, j: int) -> float:
 @kernel
 def choose_column(search: Search, least_excess: float) -> int:
     """The column whose split promises most on both sides, or -1 if no envelope is in error."""
-    choice, most, sway = -1, -1.0, search.tableau.scratch
-    _measure_sway(search, sway)
+    choice, most, weights = -1, -1.0, search.tableau.scratch
+    _edge_weights(search, weights)
     for j in range(len(search.lower)):
         if search.excess[j] > least_excess and search.lower[j] < search.x[j] < search.upper[j]:
             gains = _pseudocost(search, 0, j) * _pseudocost(search, 1, j)
-            score = search.excess[j] * np.sqrt(gains / sway[j])
+            score = search.excess[j] * np.sqrt(gains / weights[j])
             if score > most:
                 choice, most = j, score
     return choice
 
 
 @kernel
-def _measure_sway(search: Search, sway: Floats) -> None:
+def _edge_weights(search: Search, weights: Floats) -> None:
     """How freely the LP can move each column. Splitting one that moves freely gains less."""
     tableau = search.tableau
     for j in range(len(search.lower)):
-        sway[j] = 1.0
+        weights[j] = 1.0
     for r in range(len(tableau.table)):
         j = tableau.basic[r]
         if j < len(search.lower) and tableau.unit[j] > 0:
-            sway[j] = min(tableau.row_weight[r] / tableau.unit[j] ** 2, 1e6) + 1e-3
+            weights[j] = min(tableau.row_weight[r] / tableau.unit[j] ** 2, 1e6) + 1e-3
 
 
 @kernel
@@ -67,7 +67,7 @@ def split_point(search: Search, j: int) -> tuple[float, int]:
     At a convex kink if there is one; else part way from the rate to the nearest inflection, or to
     the middle of the chord.
     """
-    outlines, points, x = search.outlines, search.envelopes.points, search.x[j]
+    sampling, points, x = search.sampling, search.envelopes.points, search.x[j]
     k = max(segment_at(search, j, x), search.envelopes.start[j] + 1)
     left, right = points[k - 1], points[k]
     if not left < x < right:
@@ -75,8 +75,8 @@ def split_point(search: Search, j: int) -> tuple[float, int]:
     side = 1 if x - left > right - x else 0
     margin = END_MARGIN * (right - left)
     target, nearest, kink = 0.5 * (left + right), np.inf, False
-    for k in range(outlines.first[j] + 1, outlines.last[j]):
-        sample = outlines.samples[k]
+    for k in range(sampling.first[j] + 1, sampling.last[j]):
+        sample = sampling.samples[k]
         if sample.pinned and left < sample.x < right:
             bends_up = sample.right_slope - sample.left_slope > 1e-6 * abs(sample.right_slope)
             if (bends_up and not kink) or (bends_up == kink and abs(sample.x - x) < nearest):
@@ -107,7 +107,7 @@ def branch(search: Search, j: int, point: float, side: int) -> None:
             search.upper[capped[k]] = uncapped[k] if child else min(uncapped[k], point)
         if child != side:
             push_node(search)
-    search.tally.phase, search.tally.rounds = CHANGED, 0
+    search.stats.phase, search.stats.rounds = CHANGED, 0
 
 
 @kernel

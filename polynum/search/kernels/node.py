@@ -10,10 +10,10 @@ from polynum.search.kernels.lp.tableau import measure_units, reset_tableau
 from polynum.search.kernels.marks import by_reference, kernel
 from polynum.search.kernels.node_outcome import can_refine, decide
 from polynum.search.kernels.node_queue import close_node, pop_node
-from polynum.search.kernels.outline import seed_outline
 from polynum.search.kernels.primal.incumbent import evaluate_rates, offer_rates
 from polynum.search.kernels.proof_log import EMPTY, log_prices, log_step
-from polynum.search.kernels.propagation import ROW_PASSES, tighten_by_prices, tighten_by_rows
+from polynum.search.kernels.propagation import ROW_PASSES, propagate_rows, reduced_cost_tightening
+from polynum.search.kernels.sampling import seed_samples
 from polynum.search.kernels.state import (
     CHANGED,
     FINISHED,
@@ -34,27 +34,27 @@ ROUGH_ROUNDS = 4
 
 @kernel
 def advance(state: Search, until: int) -> int:
-    """Search until the tally of work reaches `until`, or until the caller is needed."""
+    """Search until the work done reaches `until`, or until the caller is needed."""
     search = by_reference(state)
-    tally = search.tally
-    if tally.phase == UNSEEDED:
+    stats = search.stats
+    if stats.phase == UNSEEDED:
         _seed(search)
-    while tally.work < until:
+    while stats.work < until:
         if _lacks_room(search):
             return NEEDS_ROOM
-        if tally.phase == IDLE:
+        if stats.phase == IDLE:
             if not pop_node(search):
                 return FINISHED
-            tally.phase, tally.rounds = CHANGED, 0
-        elif tally.phase == CHANGED:
+            stats.phase, stats.rounds = CHANGED, 0
+        elif stats.phase == CHANGED:
             _prepare(search)
-        elif tally.phase == SOLVING:
-            if tally.external:
+        elif stats.phase == SOLVING:
+            if stats.external:
                 return NEEDS_LP
-            tally.phase = iterate(search, until)
-        elif tally.phase == INFEASIBLE:
-            _judge_ray(search)
-        elif _judge_prices(search):
+            stats.phase = iterate(search, until)
+        elif stats.phase == INFEASIBLE:
+            _process_ray(search)
+        elif _process_solution(search):
             return SEPARATED
     return PAUSED
 
@@ -62,20 +62,20 @@ def advance(state: Search, until: int) -> int:
 @kernel
 def _seed(search: Search) -> None:
     for j in range(len(search.lower)):
-        seed_outline(search, j)
+        seed_samples(search, j)
     measure_units(search)
-    if not search.tally.external:
+    if not search.stats.external:
         reset_tableau(search)
-    search.tally.phase = CHANGED
+    search.stats.phase = CHANGED
 
 
 @kernel
 def _lacks_room(search: Search) -> bool:
-    tally, log = search.tally, search.log
-    if tally.free_size == 0 and tally.may_grow:
+    stats, log = search.stats, search.log
+    if stats.free_size == 0 and stats.may_grow:
         return True
-    return bool(tally.recording) and (
-        tally.price_sets == len(log.prices) or tally.steps + most_steps(search) > len(log.steps)
+    return bool(stats.recording) and (
+        stats.price_sets == len(log.prices) or stats.steps + most_steps(search) > len(log.steps)
     )
 
 
@@ -88,80 +88,80 @@ def most_steps(search: Search) -> int:
 @kernel
 def _cutoff(search: Search) -> float:
     """A box whose bound is no higher than this needs no more work."""
-    return float(max(search.tally.value + search.tally.tolerance, search.tally.floor))
+    return float(max(search.stats.value + search.stats.tolerance, search.stats.floor))
 
 
 @kernel
 def _prepare(search: Search) -> None:
-    tally = search.tally
+    stats = search.stats
     if search.node[0].bound <= _cutoff(search):
         close_node(search)
         return
-    failed = tighten_by_rows(search)
+    failed = propagate_rows(search)
     if failed >= 0:
         for i in range(len(search.prices)):
             search.prices[i] = 1.0 if i == failed else 0.0
         _close_empty(search)
         return
     refresh_envelopes(search)
-    if not tally.external:
+    if not stats.external:
         warm_start(search)
-    if tally.rounds == 0:
-        tally.nodes += 1
-        tally.retries = 0
-    tally.phase = SOLVING
+    if stats.rounds == 0:
+        stats.nodes += 1
+        stats.retries = 0
+    stats.phase = SOLVING
 
 
 @kernel
 def _close_empty(search: Search) -> None:
     log_step(search, EMPTY, 0, 0.0, log_prices(search))
-    search.tally.phase = IDLE
+    search.stats.phase = IDLE
 
 
 @kernel
 def _retry(search: Search) -> bool:
     """Once per node, answer a doubtful LP result by solving again from a fresh tableau."""
-    tally = search.tally
-    if tally.retries > 0 or tally.external:
+    stats = search.stats
+    if stats.retries > 0 or stats.external:
         return False
     reset_tableau(search)
-    tally.retries, tally.rounds, tally.phase = 1, tally.rounds + 1, CHANGED
+    stats.retries, stats.rounds, stats.phase = 1, stats.rounds + 1, CHANGED
     return True
 
 
 @kernel
-def _judge_ray(search: Search) -> None:
+def _process_ray(search: Search) -> None:
     if proves_empty(search):
         _close_empty(search)
     elif not _retry(search):  # infeasible only within rounding: go on with the prices at hand
         for i in range(len(search.prices)):
             price = search.tableau.price[len(search.lower) + i]
             search.prices[i] = price if 0 < price < np.inf else 0.0
-        search.tally.phase = SOLVED
+        search.stats.phase = SOLVED
 
 
 @kernel
-def _judge_prices(search: Search) -> bool:
+def _process_solution(search: Search) -> bool:
     """Bound the node, and close or tighten it. True if it needs a search of its own."""
-    tally = search.tally
+    stats = search.stats
     value, relaxed = evaluate_rates(search)
     if not offer_rates(search, value) and _retry(search):
         return False
     cutoff = _cutoff(search)
     # Far from the cutoff, rough peaks serve as well as exact ones.
     distance = cutoff - relaxed if relaxed < cutoff else min(relaxed - cutoff, search.excess.sum())
-    distance = 0.0 if tally.pricing or tally.rounds > ROUGH_ROUNDS else distance
-    accuracy = max(0.25 * tally.tolerance, 0.3 * distance) / len(search.lower)
+    distance = 0.0 if stats.pricing or stats.rounds > ROUGH_ROUNDS else distance
+    accuracy = max(0.25 * stats.tolerance, 0.3 * distance) / len(search.lower)
     bound, prices = _bound_node(search, accuracy)
-    tally.phase, tally.rounds = CHANGED, tally.rounds + 1
+    stats.phase, stats.rounds = CHANGED, stats.rounds + 1
     if search.node[0].bound <= cutoff:
         close_node(search)
         return False
-    if tally.pricing and bound - relaxed > tally.tolerance and can_refine(search):
+    if stats.pricing and bound - relaxed > stats.tolerance and can_refine(search):
         return False
-    tally.pricing = 0
-    if bound - cutoff < np.inf and tighten_by_prices(search, bound - cutoff, prices):
-        tally.closed_bound = max(tally.closed_bound, cutoff)
+    stats.pricing = 0
+    if bound - cutoff < np.inf and reduced_cost_tightening(search, bound - cutoff, prices):
+        stats.closed_bound = max(stats.closed_bound, cutoff)
     return decide(search, bound - relaxed, relaxed - cutoff)
 
 
@@ -173,7 +173,7 @@ def _bound_node(search: Search, accuracy: float) -> tuple[float, int]:
     learn_pseudocost(search, bound)
     if bound < node.bound:
         node.bound, node.prices = bound, prices
-        if search.tally.pricing:
+        if search.stats.pricing:
             for i in range(len(search.prices)):
                 search.root_prices[i] = search.prices[i]
     return bound, prices

@@ -19,21 +19,21 @@ def decide(search: Search, error: float, lead: float) -> bool:
 
     `error` is how far the bound lies above the LP's value, and `lead` that above the cutoff.
     """
-    tally = search.tally
-    least_excess = 0.01 * tally.tolerance / len(search.lower)
+    stats = search.stats
+    least_excess = 0.01 * stats.tolerance / len(search.lower)
     column = choose_column(search, least_excess)
-    if _deserves_another_round(search, column, error, lead):
+    if _needs_another_round(search, column, error, lead):
         return False
-    if tally.may_separate:
-        if _has_outgrown_units(search, column) or has_separated(search, least_excess):
+    if stats.may_separate:
+        if _needs_rescaling(search, column) or has_separated(search, least_excess):
             return True
-        vague = _vaguest_column(search, error) if error > lead else -1
-        if vague >= 0:
-            return _narrow_down(search, vague)
-    crowded = _crowded_column(search) if column < 0 and tally.rounds >= MAX_ROUNDS else -1
-    if crowded >= 0:
-        middle = 0.5 * (search.lower[crowded] + search.upper[crowded])
-        branch(search, crowded, middle, 1 if search.x[crowded] > middle else 0)
+        loose = _loosest_column(search, error) if error > lead else -1
+        if loose >= 0:
+            return _narrow_down(search, loose)
+    undersampled = _undersampled_column(search) if column < 0 and stats.rounds >= MAX_ROUNDS else -1
+    if undersampled >= 0:
+        middle = 0.5 * (search.lower[undersampled] + search.upper[undersampled])
+        branch(search, undersampled, middle, 1 if search.x[undersampled] > middle else 0)
     elif column < 0:
         close_node(search)
     else:
@@ -47,16 +47,16 @@ def decide(search: Search, error: float, lead: float) -> bool:
 def can_refine(search: Search) -> bool:
     """Whether the last prices added samples that the LP has not seen, and rounds are left."""
     refined = False
-    for stale in search.outlines.stale:
+    for stale in search.sampling.stale:
         refined |= stale
-    return bool(refined and search.tally.rounds < MAX_ROUNDS)
+    return bool(refined and search.stats.rounds < MAX_ROUNDS)
 
 
 @kernel
-def _deserves_another_round(search: Search, column: int, error: float, lead: float) -> bool:
+def _needs_another_round(search: Search, column: int, error: float, lead: float) -> bool:
     if (column < 0 or error > 0.3 * lead) and can_refine(search):
         return True
-    if search.tally.rounds < (MAX_ROUNDS if column < 0 else CUTTING_ROUNDS):
+    if search.stats.rounds < (MAX_ROUNDS if column < 0 else CUTTING_ROUNDS):
         for j in range(len(search.lower)):
             if not search.lower[j] <= search.x[j] <= search.upper[j]:
                 return True
@@ -66,14 +66,14 @@ def _deserves_another_round(search: Search, column: int, error: float, lead: flo
 
 
 @kernel
-def _crowded_column(search: Search) -> int:
+def _undersampled_column(search: Search) -> int:
     """A column that still wants samples: its peaks compete for their room, until it is split."""
-    choice, most = -1, search.tally.tolerance / len(search.lower)
+    choice, most = -1, search.stats.tolerance / len(search.lower)
     for j in range(len(search.lower)):
         x, width = search.x[j], search.upper[j] - search.lower[j]
         error = search.peak[j] - (envelope_at(search, j, x) - search.route_price[j] * x)
         if (
-            search.outlines.stale[j]
+            search.sampling.stale[j]
             and width > NEGLIGIBLE * search.tableau.unit[j]
             and error > most
         ):
@@ -91,7 +91,7 @@ def _chord_was_cut(search: Search, j: int) -> bool:
 
 
 @kernel
-def _has_outgrown_units(search: Search, column: int) -> bool:
+def _needs_rescaling(search: Search, column: int) -> bool:
     """Whether the column to split has, or any has if there is none to split."""
     for j in range(len(search.lower)):
         size = max(abs(search.lower[j]), abs(search.upper[j]))
@@ -101,14 +101,14 @@ def _has_outgrown_units(search: Search, column: int) -> bool:
 
 
 @kernel
-def _vaguest_column(search: Search, error: float) -> int:
+def _loosest_column(search: Search, error: float) -> int:
     """The column whose pieces have most slack, if that could explain its share of the error."""
-    outlines = search.outlines
-    choice, most = -1, 0.5 * max(error, search.tally.tolerance) / len(search.lower)
+    sampling = search.sampling
+    choice, most = -1, 0.5 * max(error, search.stats.tolerance) / len(search.lower)
     for j in range(len(search.lower)):
-        for k in range(outlines.first[j], outlines.last[j]):
-            if outlines.samples[k].slack > most:
-                choice, most = j, outlines.samples[k].slack
+        for k in range(sampling.first[j], sampling.last[j]):
+            if sampling.samples[k].slack > most:
+                choice, most = j, sampling.samples[k].slack
     return choice
 
 

@@ -10,61 +10,61 @@ PLUNGE = 10  # nodes searched depth first, where the LP changes little, between 
 @kernel
 def close_node(search: Search) -> None:
     """Make the current node a leaf, with the best prices that it or an ancestor found."""
-    node, tally = search.node[0], search.tally
+    node, stats = search.node[0], search.stats
     log_step(search, LEAF, 0, 0.0, node.prices)
-    tally.closed_bound = max(tally.closed_bound, node.bound)
-    tally.phase = IDLE
+    stats.closed_bound = max(stats.closed_bound, node.bound)
+    stats.phase = IDLE
 
 
 @kernel
 def push_node(search: Search) -> None:
     """Put a copy of the current node aside. With no memory left, it stays a leaf for good."""
-    frontier, tally = search.frontier, search.tally
-    if tally.free_size == 0:
+    queue, stats = search.queue, search.stats
+    if stats.free_size == 0:
         close_node(search)
-        tally.dropped += 1
+        stats.dropped += 1
         return
-    tally.free_size -= 1
-    slot = frontier.free[tally.free_size]
-    frontier.nodes[slot] = search.node[0]
-    box = frontier.boxes[slot]
+    stats.free_size -= 1
+    slot = queue.free[stats.free_size]
+    queue.nodes[slot] = search.node[0]
+    box = queue.boxes[slot]
     for j in range(len(search.lower)):
         box[0, j], box[1, j] = search.lower[j], search.upper[j]
-    frontier.stack[tally.stack_size] = slot
-    tally.stack_size += 1
+    queue.stack[stats.stack_size] = slot
+    stats.stack_size += 1
 
 
 @kernel
 def pop_node(search: Search) -> bool:
     """Make the next open node the current one. False if none is left."""
-    frontier, tally = search.frontier, search.tally
-    if tally.nodes >= tally.plunge_ends and tally.heap_size + tally.stack_size <= tally.heap_limit:
-        for k in range(tally.stack_size):
-            _sift_up(search, frontier.stack[k])
-        tally.stack_size = 0
-    if tally.stack_size > 0:
-        tally.stack_size -= 1
-        slot = frontier.stack[tally.stack_size]
-    elif tally.heap_size > 0:
-        slot, tally.plunge_ends = frontier.heap[0], tally.nodes + PLUNGE
-        tally.heap_size -= 1
-        _sift_down(search, frontier.heap[tally.heap_size])
+    queue, stats = search.queue, search.stats
+    if stats.nodes >= stats.plunge_ends and stats.heap_size + stats.stack_size <= stats.heap_limit:
+        for k in range(stats.stack_size):
+            _sift_up(search, queue.stack[k])
+        stats.stack_size = 0
+    if stats.stack_size > 0:
+        stats.stack_size -= 1
+        slot = queue.stack[stats.stack_size]
+    elif stats.heap_size > 0:
+        slot, stats.plunge_ends = queue.heap[0], stats.nodes + PLUNGE
+        stats.heap_size -= 1
+        _sift_down(search, queue.heap[stats.heap_size])
     else:
         return False
-    search.node[0] = frontier.nodes[slot]
-    box = frontier.boxes[slot]
+    search.node[0] = queue.nodes[slot]
+    box = queue.boxes[slot]
     for j in range(len(search.lower)):
         search.lower[j], search.upper[j] = box[0, j], box[1, j]
-    frontier.free[tally.free_size] = slot
-    tally.free_size += 1
+    queue.free[stats.free_size] = slot
+    stats.free_size += 1
     return True
 
 
 @kernel
 def _sift_up(search: Search, slot: int) -> None:
-    heap, nodes = search.frontier.heap, search.frontier.nodes
-    k = search.tally.heap_size
-    search.tally.heap_size += 1
+    heap, nodes = search.queue.heap, search.queue.nodes
+    k = search.stats.heap_size
+    search.stats.heap_size += 1
     while k > 0 and nodes[heap[(k - 1) // 2]].bound < nodes[slot].bound:
         heap[k] = heap[(k - 1) // 2]
         k = (k - 1) // 2
@@ -73,7 +73,7 @@ def _sift_up(search: Search, slot: int) -> None:
 
 @kernel
 def _sift_down(search: Search, slot: int) -> None:
-    heap, nodes, size = search.frontier.heap, search.frontier.nodes, search.tally.heap_size
+    heap, nodes, size = search.queue.heap, search.queue.nodes, search.stats.heap_size
     k = 0
     while 2 * k + 1 < size:
         child = 2 * k + 1

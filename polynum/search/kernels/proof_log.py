@@ -14,26 +14,26 @@ CUT_UPPER, CUT_LOWER = int(Step.CUT_UPPER), int(Step.CUT_LOWER)
 @kernel
 def log_step(search: Search, kind: int, column: int, point: float, source: int) -> None:
     """Hang a step where the current node hangs, and hang the node below it."""
-    tally, node = search.tally, search.node[0]
-    if tally.recording:
-        step = search.log.steps[tally.steps]
+    stats, node = search.stats, search.node[0]
+    if stats.recording:
+        step = search.log.steps[stats.steps]
         step.link, step.kind = node.link, kind
         step.column, step.point, step.source = column, point, source
-        node.link = 2 * tally.steps
-        tally.steps += 1
+        node.link = 2 * stats.steps
+        stats.steps += 1
 
 
 @kernel
 def log_prices(search: Search) -> int:
     """Keep the current prices, and return their index."""
-    tally = search.tally
-    if not tally.recording:
+    stats = search.stats
+    if not stats.recording:
         return 0
-    kept = search.log.prices[tally.price_sets]
+    kept = search.log.prices[stats.price_sets]
     for i in range(len(kept)):
         kept[i] = search.prices[i]
-    tally.price_sets += 1
-    return int(tally.price_sets - 1)
+    stats.price_sets += 1
+    return int(stats.price_sets - 1)
 
 
 @kernel

@@ -4,8 +4,8 @@ import numpy as np
 
 from polynum.common.arrays import EPS
 from polynum.search.kernels.marks import kernel
-from polynum.search.kernels.outline import span_top
 from polynum.search.kernels.proof_log import CUT_LOWER, CUT_UPPER, ROW_LOWER, ROW_UPPER, log_step
+from polynum.search.kernels.sampling import span_top
 from polynum.search.kernels.state import NEGLIGIBLE, Records, Search
 from polynum.search.kernels.utility import ceiling_at
 
@@ -15,7 +15,7 @@ CHORD_STEPS = 3
 
 
 @kernel
-def tighten_by_rows(search: Search) -> int:
+def propagate_rows(search: Search) -> int:
     """Lower ends use up capacity, which lowers upper ends. Returns a row that fails, or -1."""
     rows = search.part.rows
     for _ in range(ROW_PASSES):
@@ -26,7 +26,7 @@ def tighten_by_rows(search: Search) -> int:
                 return i
             if widest > room:
                 again |= _share_room(search, i, room)
-        search.tally.work += 2 * len(rows.entry)
+        search.stats.work += 2 * len(rows.entry)
         if not again:
             break
     return -1
@@ -63,12 +63,12 @@ def _share_room(search: Search, i: int, room: float) -> bool:
         else:
             lower[j] = upper[j] - reach
             log_step(search, ROW_LOWER, j, lower[j], i)
-        spreads |= search.tally.signed > 0
+        spreads |= search.stats.signed > 0
     return spreads
 
 
 @kernel
-def tighten_by_prices(search: Search, allowance: float, prices: int) -> bool:
+def reduced_cost_tightening(search: Search, allowance: float, prices: int) -> bool:
     """Cut off the ends where U - p x is more than `allowance` below its peak.
 
     The walk goes span by span from the outside in, and stops at the first that might matter, so it
@@ -94,8 +94,8 @@ def tighten_by_prices(search: Search, allowance: float, prices: int) -> bool:
 @kernel
 def _walk_in(search: Search, j: int, level: float, direction: int) -> float:
     """How far from one end U - p x provably stays at or below `level`."""
-    outlines, price = search.outlines, search.route_price[j]
-    samples, first, last = outlines.samples, outlines.first[j], outlines.last[j]
+    sampling, price = search.sampling, search.route_price[j]
+    samples, first, last = sampling.samples, sampling.first[j], sampling.last[j]
     k, end = (first, last) if direction > 0 else (last, first)
     while k != end:
         span = min(k, k + direction)

@@ -31,7 +31,7 @@ SAMPLE = _record("x value left_slope right_slope slack", "concave pinned")
 # The node came from splitting `column`, where the envelope stood `excess` above the utility.
 NODE = _record("bound excess", "link prices column side")
 STEP = _record("point", "link kind column source")
-TALLY = _record(
+STATS = _record(
     # incumbent; value not worth beating; gap allowed; best bound of all that was closed
     "value floor tolerance closed_bound",
     "work nodes phase rounds pivots iterations retries "
@@ -74,7 +74,7 @@ class Part(NamedTuple):
     upper: Floats
 
 
-class Outlines(NamedTuple):
+class Sampling(NamedTuple):
     """Sorted samples of each utility: `start` to `stop`, with `first` to `last` in the box."""
 
     samples: Records
@@ -118,7 +118,7 @@ class Tableau(NamedTuple):
     scratch: Floats
 
 
-class Frontier(NamedTuple):
+class NodeQueue(NamedTuple):
     """The open nodes. Each has a slot, which is listed in the heap, on the stack or as free."""
 
     nodes: Records
@@ -139,12 +139,12 @@ class Search(NamedTuple):
     """One branch-and-bound tree over one part."""
 
     part: Part
-    outlines: Outlines
+    sampling: Sampling
     envelopes: Envelopes
     tableau: Tableau
-    frontier: Frontier
+    queue: NodeQueue
     log: Log
-    tally: Records
+    stats: Records
     node: Records  # an array that holds the current node
     lower: Floats
     upper: Floats

@@ -22,15 +22,15 @@ class _Handle(NamedTuple):
     task: Assignment
 
 
-class _Parcel:
+class _Payload:
     """One opaque argument: Dask would walk through tuples, looking for tasks."""
 
     def __init__(self, part: Part, task: Assignment) -> None:
         self.part, self.task = part, task
 
 
-def _explore_parcel(parcel: _Parcel) -> Outcome:
-    return explore(parcel.part, parcel.task)
+def _explore_payload(payload: _Payload) -> Outcome:
+    return explore(payload.part, payload.task)
 
 
 class Cluster(Workers):
@@ -47,7 +47,7 @@ class Cluster(Workers):
         future = None
         with self._surviving():
             if not self._failed:
-                future = self._client.submit(_explore_parcel, _Parcel(part, task), pure=False)
+                future = self._client.submit(_explore_payload, _Payload(part, task), pure=False)
                 self._pending.add(future)
         return _Handle(future, part, task)
 
@@ -58,7 +58,7 @@ class Cluster(Workers):
         return explore(handle.part, handle.task, clock)
 
     def _fetch(self, future: Any, clock: Clock) -> Outcome | None:
-        staffed = asked = perf_counter()
+        last_seen = asked = perf_counter()
         while not clock.is_up:
             with suppress(TimeoutError):
                 outcome: Outcome = future.result(timeout=min(5 * POLL, clock.seconds_left) + 1e-3)
@@ -66,8 +66,8 @@ class Cluster(Workers):
                 return outcome
             if perf_counter() > asked + 1:
                 asked = perf_counter()
-                staffed = asked if self._client.nthreads() else staffed
-                if asked > staffed + WORKERLESS_SECONDS:
+                last_seen = asked if self._client.nthreads() else last_seen
+                if asked > last_seen + WORKERLESS_SECONDS:
                     raise ConnectionError("it has no workers")
         return None
 

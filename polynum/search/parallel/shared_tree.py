@@ -16,7 +16,7 @@ from polynum.search.parallel.workers import Workers
 from polynum.search.tree.memory import add_nodes, take_nodes, take_plunge
 from polynum.search.tree.tree import Settings, Tree
 
-MOST_DEALT = 2000  # nodes in one assignment
+MOST_DISPATCHED = 2000  # nodes in one assignment
 
 
 class SharedTree(Tree):
@@ -33,46 +33,46 @@ class SharedTree(Tree):
         return np.concatenate([super().open_nodes(), *(task.nodes for task, _ in self._out)])
 
     def step(self, work: int, tolerance: float, floor: float) -> None:
-        tally = self.tally
-        tally.tolerance, tally.floor = tolerance, floor
-        if self._can_deal():
-            self._deal()
+        stats = self.stats
+        stats.tolerance, stats.floor = tolerance, floor
+        if self._can_dispatch():
+            self._dispatch()
         if self._out:
             self._collect()
         else:
             super().step(work, tolerance, floor)
 
-    def _can_deal(self) -> bool:
+    def _can_dispatch(self) -> bool:
         """At the memory cap the search goes on alone, depth first; so does one that splits."""
-        tally, workers = self.tally, self._workers
-        waiting = tally.heap_size + tally.stack_size + sum(len(task.nodes) for task, _ in self._out)
+        stats, workers = self.stats, self._workers
+        waiting = stats.heap_size + stats.stack_size + sum(len(task.nodes) for task, _ in self._out)
         return bool(
-            tally.work >= workers.least_work
-            and (self._out or tally.heap_size >= 4 * workers.count)
-            and waiting < tally.heap_limit // 2
+            stats.work >= workers.least_work
+            and (self._out or stats.heap_size >= 4 * workers.count)
+            and waiting < stats.heap_limit // 2
             and not self._inner
-            and self.inner_work < tally.work // 4
+            and self.inner_work < stats.work // 4
             and is_compiled()
         )
 
-    def _deal(self) -> None:
+    def _dispatch(self) -> None:
         """Keep two assignments per worker out. Each gets an even share of the best nodes."""
-        tally, settings, hands = self.tally, self.settings, 2 * self._workers.count
+        stats, settings, tasks = self.stats, self.settings, 2 * self._workers.count
         if not self._out:  # the plunge under way joins the heap
             self.search = add_nodes(self.search, *take_plunge(self.search))
-        while len(self._out) < hands and tally.heap_size:
-            nodes, boxes = take_nodes(self.search, hands - len(self._out) + 1, MOST_DEALT)
+        while len(self._out) < tasks and stats.heap_size:
+            nodes, boxes = take_nodes(self.search, tasks - len(self._out) + 1, MOST_DISPATCHED)
             task = Assignment(
                 nodes,
                 boxes,
                 self.search.pseudocosts.copy(),
-                float(tally.value),
-                float(tally.tolerance),
-                float(tally.floor),
-                int(min(tally.work // hands, self._workers.task_work)),
+                float(stats.value),
+                float(stats.tolerance),
+                float(stats.floor),
+                int(min(stats.work // tasks, self._workers.task_work)),
                 settings.clock.seconds_left,
                 settings.recording,
-                settings.memory / (4 * hands),
+                settings.memory / (4 * tasks),
                 settings.dense_limit,
             )
             self._out.append((task, self._workers.submit(self.search.part, task, settings.clock)))

@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
     boxes: Floats
     learned: Floats  # to add to the pseudocosts
     best: Floats
-    tally: Records  # an array of one
+    stats: Records  # an array of one
     steps: Records
     prices: Floats
 
@@ -47,12 +47,12 @@ def explore(part: Part, task: Assignment, clock: Clock | None = None) -> Outcome
     clock = clock or Clock(task.seconds)
     settings = Settings(task.recording, task.memory, task.dense_limit, clock)
     tree = Tree(_writable(part), settings)
-    search, tally = tree.search, tree.tally
+    search, stats = tree.search, tree.stats
     nodes = task.nodes.copy()
     nodes["link"], nodes["prices"] = ~nodes["link"], ~nodes["prices"]
     search.node[0] = nodes[0]
     search.lower[:], search.upper[:] = task.boxes[0]
-    search.pseudocosts[:], tally.value = task.pseudocosts, task.value
+    search.pseudocosts[:], stats.value = task.pseudocosts, task.value
     tree.search = add_nodes(search, nodes[1:], task.boxes[1:])
     with np.errstate(all="ignore"):
         tree.step(task.work, task.tolerance, task.floor)
@@ -60,41 +60,41 @@ def explore(part: Part, task: Assignment, clock: Clock | None = None) -> Outcome
 
 
 def _outcome(search: Search, task: Assignment) -> Outcome:
-    tally, still_open = search.tally, (take_plunge(search), take_nodes(search, 1, sys.maxsize))
+    stats, still_open = search.stats, (take_plunge(search), take_nodes(search, 1, sys.maxsize))
     nodes, boxes = map(np.concatenate, zip(*still_open, strict=True))
-    log = search.log.steps[1 : tally.steps], search.log.prices[1 : tally.price_sets]
+    log = search.log.steps[1 : stats.steps], search.log.prices[1 : stats.price_sets]
     learned = search.pseudocosts - task.pseudocosts
-    return Outcome(nodes, boxes, learned, search.best, np.array([tally]), *log)
+    return Outcome(nodes, boxes, learned, search.best, np.array([stats]), *log)
 
 
 def absorb(search: Search, outcome: Outcome) -> Search:
     """Join an outcome's proof, open nodes and incumbent to the search that assigned it."""
-    tally, theirs = search.tally, np.array(outcome.tally).view(search.tally.dtype)[0]
+    stats, theirs = search.stats, np.array(outcome.stats).view(search.stats.dtype)[0]
     nodes = outcome.nodes.copy()
-    if tally.recording:
+    if stats.recording:
         search = _join_logs(search, outcome, nodes)
-    if theirs.value > tally.value:
-        tally.value, search.best[:] = theirs.value, outcome.best
-    tally.closed_bound = max(tally.closed_bound, theirs.closed_bound)
+    if theirs.value > stats.value:
+        stats.value, search.best[:] = theirs.value, outcome.best
+    stats.closed_bound = max(stats.closed_bound, theirs.closed_bound)
     for count in ("work", "nodes", "dropped"):
-        tally[count] += theirs[count]
+        stats[count] += theirs[count]
     search.pseudocosts[:] += outcome.learned
     return add_nodes(search, nodes, outcome.boxes)
 
 
 def _join_logs(search: Search, outcome: Outcome, nodes: Records) -> Search:
     """Append the outcome's log, and renumber what it and `nodes` refer to."""
-    steps, prices, tally = outcome.steps.copy(), outcome.prices, search.tally
+    steps, prices, stats = outcome.steps.copy(), outcome.prices, search.stats
     search = with_room(search, steps=len(steps), price_sets=len(prices) + 1)
     priced = np.isin(steps["kind"], PRICED_STEPS)
-    steps["source"][priced] = _renumber(steps["source"][priced], tally.price_sets - 1)
-    nodes["prices"] = _renumber(nodes["prices"], tally.price_sets - 1)
+    steps["source"][priced] = _renumber(steps["source"][priced], stats.price_sets - 1)
+    nodes["prices"] = _renumber(nodes["prices"], stats.price_sets - 1)
     for records in (steps, nodes):
-        records["link"] = _renumber(records["link"], 2 * (tally.steps - 1))
-    search.log.steps[tally.steps : tally.steps + len(steps)] = steps
-    search.log.prices[tally.price_sets : tally.price_sets + len(prices)] = prices
-    tally.steps += len(steps)
-    tally.price_sets += len(prices)
+        records["link"] = _renumber(records["link"], 2 * (stats.steps - 1))
+    search.log.steps[stats.steps : stats.steps + len(steps)] = steps
+    search.log.prices[stats.price_sets : stats.price_sets + len(prices)] = prices
+    stats.steps += len(steps)
+    stats.price_sets += len(prices)
     return search
 
 

@@ -4,19 +4,19 @@ import numpy as np
 
 from polynum.common.arrays import Floats, Ints
 from polynum.search.kernels.node import most_steps
-from polynum.search.kernels.outline import SPARE_SAMPLES
+from polynum.search.kernels.sampling import SPARE_SAMPLES
 from polynum.search.kernels.state import (
     IDLE,
     NODE,
     SAMPLE,
+    STATS,
     STEP,
-    TALLY,
     Envelopes,
-    Frontier,
     Log,
-    Outlines,
+    NodeQueue,
     Part,
     Records,
+    Sampling,
     Search,
     Tableau,
 )
@@ -33,21 +33,21 @@ def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Se
     piece_start = part.utilities.piece_start
     room = piece_start[part.column_id + 1] - piece_start[part.column_id] + 1 + SPARE_SAMPLES
     start = offsets(room)
-    tally = np.zeros(1, TALLY)[0]
-    tally.value = tally.floor = tally.closed_bound = -np.inf
-    tally.recording, tally.external = recording, not dense
-    tally.signed = (part.rows.entry < 0).any()
-    tally.heap_limit = 0.75 * memory // (16 * n + NODE.itemsize + 24)
-    tally.steps = tally.price_sets = 1  # the root of the log, and the zero prices
+    stats = np.zeros(1, STATS)[0]
+    stats.value = stats.floor = stats.closed_bound = -np.inf
+    stats.recording, stats.external = recording, not dense
+    stats.signed = (part.rows.entry < 0).any()
+    stats.heap_limit = 0.75 * memory // (16 * n + NODE.itemsize + 24)
+    stats.steps = stats.price_sets = 1  # the root of the log, and the zero prices
     stop, first, last = np.zeros((3, n), np.int64)
     search = Search(
         part=part,
-        outlines=Outlines(np.empty(start[-1], SAMPLE), start, stop, first, last, np.ones(n, bool)),
+        sampling=Sampling(np.empty(start[-1], SAMPLE), start, stop, first, last, np.ones(n, bool)),
         envelopes=_new_envelopes(offsets(np.concatenate([room + 1, np.full(m, 3)]))),
         tableau=_new_tableau(m, n, dense=dense),
-        frontier=_new_frontier(0, n),
+        queue=_new_queue(0, n),
         log=Log(np.zeros(1, STEP), np.zeros((1, m))),
-        tally=tally,
+        stats=stats,
         node=np.zeros(1, NODE),
         lower=part.lower.copy(),
         upper=part.upper.copy(),
@@ -99,19 +99,19 @@ def _aligned_zeros(rows: int, width: int) -> Floats:
     return block[skip : skip + rows * width].reshape(rows, width)
 
 
-def _new_frontier(slots: int, n: int) -> Frontier:
+def _new_queue(slots: int, n: int) -> NodeQueue:
     heap, stack, free = np.empty((3, slots), np.int64)
-    return Frontier(np.empty(slots, NODE), np.empty((slots, 2, n)), heap, stack, free)
+    return NodeQueue(np.empty(slots, NODE), np.empty((slots, 2, n)), heap, stack, free)
 
 
 def with_room(search: Search, nodes: int = 1, steps: int = 0, price_sets: int = 1) -> Search:
     """The same search, able to take this much more; but its nodes stay within their memory."""
-    tally, log = search.tally, search.log
-    if tally.free_size < nodes:
-        search = search._replace(frontier=_grown_frontier(search, nodes))
-    if tally.recording:
-        steps += tally.steps + most_steps(search)
-        grown = Log(_grown(log.steps, steps), _grown(log.prices, tally.price_sets + price_sets))
+    stats, log = search.stats, search.log
+    if stats.free_size < nodes:
+        search = search._replace(queue=_grown_queue(search, nodes))
+    if stats.recording:
+        steps += stats.steps + most_steps(search)
+        grown = Log(_grown(log.steps, steps), _grown(log.prices, stats.price_sets + price_sets))
         search = search._replace(log=grown)
     return search
 
@@ -124,72 +124,70 @@ def _grown(array: Records, length: int) -> Records:
     return grown
 
 
-def _grown_frontier(search: Search, nodes: int) -> Frontier:
-    tally, old = search.tally, search.frontier
-    had, most = len(old.nodes), tally.heap_limit + max(tally.heap_limit // 3, LEAST_STACK)
+def _grown_queue(search: Search, nodes: int) -> NodeQueue:
+    stats, old = search.stats, search.queue
+    had, most = len(old.nodes), stats.heap_limit + max(stats.heap_limit // 3, LEAST_STACK)
     slots = min(max(4 * had, had + nodes, FIRST_SLOTS), most)
-    tally.may_grow = slots < most
+    stats.may_grow = slots < most
     if slots == had:
         return old
-    frontier = _new_frontier(slots, len(search.lower))
-    for grown, kept in zip(frontier, old, strict=True):
+    queue = _new_queue(slots, len(search.lower))
+    for grown, kept in zip(queue, old, strict=True):
         grown[:had] = kept
-    frontier.free[tally.free_size : tally.free_size + slots - had] = np.arange(
-        slots - 1, had - 1, -1
-    )
-    tally.free_size += slots - had
-    return frontier
+    queue.free[stats.free_size : stats.free_size + slots - had] = np.arange(slots - 1, had - 1, -1)
+    stats.free_size += slots - had
+    return queue
 
 
 def open_slots(search: Search) -> Ints:
-    frontier, tally = search.frontier, search.tally
-    return np.concatenate([frontier.heap[: tally.heap_size], frontier.stack[: tally.stack_size]])
+    queue, stats = search.queue, search.stats
+    return np.concatenate([queue.heap[: stats.heap_size], queue.stack[: stats.stack_size]])
 
 
 def take_nodes(search: Search, stride: int, most: int) -> tuple[Records, Floats]:
     """Remove the heap's best node and every `stride`-th after it. Returns them and their boxes."""
-    frontier, tally = search.frontier, search.tally
-    ranked = _best_first(search, frontier.heap[: tally.heap_size])
+    queue, stats = search.queue, search.stats
+    ranked = _best_first(search, queue.heap[: stats.heap_size])
     chosen = np.arange(0, min(len(ranked), stride * most), stride)
     taken = ranked[chosen]
-    tally.heap_size -= len(taken)
-    frontier.heap[: tally.heap_size] = np.delete(ranked, chosen)
+    stats.heap_size -= len(taken)
+    queue.heap[: stats.heap_size] = np.delete(ranked, chosen)
     return _release(search, taken)
 
 
 def take_plunge(search: Search) -> tuple[Records, Floats]:
     """Remove the current node and those on the stack. Returns them and their boxes."""
-    frontier, tally = search.frontier, search.tally
-    nodes, boxes = _release(search, frontier.stack[: tally.stack_size])
-    if tally.phase != IDLE:
+    queue, stats = search.queue, search.stats
+    nodes, boxes = _release(search, queue.stack[: stats.stack_size])
+    if stats.phase != IDLE:
         nodes = np.append(nodes, search.node)
         boxes = np.concatenate([boxes, [[search.lower, search.upper]]])
-    tally.stack_size, tally.phase = 0, IDLE
+    stats.stack_size, stats.phase = 0, IDLE
     return nodes, boxes
 
 
 def _release(search: Search, slots: Ints) -> tuple[Records, Floats]:
-    frontier, tally = search.frontier, search.tally
-    frontier.free[tally.free_size : tally.free_size + len(slots)] = slots
-    tally.free_size += len(slots)
-    return frontier.nodes[slots], frontier.boxes[slots]
+    queue, stats = search.queue, search.stats
+    queue.free[stats.free_size : stats.free_size + len(slots)] = slots
+    stats.free_size += len(slots)
+    return queue.nodes[slots], queue.boxes[slots]
 
 
 def add_nodes(search: Search, nodes: Records, boxes: Floats) -> Search:
     """The search with these nodes in its heap."""
-    tally = search.tally
-    tally.heap_limit = max(tally.heap_limit, tally.heap_size + tally.stack_size + len(nodes))
+    stats = search.stats
+    stats.heap_limit = max(stats.heap_limit, stats.heap_size + stats.stack_size + len(nodes))
     search = with_room(search, len(nodes))
-    frontier = search.frontier
-    tally.free_size -= len(nodes)
-    slots = frontier.free[tally.free_size : tally.free_size + len(nodes)]
-    frontier.nodes[slots], frontier.boxes[slots] = nodes, boxes
-    ranked = _best_first(search, np.append(frontier.heap[: tally.heap_size], slots))
-    tally.heap_size = len(ranked)
-    frontier.heap[: len(ranked)] = ranked
+    queue = search.queue
+    stats.free_size -= len(nodes)
+    slots = queue.free[stats.free_size : stats.free_size + len(nodes)]
+    queue.nodes[slots], queue.boxes[slots] = nodes, boxes
+    ranked = _best_first(search, np.append(queue.heap[: stats.heap_size], slots))
+    stats.heap_size = len(ranked)
+    queue.heap[: len(ranked)] = ranked
     return search
 
 
 def _best_first(search: Search, slots: Ints) -> Ints:
     """A sorted array is a heap, and a stable sort is quick on one that is nearly sorted."""
-    return slots[np.argsort(-search.frontier.nodes["bound"][slots], kind="stable")]
+    return slots[np.argsort(-search.queue.nodes["bound"][slots], kind="stable")]

@@ -15,13 +15,17 @@ _PRICED = np.isin(np.arange(len(Step)), PRICED_STEPS)
 _HAS_COLUMN = ~np.isin(np.arange(len(Step)), (Step.LEAF, Step.EMPTY, Step.PART))
 
 
-def proof_of_tree(search: Search, leaves: Records, grafts: dict[int, TreeProof]) -> TreeProof:
-    """The log, ended by the open nodes as leaves and by the proofs grafted at their links."""
-    ends = np.zeros(len(leaves) + len(grafts), STEP)
+def proof_of_tree(search: Search, leaves: Records, subproofs: dict[int, TreeProof]) -> TreeProof:
+    """The log, ended by the open nodes as leaves and by the proofs spliced in at their links."""
+    ends = np.zeros(len(leaves) + len(subproofs), STEP)
     tips, stubs = ends[: len(leaves)], ends[len(leaves) :]
     tips["link"], tips["kind"], tips["source"] = leaves["link"], Step.LEAF, leaves["prices"]
-    stubs["link"], stubs["kind"], stubs["source"] = list(grafts), Step.PART, range(len(grafts))
-    logged = search.log.steps[: search.tally.steps]
+    stubs["link"], stubs["kind"], stubs["source"] = (
+        list(subproofs),
+        Step.PART,
+        range(len(subproofs)),
+    )
+    logged = search.log.steps[: search.stats.steps]
     link = np.concatenate([logged["link"], ends["link"]])
     place = np.empty_like(link)
     kernels().place_in_preorder(link, np.ones_like(link), place)
@@ -35,7 +39,7 @@ def proof_of_tree(search: Search, leaves: Records, grafts: dict[int, TreeProof])
     kind, point = in_preorder("kind", np.int8), in_preorder("point", np.float64)
     column, source = in_preorder("column", np.int32), in_preorder("source", np.int32)
     trunk = _in_program_terms(search, kind, column, point, source)
-    return _graft(trunk, list(grafts.values())) if grafts else trunk
+    return _splice(trunk, list(subproofs.values())) if subproofs else trunk
 
 
 def _in_program_terms(
@@ -45,7 +49,7 @@ def _in_program_terms(
     part = search.part
     by_row, priced = (kind == Step.ROW_LOWER) | (kind == Step.ROW_UPPER), _PRICED[kind]
     source[by_row] = part.row_id[source[by_row]]
-    used, sets = np.zeros(search.tally.price_sets, bool), source[priced]
+    used, sets = np.zeros(search.stats.price_sets, bool), source[priced]
     used[sets] = True
     source[priced] = (used.cumsum(dtype=np.int32) - 1)[sets]
     prices = search.log.prices[: len(used)][used]
@@ -55,7 +59,7 @@ def _in_program_terms(
     return TreeProof(kind, column, point, source, positive.sum(axis=1), rows, prices[positive])
 
 
-def _graft(trunk: TreeProof, branches: Sequence[TreeProof]) -> TreeProof:
+def _splice(trunk: TreeProof, branches: Sequence[TreeProof]) -> TreeProof:
     """Put branch k in place of the trunk's PART step with source k."""
     joined = _concatenate([trunk, *branches])
     sizes = np.array([len(proof.kind) for proof in (trunk, *branches)])

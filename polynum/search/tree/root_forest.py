@@ -9,7 +9,7 @@ from polynum.search.parallel.workers import Workers
 from polynum.search.tree.tree import Forest, Settings, Tree
 
 
-class Woods(Forest):
+class RootForest(Forest):
     """The parts of the whole program."""
 
     def __init__(self, part: Part, settings: Settings, workers: Workers | None) -> None:
@@ -28,16 +28,16 @@ class Woods(Forest):
     @property
     def logged_steps(self) -> int:
         """The steps that have yet to be put in order for a proof."""
-        return sum(int(tree.tally.steps) for tree in self._trees.values())
+        return sum(int(tree.stats.steps) for tree in self._trees.values())
 
-    def plant(self, part: Part, settings: Settings) -> Tree:
+    def new_tree(self, part: Part, settings: Settings) -> Tree:
         workers = self._workers
         tree = Tree(part, settings) if workers is None else SharedTree(part, settings, workers)
-        tree.tally.pricing = True
+        tree.stats.pricing = True
         return tree
 
-    def retire(self, k: int, tree: Tree) -> None:
-        super().retire(k, tree)
+    def finish_tree(self, k: int, tree: Tree) -> None:
+        super().finish_tree(k, tree)
         self._root_prices[self.parts[k].row_id], self._shapes[:, k] = tree.search.root_prices, 0
 
     def root_prices(self) -> Floats:

@@ -49,7 +49,7 @@ class SparseLp:
         )
         highs.run()
         pivots = max(highs.getInfo().simplex_iteration_count, 0)
-        search.tally.work += 5 * (pivots + 20) * (len(self._owner) + 10 * len(search.prices))
+        search.stats.work += 5 * (pivots + 20) * (len(self._owner) + 10 * len(search.prices))
         status = highs.getModelStatus()
         if status in (_Status.kIterationLimit, _Status.kTimeLimit):
             return SOLVING

@@ -72,7 +72,7 @@ def _piece_arrays(pieces: Pieces, n: int) -> tuple[Ints, Floats, Floats, Bools, 
     return start, np.array(left), np.array(right), np.array(concave), np.array(slack)
 
 
-def is_vague(part: Part, tolerance: float) -> bool:
+def has_loose_pieces(part: Part, tolerance: float) -> bool:
     """Whether the slack in the pieces of formulas could keep a gap this wide open."""
     return bool(2 * len(part.lower) * part.utilities.piece_slack.max(initial=0.0) > tolerance)
 

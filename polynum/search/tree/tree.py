@@ -18,7 +18,7 @@ from polynum.search.kernels import state
 from polynum.search.kernels.state import Part, Records
 from polynum.search.tree.memory import new_search, open_slots, with_room
 from polynum.search.tree.record import proof_of_parts, proof_of_tree
-from polynum.search.tree.subproblem import is_vague, split, with_pieces
+from polynum.search.tree.subproblem import has_loose_pieces, split, with_pieces
 from polynum.utilities.objective import Objective
 
 if TYPE_CHECKING:
@@ -51,55 +51,55 @@ class Tree:
         self.search = new_search(
             part, dense=dense, recording=settings.recording, memory=settings.memory
         )
-        self.tally = self.search.tally
-        self.tally.may_separate = settings.objective is not None and settings.splits_left > 0
+        self.stats = self.search.stats
+        self.stats.may_separate = settings.objective is not None and settings.splits_left > 0
         self.done = False
         self.inner_work = 0  # spent on nodes that came apart
         self._is_large = len(part.lower) + len(part.limit) > LARGEST_INTERPRETED
         self._inner: Forest | None = None  # the parts of the current node
-        self._grafts: dict[int, TreeProof] = {}
+        self._subproofs: dict[int, TreeProof] = {}
         self._lp: SparseLp | None = None
 
     @property
     def value(self) -> float:
-        return float(self.tally.value)
+        return float(self.stats.value)
 
     @property
     def nodes(self) -> int:
-        return int(self.tally.nodes) + (self._inner.nodes if self._inner else 0)
+        return int(self.stats.nodes) + (self._inner.nodes if self._inner else 0)
 
     @property
     def bound(self) -> float:
-        tally, frontier = self.tally, self.search.frontier
-        bound = tally.closed_bound
-        if tally.heap_size:
-            bound = max(bound, frontier.nodes[frontier.heap[0]].bound)
-        if tally.stack_size:
-            bound = max(bound, frontier.nodes["bound"][frontier.stack[: tally.stack_size]].max())
-        if tally.phase != state.IDLE:
+        stats, queue = self.stats, self.search.queue
+        bound = stats.closed_bound
+        if stats.heap_size:
+            bound = max(bound, queue.nodes[queue.heap[0]].bound)
+        if stats.stack_size:
+            bound = max(bound, queue.nodes["bound"][queue.stack[: stats.stack_size]].max())
+        if stats.phase != state.IDLE:
             inner = self._inner.bound if self._inner else np.inf
             bound = max(bound, min(self.search.node[0].bound, inner))
         return float(bound)
 
     def offer(self, x: Floats, value: float) -> None:
         """Take a feasible point as the incumbent, if it is better."""
-        if value > self.tally.value:
-            self.tally.value, self.search.best[:] = value, x
+        if value > self.stats.value:
+            self.stats.value, self.search.best[:] = value, x
 
     def step(self, work: int, tolerance: float, floor: float) -> None:
         """Go on until the gap is within `tolerance`, the bound at `floor`, or the work spent."""
-        tally = self.tally
-        tally.tolerance, tally.floor, until = tolerance, floor, int(tally.work + work)
+        stats = self.stats
+        stats.tolerance, stats.floor, until = tolerance, floor, int(stats.work + work)
         clock = self.settings.clock
-        while not self.done and tally.work < until and not clock.is_up:
+        while not self.done and stats.work < until and not clock.is_up:
             if self._inner:
                 self._step_inner(self._inner, until)
             elif clock.seek_machine_code(needed=self._is_large):
                 self._answer(
-                    kernels().advance(self.search, min(until, int(tally.work) + TURN_WORK))
+                    kernels().advance(self.search, min(until, int(stats.work) + TURN_WORK))
                 )
             elif not clock.is_up:
-                self._answer(kernels().advance(self.search, int(tally.work) + 1))
+                self._answer(kernels().advance(self.search, int(stats.work) + 1))
 
     def _answer(self, event: int) -> None:
         search = self.search
@@ -109,36 +109,36 @@ class Tree:
             self.search = with_room(search)
         elif event == state.SEPARATED:
             self._inner = self._search_anew()
-            self.tally.work += SETUP_WORK
+            self.stats.work += SETUP_WORK
         elif event == state.NEEDS_LP:
             from polynum.search.tree.sparse_lp import SparseLp
 
             self._lp = self._lp or SparseLp(search)
-            self.tally.phase = self._lp.iterate(search, self.settings.clock.seconds_left)
+            self.stats.phase = self._lp.iterate(search, self.settings.clock.seconds_left)
 
     def _search_anew(self) -> "Forest":
         """The current node as a problem of its own: in its parts, its units and its pieces."""
         search, settings = self.search, self.settings
         part, box = search.part, (search.lower, search.upper)
-        if settings.objective and is_vague(part, self.tally.tolerance):
+        if settings.objective and has_loose_pieces(part, self.stats.tolerance):
             part = with_pieces(part, settings.objective.take(part.column_id).on(*box).pieces)
         nested = replace(settings, memory=settings.memory / 2, splits_left=settings.splits_left - 1)
         return Forest(part, *box, nested)
 
     def _step_inner(self, inner: "Forest", until: int) -> None:
-        tally, node = self.tally, self.search.node[0]
-        cutoff = max(tally.floor, tally.value + tally.tolerance)
-        work = inner.step(until - int(tally.work), tally.tolerance, cutoff)
-        tally.work += work
+        stats, node = self.stats, self.search.node[0]
+        cutoff = max(stats.floor, stats.value + stats.tolerance)
+        work = inner.step(until - int(stats.work), stats.tolerance, cutoff)
+        stats.work += work
         self.inner_work += work
         self.offer(inner.best, inner.value)
         if inner.done:
-            if tally.recording:
-                self._grafts[int(node.link)] = self._proof_of_node(inner)
-            tally.closed_bound = max(tally.closed_bound, min(inner.bound, node.bound))
-            tally.nodes += inner.nodes
-            tally.dropped += inner.dropped
-            tally.phase, self._inner = state.IDLE, None
+            if stats.recording:
+                self._subproofs[int(node.link)] = self._proof_of_node(inner)
+            stats.closed_bound = max(stats.closed_bound, min(inner.bound, node.bound))
+            stats.nodes += inner.nodes
+            stats.dropped += inner.dropped
+            stats.phase, self._inner = state.IDLE, None
 
     def _proof_of_node(self, inner: "Forest") -> TreeProof:
         search, node = self.search, self.search.node[0]
@@ -147,17 +147,17 @@ class Tree:
         return TreeProof.leaf(search.part.row_id, search.log.prices[node.prices])
 
     def open_nodes(self) -> Records:
-        waiting = self.search.frontier.nodes[open_slots(self.search)]
-        if self.tally.phase == state.IDLE or self._inner:
+        waiting = self.search.queue.nodes[open_slots(self.search)]
+        if self.stats.phase == state.IDLE or self._inner:
             return waiting
         return np.append(waiting, self.search.node)
 
     def proof(self) -> TreeProof:
         """The proof of `bound`."""
-        grafts = dict(self._grafts)
+        subproofs = dict(self._subproofs)
         if self._inner:
-            grafts[int(self.search.node[0].link)] = self._proof_of_node(self._inner)
-        return proof_of_tree(self.search, self.open_nodes(), grafts)
+            subproofs[int(self.search.node[0].link)] = self._proof_of_node(self._inner)
+        return proof_of_tree(self.search, self.open_nodes(), subproofs)
 
 
 class Forest:
@@ -202,7 +202,7 @@ class Forest:
         self.values[better] = values[better]
         self.best = np.where(better[self._part_of], x, self.best)
 
-    def plant(self, part: Part, settings: Settings) -> Tree:
+    def new_tree(self, part: Part, settings: Settings) -> Tree:
         return Tree(part, settings)
 
     def step(self, work: int, tolerance: float, floor: float) -> int:
@@ -220,11 +220,11 @@ class Forest:
         share = len(part.lower) / len(self.best)
         if k not in self._trees:
             settings = replace(self.settings, memory=share * self.settings.memory)
-            self._trees[k], setup = self.plant(part, settings), SETUP_WORK
+            self._trees[k], setup = self.new_tree(part, settings), SETUP_WORK
             if floor > -np.inf:  # the floor helps only once every part has a bound
                 work = min(work, 2000 * len(part.lower))
         tree, columns = self._trees[k], self._place[part.column_id]
-        before = int(tree.tally.work)
+        before = int(tree.stats.work)
         tree.offer(self.best[columns], self.values[k])
         cutoff = max(floor, self.value + tolerance)
         self._bounds[k] = 0.0
@@ -232,13 +232,13 @@ class Forest:
         self._bounds[k], self._nodes[k] = tree.bound, tree.nodes
         self.values[k], self.best[columns] = tree.value, tree.search.best
         if tree.done:
-            self.retire(k, self._trees.pop(k))
+            self.finish_tree(k, self._trees.pop(k))
         else:
             self._waiting.append(k)
-        return setup + int(tree.tally.work) - before
+        return setup + int(tree.stats.work) - before
 
-    def retire(self, k: int, tree: Tree) -> None:
-        self.dropped += int(tree.tally.dropped)
+    def finish_tree(self, k: int, tree: Tree) -> None:
+        self.dropped += int(tree.stats.dropped)
         if self.settings.recording:
             self._proofs[k] = tree.proof()
 

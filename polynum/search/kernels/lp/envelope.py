@@ -8,7 +8,7 @@ import numpy as np
 
 from polynum.common.arrays import EPS
 from polynum.search.kernels.marks import kernel
-from polynum.search.kernels.outline import add_sample, fit_outline
+from polynum.search.kernels.sampling import add_sample, fit_samples
 from polynum.search.kernels.state import Search
 from polynum.search.kernels.utility import value_at
 
@@ -16,36 +16,36 @@ from polynum.search.kernels.utility import value_at
 @kernel
 def refresh_envelopes(search: Search) -> None:
     """Rebuild the envelopes whose interval or samples have changed."""
-    outlines = search.outlines
+    sampling = search.sampling
     for j in range(len(search.lower)):
-        fit_outline(search, j)
-        if outlines.stale[j]:
+        fit_samples(search, j)
+        if sampling.stale[j]:
             _sample_between_poles(search, j)
             _build_hull(search, j)
-            outlines.stale[j] = False
+            sampling.stale[j] = False
             search.envelopes.changed[j] = True
-            search.tally.work += 100
+            search.stats.work += 100
 
 
 @kernel
 def _sample_between_poles(search: Search, j: int) -> None:
     """An end where U is -inf needs a finite neighbour that is not the other end."""
-    outlines = search.outlines
-    left, right = outlines.samples[outlines.first[j]], outlines.samples[outlines.last[j]]
-    if outlines.last[j] == outlines.first[j] + 1 and min(left.value, right.value) == -np.inf:
+    sampling = search.sampling
+    left, right = sampling.samples[sampling.first[j]], sampling.samples[sampling.last[j]]
+    if sampling.last[j] == sampling.first[j] + 1 and min(left.value, right.value) == -np.inf:
         add_sample(search, j, 0.5 * (left.x + right.x))
 
 
 @kernel
 def _height(search: Search, j: int, k: int) -> float:
     """The sample's value; for a pole, a finite one well below its neighbour's tangent."""
-    outlines = search.outlines
-    sample = outlines.samples[k]
+    sampling = search.sampling
+    sample = sampling.samples[k]
     if sample.value > -np.inf:
         return float(sample.value)
-    if outlines.first[j] == outlines.last[j]:
+    if sampling.first[j] == sampling.last[j]:
         return 0.0
-    near = outlines.samples[k + 1 if k == outlines.first[j] else k - 1]
+    near = sampling.samples[k + 1 if k == sampling.first[j] else k - 1]
     drop = abs(near.right_slope * (near.x - sample.x))
     height = near.value - 4 * (drop if drop < np.inf else abs(near.value))
     # A neighbour at the utility's peak has a flat tangent, which would let the LP sit on the pole.
@@ -58,13 +58,13 @@ def _height(search: Search, j: int, k: int) -> float:
 
 @kernel
 def _build_hull(search: Search, j: int) -> None:
-    outlines, envelopes = search.outlines, search.envelopes
+    sampling, envelopes = search.sampling, search.envelopes
     points, heights, slopes = envelopes.points, envelopes.heights, envelopes.slopes
     start = top = envelopes.start[j]
-    first = outlines.first[j]
+    first = sampling.first[j]
     points[top], heights[top], slopes[top] = search.lower[j], _height(search, j, first), np.inf
-    for k in range(first + 1, outlines.last[j] + 1):
-        x, height = outlines.samples[k].x, _height(search, j, k)
+    for k in range(first + 1, sampling.last[j] + 1):
+        x, height = sampling.samples[k].x, _height(search, j, k)
         if x - points[top] <= 64 * EPS * abs(x):  # a slope this short would be noise
             continue
         while top > start and height - heights[top] >= slopes[top] * (x - points[top]):

@@ -23,7 +23,7 @@ _BITS_OF_INFINITY = 0x7FF << 52
 def warm_start(search: Search) -> None:
     """Keep the basis and the prices, and let each variable respond on its new envelope."""
     tableau = search.tableau
-    if search.tally.pivots > PIVOTS_PER_ROW * (len(tableau.basic) + 5):
+    if search.stats.pivots > PIVOTS_PER_ROW * (len(tableau.basic) + 5):
         reset_tableau(search)
     price_nonbasics(tableau)
     for v in tableau.nonbasic:
@@ -36,8 +36,8 @@ def warm_start(search: Search) -> None:
             if search.envelopes.slopes[k + 1] == tableau.price[v]:
                 tableau.high[v] = k + 1
     solve_basics(search)
-    search.tally.iterations = 0
-    search.tally.work += tableau.table.size // 4
+    search.stats.iterations = 0
+    search.stats.work += tableau.table.size // 4
 
 
 @kernel
@@ -58,11 +58,11 @@ def _respond(search: Search, v: int) -> None:
 @kernel
 def iterate(search: Search, until: int) -> int:
     """Pivot until solved, or until the work is spent. Leaves prices, or a ray, in the search."""
-    tableau, tally = search.tableau, search.tally
-    while tally.work < until:
+    tableau, stats = search.tableau, search.stats
+    while stats.work < until:
         r, off = _choose_row(search)
-        tally.iterations += 1
-        if r < 0 or tally.iterations > 200 + 20 * len(search.x):
+        stats.iterations += 1
+        if r < 0 or stats.iterations > 200 + 20 * len(search.x):
             for i in range(len(search.prices)):
                 price = tableau.price[len(search.lower) + i]
                 search.prices[i] = price if 0 < price < np.inf else 0.0
@@ -120,7 +120,7 @@ def _long_step(search: Search, r: int, off: float) -> bool:
     tableau, points = search.tableau, search.envelopes.points
     sign, remaining, ratios = np.sign(off), abs(off), tableau.ratios
     count = _list_candidates(search, r, sign)
-    search.tally.work += 4 * len(search.x)
+    search.stats.work += 4 * len(search.x)
     while True:
         nearest = _smallest(ratios, count)
         if nearest < 0:
@@ -139,7 +139,7 @@ def _long_step(search: Search, r: int, off: float) -> bool:
         remaining -= relief
         tableau.low[v] = tableau.high[v] = there
         ratios[nearest] = _ratio(search, v, entry)
-        search.tally.work += count
+        search.stats.work += count
 
 
 @kernel
@@ -190,8 +190,8 @@ def _finish_step(search: Search, r: int, c: int, move: float) -> None:
     if c >= 0:
         _move(search, c, move)
         search.x[tableau.basic[r]] = search.envelopes.points[tableau.low[tableau.basic[r]]]
-        search.tally.work += pivot(tableau, r, c) * (len(row) // 6 + 8)
-        search.tally.pivots += 1
+        search.stats.work += pivot(tableau, r, c) * (len(row) // 6 + 8)
+        search.stats.pivots += 1
 
 
 @kernel

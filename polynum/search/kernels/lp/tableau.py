@@ -42,7 +42,7 @@ def reset_tableau(search: Search) -> None:
         _box_slack(search, n + i, 2 * reach)
     for v in range(len(search.x)):
         search.envelopes.changed[v] = True
-    search.tally.pivots = 0
+    search.stats.pivots = 0
 
 
 @kernel

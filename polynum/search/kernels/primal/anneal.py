@@ -17,7 +17,7 @@ from polynum.search.kernels.utility import value_at
 _MODULUS = 2**31 - 1
 
 
-class Melt(NamedTuple):
+class Annealing(NamedTuple):
     part: Part
     x: Floats
     utility: Floats  # at x
@@ -28,32 +28,32 @@ class Melt(NamedTuple):
 
 
 @kernel
-def sweep(state: Melt, sweeps: int, temperature: float, price_step: float) -> None:
+def sweep(state: Annealing, sweeps: int, temperature: float, price_step: float) -> None:
     """Offer each column one move, then move the prices; so many times over."""
-    melt = by_reference(state)
-    part = melt.part
-    for j in range(len(melt.x)):
-        melt.utility[j] = value_at(part.utilities, part.column_id[j], melt.x[j])
+    annealing = by_reference(state)
+    part = annealing.part
+    for j in range(len(annealing.x)):
+        annealing.utility[j] = value_at(part.utilities, part.column_id[j], annealing.x[j])
     for _ in range(sweeps):
-        for j in range(len(melt.x)):
-            _try_move(melt, j, _propose(melt, j), temperature)
-        for i in range(len(melt.prices)):
-            change = price_step * melt.stiffness[i] * melt.overload[i]
-            melt.prices[i] = max(melt.prices[i] + change, 0.0)
+        for j in range(len(annealing.x)):
+            _try_move(annealing, j, _propose(annealing, j), temperature)
+        for i in range(len(annealing.prices)):
+            change = price_step * annealing.stiffness[i] * annealing.overload[i]
+            annealing.prices[i] = max(annealing.prices[i] + change, 0.0)
 
 
 @kernel
-def _random(melt: Melt) -> float:
+def _random(annealing: Annealing) -> float:
     """Lehmer's generator, which gives the same numbers compiled or not."""
-    melt.seed[0] = melt.seed[0] * 48271 % _MODULUS
-    return float(melt.seed[0] / _MODULUS)
+    annealing.seed[0] = annealing.seed[0] * 48271 % _MODULUS
+    return float(annealing.seed[0] / _MODULUS)
 
 
 @kernel
-def _propose(melt: Melt, j: int) -> float:
+def _propose(annealing: Annealing, j: int) -> float:
     """Mostly a step of any size; else an end of the interval."""
-    lower, upper, x = melt.part.lower[j], melt.part.upper[j], melt.x[j]
-    choice, draw = _random(melt), _random(melt)
+    lower, upper, x = annealing.part.lower[j], annealing.part.upper[j], annealing.x[j]
+    choice, draw = _random(annealing), _random(annealing)
     if choice < 0.1:
         return float(upper)
     if x == lower:
@@ -64,18 +64,18 @@ def _propose(melt: Melt, j: int) -> float:
 
 
 @kernel
-def _try_move(melt: Melt, j: int, x: float, temperature: float) -> None:
-    part, step = melt.part, x - melt.x[j]
+def _try_move(annealing: Annealing, j: int, x: float, temperature: float) -> None:
+    part, step = annealing.part, x - annealing.x[j]
     columns = part.columns
     utility = value_at(part.utilities, part.column_id[j], x)
-    gain = utility - melt.utility[j]
+    gain = utility - annealing.utility[j]
     for k in range(columns.start[j], columns.start[j + 1]):
         i = columns.other[k]
-        stiffness = melt.stiffness[i]
-        before = melt.prices[i] + stiffness * melt.overload[i]
+        stiffness = annealing.stiffness[i]
+        before = annealing.prices[i] + stiffness * annealing.overload[i]
         after = max(before + stiffness * columns.entry[k] * step, 0.0)
         gain -= (after**2 - max(before, 0.0) ** 2) / (2 * stiffness)
-    if gain > 0 or (gain > -12 * temperature and gain > temperature * np.log(_random(melt))):
-        melt.x[j], melt.utility[j] = x, utility
+    if gain > 0 or (gain > -12 * temperature and gain > temperature * np.log(_random(annealing))):
+        annealing.x[j], annealing.utility[j] = x, utility
         for k in range(columns.start[j], columns.start[j + 1]):
-            melt.overload[columns.other[k]] += columns.entry[k] * step
+            annealing.overload[columns.other[k]] += columns.entry[k] * step

@@ -24,7 +24,7 @@ def evaluate_rates(search: Search) -> tuple[float, float]:
             utility = value_at(part.utilities, part.column_id[j], search.x[j])
         value += utility
         relaxed += height
-    search.tally.work += 60 * len(search.lower)
+    search.stats.work += 60 * len(search.lower)
     return value, relaxed
 
 
@@ -38,8 +38,8 @@ def offer_rates(search: Search, value: float) -> bool:
             load += rows.entry[k] * search.x[rows.other[k]]
         if not load - limit[i] <= OVERLOAD_ALLOWED * search.tableau.unit[len(search.lower) + i]:
             return False
-    if value > search.tally.value:
-        search.tally.value = value
+    if value > search.stats.value:
+        search.stats.value = value
         for j in range(len(search.best)):
             search.best[j] = search.x[j]
     return True

@@ -16,26 +16,26 @@ MAX_REFINEMENTS = 60
 
 
 @kernel
-def seed_outline(search: Search, j: int) -> None:
+def seed_samples(search: Search, j: int) -> None:
     """Sample the ends of the pieces that meet the part's box."""
-    part, outlines = search.part, search.outlines
+    part, sampling = search.part, search.sampling
     utilities, column = part.utilities, part.column_id[j]
-    k = outlines.start[j]
+    k = sampling.start[j]
     x = part.lower[j]
     for piece in range(utilities.piece_start[column], utilities.piece_start[column + 1]):
         if utilities.piece_right[piece] > x and x < part.upper[j]:
-            sample = outlines.samples[k]
+            sample = sampling.samples[k]
             _measure(search, j, x, sample)
             sample.concave = utilities.piece_concave[piece]
             sample.slack = utilities.piece_slack[piece]
             sample.pinned = 1
             x = min(utilities.piece_right[piece], part.upper[j])
             k += 1
-    sample = outlines.samples[k]
+    sample = sampling.samples[k]
     _measure(search, j, part.upper[j], sample)
     sample.concave, sample.slack, sample.pinned = 0, 0.0, 1
-    outlines.first[j], outlines.last[j], outlines.stop[j] = outlines.start[j], k, k + 1
-    outlines.stale[j] = True
+    sampling.first[j], sampling.last[j], sampling.stop[j] = sampling.start[j], k, k + 1
+    sampling.stale[j] = True
 
 
 @kernel
@@ -59,37 +59,37 @@ def _set_slopes(sample: Records, left: float, right: float) -> None:
 
 
 @kernel
-def fit_outline(search: Search, j: int) -> None:
+def fit_samples(search: Search, j: int) -> None:
     """Make the ends of the current interval the first and last samples."""
-    outlines = search.outlines
-    samples = outlines.samples
+    sampling = search.sampling
+    samples = sampling.samples
     lower, upper = search.lower[j], search.upper[j]
-    if samples[outlines.first[j]].x == lower and samples[outlines.last[j]].x == upper:
+    if samples[sampling.first[j]].x == lower and samples[sampling.last[j]].x == upper:
         return
-    kept = outlines.start[j]
-    for k in range(kept, outlines.stop[j]):  # on a convex piece, only the ends matter
+    kept = sampling.start[j]
+    for k in range(kept, sampling.stop[j]):  # on a convex piece, only the ends matter
         sample = samples[k]
         if sample.pinned or sample.concave or sample.x == lower or sample.x == upper:
             if kept < k:
                 samples[kept] = sample
             kept += 1
-    outlines.stop[j], outlines.first[j], outlines.last[j] = kept, outlines.start[j], kept - 1
-    outlines.first[j] = add_sample(search, j, lower)
-    outlines.last[j] = add_sample(search, j, upper)
-    outlines.stale[j] = True
+    sampling.stop[j], sampling.first[j], sampling.last[j] = kept, sampling.start[j], kept - 1
+    sampling.first[j] = add_sample(search, j, lower)
+    sampling.last[j] = add_sample(search, j, upper)
+    sampling.stale[j] = True
 
 
 @kernel
 def add_sample(search: Search, j: int, x: float) -> int:
     """The index of the sample at x, which is taken if it is new."""
-    outlines = search.outlines
-    samples = outlines.samples
-    k = outlines.start[j]
+    sampling = search.sampling
+    samples = sampling.samples
+    k = sampling.start[j]
     while samples[k].x < x:
         k += 1
     if samples[k].x == x:
         return int(k)
-    if outlines.stop[j] == outlines.start[j + 1]:
+    if sampling.stop[j] == sampling.start[j + 1]:
         dropped = _least_useful(search, j, k)
         _shift(search, j, dropped + 1, -1)
         k -= 1 if dropped < k else 0
@@ -101,32 +101,32 @@ def add_sample(search: Search, j: int, x: float) -> int:
     if sample.concave:
         slope = slope_at(utilities, column, x)
         _set_slopes(sample, slope, slope)
-    outlines.stale[j] = True
+    sampling.stale[j] = True
     return int(k)
 
 
 @kernel
 def _shift(search: Search, j: int, begin: int, by: int) -> None:
     """Move the samples from `begin` on by one place, up or down."""
-    outlines = search.outlines
-    samples, stop = outlines.samples, outlines.stop[j]
+    sampling = search.sampling
+    samples, stop = sampling.samples, sampling.stop[j]
     for offset in range(stop - begin):
         k = stop - 1 - offset if by > 0 else begin + offset
         samples[k + by] = samples[k]
-    outlines.stop[j] += by
-    outlines.first[j] += by if outlines.first[j] >= begin else 0
-    outlines.last[j] += by if outlines.last[j] >= begin else 0
+    sampling.stop[j] += by
+    sampling.first[j] += by if sampling.first[j] >= begin else 0
+    sampling.last[j] += by if sampling.last[j] >= begin else 0
 
 
 @kernel
 def _least_useful(search: Search, j: int, wanted: int) -> int:
-    """The sample that adds least to the outline, of those away from where one is wanted."""
-    outlines = search.outlines
-    samples = outlines.samples
+    """The sample that adds least to the envelope, of those away from where one is wanted."""
+    sampling = search.sampling
+    samples = sampling.samples
     choice, least = -1, np.inf
-    for k in range(outlines.start[j] + 1, outlines.stop[j] - 1):
+    for k in range(sampling.start[j] + 1, sampling.stop[j] - 1):
         sample, before, after = samples[k], samples[k - 1], samples[k + 1]
-        if sample.pinned or k == outlines.first[j] or k == outlines.last[j]:
+        if sample.pinned or k == sampling.first[j] or k == sampling.last[j]:
             continue
         bulge = (before.right_slope - after.left_slope) * (after.x - before.x)
         if not -3 <= k - wanted < 3 and (choice < 0 or bulge < least):
@@ -160,14 +160,14 @@ def span_top(left: Records, right: Records, price: float) -> tuple[float, float]
 @kernel
 def find_peak(search: Search, j: int, price: float, accuracy: float) -> float:
     """An upper bound of U - price x on the current interval, within `accuracy` where possible."""
-    outlines = search.outlines
-    samples = outlines.samples
+    sampling = search.sampling
+    samples = sampling.samples
     peak = known = np.inf
     for _ in range(MAX_REFINEMENTS):
-        last = outlines.last[j]
+        last = sampling.last[j]
         attained = samples[last].value - price * samples[last].x
         peak, wanted = attained, np.nan
-        for k in range(outlines.first[j], last):
+        for k in range(sampling.first[j], last):
             left, right = samples[k], samples[k + 1]
             attained = max(attained, left.value - price * left.x)
             if left.slack > 0 or (left.concave and left.right_slope > price > right.left_slope):
@@ -180,5 +180,5 @@ def find_peak(search: Search, j: int, price: float, accuracy: float) -> float:
         if peak - attained <= max(accuracy, 0.5 * gain) or np.isnan(wanted):
             break
         add_sample(search, j, wanted)
-        search.tally.work += 100
+        search.stats.work += 100
     return peak
