@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from polynum.bench.instances import families
+from polynum.bench.instances.backbones import all_pairs
 from polynum.bench.instances.families import Instance
 from polynum.common.names import suggestion
 from polynum.common.options import require_count
@@ -16,12 +19,28 @@ from polynum.errors import ModelError
 from polynum.loading import load
 from polynum.problem import Problem
 
+
+def _loaded(n: int, seed: int = 0, *, paths: int = 4) -> Instance:
+    """The greatest total flow of `families.loaded`, for which n counts nodes."""
+    graph, demands = families.loaded(n, seed)
+    routing, flow_of, wanted = all_pairs(graph, demands, paths)
+    capacity = np.array([size for *_, size in graph.to_directed().edges(data="capacity")])
+    linear = "Linear", {"weight": np.ones(len(wanted))}
+    return Instance(routing, capacity, [linear], flow_of, max_rate=wanted)
+
+
 # Each family with its default size.
 FAMILIES: dict[str, tuple[Callable[..., Instance], int]] = {
+    "admission": (families.admission, 50),
     "bernoulli": (families.bernoulli, 100),
+    "calls": (families.calls, 2000),
+    "ladders": (families.ladders, 2000),
+    "loaded": (_loaded, 30),
     "ring": (families.ring, 30),
     "sigmoids": (families.sigmoids, 20),
     "squares": (families.squares, 20),
+    "tight_ring": (families.tight_ring, 30),
+    "videos": (families.videos, 2000),
     "zymnis": (families.zymnis, 1000),
 }
 
@@ -67,7 +86,14 @@ def _check_options(name: str, size: int, options: dict[str, Any]) -> None:
             _whole(size, f"the size of {name}, whose routes cross 3 of size/2 links,", least=6)
         else:
             _whole(options["links"], "links", least=3)
-    _whole(options.get("hops", 1), "hops", least=1)
+    if name == "loaded":
+        _whole(size, "the size of loaded, which counts nodes,", least=2)
+    for option in ("hops", "paths"):
+        _whole(options.get(option, 1), option, least=1)
+    if not hasattr(network := options.get("network", 2), "edges"):
+        _whole(network, "network, unless it is a networkx graph,", least=2)
+    if (shape := options.get("shape", "random")) not in ("random", "ring", "local"):
+        raise ModelError(f"shape is 'random', 'ring' or 'local', not {shape!r}")
     elastic = options.get("elastic", 0)
     if not isinstance(elastic, int | float) or not 0 <= elastic < 1:
         raise ModelError(f"elastic is a share from 0 to below 1, not {elastic!r}")

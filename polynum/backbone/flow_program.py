@@ -1,0 +1,99 @@
+"""A convex problem on a network, in the form that keeps each flow's paths together."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from polynum.common.arrays import Floats, Ints, Sparse
+from polynum.utilities.objective import Objective
+
+
+class Segments(NamedTuple):
+    """Stretches of rate that flows may add to their base, each of a finite, positive width.
+
+    Filling one by w earns `slope` w, and its column of `utility` at the flow's base plus w.
+    """
+
+    flow: Ints
+    width: Floats
+    slope: Floats
+    utility: Objective | None = None
+
+    @staticmethod
+    def between(
+        low: Floats, high: Floats, utility: Objective | None = None, slope: Any = 0.0
+    ) -> "Segments":
+        """One segment for each flow that has room. `utility` must be smooth and concave."""
+        flow = np.flatnonzero(high > low)
+        own = None if utility is None else utility.take(flow)
+        return Segments(flow, (high - low)[flow], (slope + np.zeros(len(low)))[flow], own)
+
+
+class Shared(NamedTuple):
+    """A few variables t >= 0 that touch many rows. `guess` is their rough, positive size."""
+
+    value: Any
+    links: Floats | None
+    flows: Floats | None
+    guess: Any
+
+
+@dataclass(frozen=True, eq=False)
+class FlowProgram:
+    """Maximize what the segments earn, plus `path_value` y, plus `shared.value` t.
+
+    On the links, `routing` y + `shared.links` t <= `capacity`, which is finite. A flow's path
+    rates y >= 0 add up to its `base`, plus its segments' fills, plus `shared.flows` t.
+    """
+
+    routing: Sparse
+    capacity: Floats
+    path_start: Ints
+    base: Floats
+    segments: Segments | None = None
+    shared: Shared | None = None
+    path_value: Floats | None = None
+
+    @cached_property
+    def by_path(self) -> Sparse:
+        return sp.csc_array(self.routing)
+
+    @cached_property
+    def flow_of(self) -> Ints:
+        return np.repeat(np.arange(len(self.base)), np.diff(self.path_start))
+
+    @cached_property
+    def stretches(self) -> Segments:
+        """The segments, even if there are none."""
+        none = Segments(np.empty(0, int), np.empty(0), np.empty(0))
+        return none if self.segments is None else self.segments
+
+    @cached_property
+    def columns(self) -> tuple[Floats, Floats, Floats]:
+        """The shared variables' values, link entries and flow entries, even if there are none."""
+        value, links, flows, _ = self.shared or Shared([], None, None, [])
+        links = np.zeros((len(self.capacity), len(value))) if links is None else links
+        flows = np.zeros((len(self.base), len(value))) if flows is None else flows
+        return np.asarray(value, float), np.asarray(links, float), np.asarray(flows, float)
+
+    def over_paths(self, values: Floats) -> Floats:
+        """The sum over each flow's paths."""
+        return np.asarray(np.bincount(self.flow_of, values, len(self.base)), float)
+
+    def over_segments(self, values: Floats) -> Floats:
+        """The sum over each flow's segments."""
+        return np.asarray(np.bincount(self.stretches.flow, values, len(self.base)), float)
+
+    def slopes(self, fills: Floats) -> Floats:
+        flow, _, slope, utility = self.stretches
+        return slope if utility is None else slope + utility.slope(self.base[flow] + fills)
+
+    def bends(self, fills: Floats) -> Floats:
+        """Minus the second derivative of what each segment earns."""
+        flow, _, _, utility = self.stretches
+        if utility is None:
+            return np.zeros(len(fills))
+        return np.fmax(-utility.curvature(self.base[flow] + fills), 0.0)

@@ -1,0 +1,96 @@
+"""The links x links matrix that is left when every flow is eliminated from a Newton step.
+
+A flow's choices are its paths and, with no load, its idle segments. With loads a and weights θ
+it adds the sum over pairs of θ_p θ_q (a_p − a_q)(a_p − a_q)ᵀ / Σθ. We measure loads from those of
+the heaviest choice: then nothing large cancels, and links that all choices share drop out.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from polynum.backbone.flow_program import FlowProgram
+from polynum.common.arrays import Floats, Ints, Sparse
+
+_COMPILED_FROM = 4_000_000  # products in one sum; below this, loading the compiler costs more
+
+
+class NormalMatrix:
+    def __init__(self, program: FlowProgram) -> None:
+        self._program = program
+        entries = np.diff(program.by_path.indptr[program.path_start]).astype(float)
+        self.products = float(entries @ entries)
+        self.compiled = self.products > _COMPILED_FROM
+
+    def assemble(self, weights: Floats, idle: Floats) -> Floats:
+        """The sum over flows, given the paths' weights and each flow's weight of idling."""
+        if not self.compiled:
+            return self._in_scipy(weights, idle)
+        from polynum.backbone.kernels import add_flows
+
+        half = np.zeros((len(self._program.capacity),) * 2)
+        add_flows(*self._packed, weights, idle, half)
+        return half + half.T
+
+    @cached_property
+    def _packed(self) -> tuple[Ints, Ints, Floats, Ints]:
+        """Arrays of one type, so that one compiled version serves all."""
+        matrix = self._program.by_path
+        return (
+            matrix.indptr.astype(np.int64),
+            np.require(matrix.indices, np.int32, "CW"),
+            np.require(matrix.data, float, "CW"),
+            self._program.path_start.astype(np.int64),
+        )
+
+    @cached_property
+    def _choices(self) -> tuple[Sparse, Sparse, Ints]:
+        """The loads of the paths and then of the idle choices, by rows; their flows, twice."""
+        program, flows = self._program, len(self._program.base)
+        idle = sp.csr_array((flows, len(program.capacity)))
+        owner = np.concatenate([program.flow_of, np.arange(flows)])
+        member = sp.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
+        return sp.vstack([program.by_path.T, idle], format="csr"), member, owner
+
+    def _in_scipy(self, weights: Floats, idle: Floats) -> Floats:
+        loads, member, owner = self._choices
+        theta = np.concatenate([weights, idle])
+        greatest = np.maximum.reduceat(theta[member.indices], member.indptr[:-1])
+        heaviest, pivot = np.flatnonzero(theta == greatest[owner]), np.zeros(len(idle), int)
+        pivot[owner[heaviest]] = heaviest
+        apart = loads - loads[pivot[owner]]
+        weighted = _scaled_rows(apart, theta)
+        moment = member @ weighted
+        spread = apart.T @ weighted - moment.T @ _scaled_rows(moment, 1 / (member @ theta))
+        return np.asarray(spread.toarray())
+
+
+def factor(matrix: Floats) -> Callable[[Floats], Floats] | None:
+    """A solver for a positive definite matrix, shifted if rounding has made it indefinite."""
+    if not np.isfinite(matrix).all():
+        return None
+    diagonal = matrix.diagonal().copy()
+    for shift in (1e-15, 1e-13, 1e-10, 1e-7):
+        np.fill_diagonal(matrix, diagonal * (1 + shift))
+        try:
+            factors = scipy.linalg.cho_factor(matrix, lower=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            continue
+        return lambda side: scipy.linalg.cho_solve(factors, side, check_finite=False)
+    return None
+
+
+def build() -> None:
+    """Compile the kernel into the cache on disk."""
+    one = np.ones(1)
+    matrix = NormalMatrix(FlowProgram(sp.csc_array([[1.0]]), one, np.arange(2), one))
+    matrix.compiled = True
+    matrix.assemble(one, one)
+
+
+def _scaled_rows(matrix: Sparse, factors: Floats) -> Sparse:
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

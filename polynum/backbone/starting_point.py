@@ -1,0 +1,51 @@
+"""Where the interior-point method starts: a point in the problem's own units."""
+
+import numpy as np
+
+from polynum.backbone.flow_program import FlowProgram
+from polynum.common.arrays import Floats
+
+
+def starting_point(
+    program: FlowProgram, guess: Floats | None
+) -> tuple[list[Floats], list[Floats], Floats]:
+    """The parts of x, those of z, and the flows' prices. Each flow splits its rate evenly."""
+    (value, on_links, on_flows), (owner, width, _, _) = program.columns, program.stretches
+    flow_of, first, routing = program.flow_of, program.path_start[:-1], program.by_path
+    uses = abs(routing) if routing.data.min(initial=0) < 0 else routing
+    paths = np.diff(program.path_start)
+    t = _positive(np.asarray(program.shared.guess if program.shared else [], float))
+    fixed, room = program.base + on_flows @ t, program.capacity - on_links @ t
+    wanted = uses @ (program.over_segments(width) / paths)[flow_of]
+    crowding = wanted / np.where(room > 0, room, np.inf)
+    crossed = np.maximum(uses.T @ np.ones(len(room)), 1e-300)
+    fills = width / (2 + program.over_paths(uses.T @ crowding / crossed) / paths)[owner]
+    y = _positive((fixed + program.over_segments(fills)) / paths)[flow_of]
+    loads = uses @ y
+    sizes = _positive(loads + np.abs(room))
+    slack = np.maximum(room - routing @ y, 0.25 * sizes)
+
+    slopes = program.slopes(fills)
+    gains = program.over_segments(np.abs(slopes) * fills) / program.over_paths(y)
+    path_value = np.zeros(len(y)) if program.path_value is None else program.path_value
+    worth = uses @ (y * (gains[flow_of] + np.abs(path_value)) / crossed)
+    prices = _positive(worth + np.abs(value) @ t * loads / (loads.sum() + 1e-300)) / sizes
+    if guess is not None and guess @ sizes > 0:
+        prices = guess + 0.1 * prices * (guess @ sizes) / (prices @ sizes)
+    charge = routing.T @ prices - path_value
+    margin = _positive(np.minimum.reduceat(uses.T @ prices + np.abs(path_value), first) + gains) / 2
+    flow_prices = np.minimum.reduceat(charge, first) - margin / 2
+    surplus = slopes - flow_prices[owner]
+    of_fill = np.maximum(-surplus, 0) + margin[owner]
+    of_room = np.maximum(surplus, 0) + margin[owner] * fills / (width - fills)
+    of_shared = _positive(np.abs(value) + np.abs(prices @ on_links + flow_prices @ on_flows)) / 2
+    dual = [charge - flow_prices[flow_of], of_fill, of_room, of_shared, prices]
+    return [y, fills, width - fills, t, slack], dual, flow_prices
+
+
+def _positive(values: Floats) -> Floats:
+    """With a small, typical number in place of each one that is not positive."""
+    good = values > 0
+    if good.all():
+        return values
+    return np.where(good, values, 1e-2 * np.median(values[good]) if good.any() else 1.0)
