@@ -1,15 +1,13 @@
 """A conic program in cvxpy."""
 
-import sys
-import warnings
 from collections.abc import Mapping
-from contextlib import nullcontext, redirect_stdout
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.threads import cvxpy_solver, no_warnings
 from polynum.conic.program import ConicProgram, ConicSolution
 
 _SCS_INTERRUPTED = -5
@@ -44,10 +42,9 @@ def solve(program: ConicProgram, solver: str, settings: Mapping[str, Any]) -> Co
     """Run one solver. The steps of `Problem.solve` are taken singly, to see its raw status."""
     problem, parts = _translate(program.unscaled(), batched=solver in _TAKE_BATCHED_CONES)
     options = dict(settings)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # inaccuracy is reported by the status
+    with no_warnings():  # inaccuracy is reported by the status
         data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
-        with redirect_stdout(sys.stderr) if solver == "SCS" else nullcontext():  # it warns there
+        with cvxpy_solver(solver):
             raw = chain.solve_via_data(problem, data, solver_opts=options)
         if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
             raise KeyboardInterrupt  # SCS catches Ctrl-C itself

@@ -8,12 +8,12 @@ spawning would run the user's script again.
 import os
 import pickle
 import sys
-import threading
-import time
 from collections.abc import Callable
 from math import isfinite
 from subprocess import PIPE, Popen, TimeoutExpired
-from typing import TypeVar
+from typing import IO, TypeVar, cast
+
+from polynum.conic.child import connect
 
 Answer = TypeVar("Answer")
 
@@ -24,12 +24,15 @@ def call_isolated(function: Callable[[], Answer], seconds: float) -> Answer:
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     request, timeout = pickle.dumps(function), max(seconds, 0) if isfinite(seconds) else None
     with Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE, env=environment) as child:
+        # The child ends when its input does, and `communicate` closes that after writing.
+        lifeline = os.dup(cast(IO[bytes], child.stdin).fileno())
         try:
             output, errors = child.communicate(request, timeout)
         except TimeoutExpired:
             raise TimeoutError("out of time") from None
         finally:
             child.kill()
+            os.close(lifeline)
             child.wait()
     if child.returncode:
         last_words = errors.decode(errors="replace").strip().splitlines()[-1:]
@@ -39,16 +42,10 @@ def call_isolated(function: Callable[[], Answer], seconds: float) -> Answer:
 
 
 def _serve() -> None:
-    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
-    with os.fdopen(os.dup(1), "wb") as answers:
-        os.dup2(2, 1)  # whatever a solver prints must stay out of the answer
-        pickle.dump(pickle.load(sys.stdin.buffer)(), answers)
-
-
-def _end_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
+    receive, answers = connect()
+    with answers:
+        pickle.dump(receive()(), answers)
+    os._exit(0)  # the listening thread holds a stream, which an orderly exit would wait for
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """A conic program in picos, as its dual: the form that CVXOPT and QICS solve fastest."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import picos
 import scipy.linalg
 
 from polynum.common.arrays import Floats, Ints
+from polynum.common.threads import no_warnings, turn
 from polynum.conic.program import ConicProgram, ConicSolution
 
 _RANK_TOLERANCE = 1e-10
@@ -31,8 +31,7 @@ def solve(program: ConicProgram, solver: str, settings: Mapping[str, Any]) -> Co
     """Run one solver, and keep its last iterate even if it claims nothing for it."""
     free = _independent_columns(program)
     problem = _translate(program.unscaled(), free)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # inaccuracy is reported by the status
+    with no_warnings(), turn("cvxopt"):  # inaccuracy is reported by the status
         answer = problem.solve(**{**settings, "solver": solver, "primals": None, "duals": None})
     if answer.problemStatus == "unbounded":
         return ConicSolution("infeasible", solver)

@@ -1,6 +1,5 @@
 """A concave model in cvxpy."""
 
-import warnings
 from fractions import Fraction
 from typing import Any
 
@@ -8,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from polynum.common.arrays import Floats, Sparse
+from polynum.common.threads import cvxpy_solver, no_warnings
 from polynum.errors import MethodError
 from polynum.export.library import Library
 
@@ -75,8 +75,7 @@ def solve(problem: Any, solver: str | None, accuracy: float, seconds: float) -> 
         "HIGHS": {"time_limit": limit},
     }
     options = settings.get(solver, {})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the ledger judges accuracy
+    with no_warnings():  # the ledger judges accuracy
         try:
             data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
         except cp.SolverError:
@@ -84,7 +83,8 @@ def solve(problem: Any, solver: str | None, accuracy: float, seconds: float) -> 
                 f"cvxpy's solver {solver} lacks the cones of this model; CLARABEL has them"
             ) from None
         try:
-            raw = chain.solve_via_data(problem, data, solver_opts=options)
+            with cvxpy_solver(solver):
+                raw = chain.solve_via_data(problem, data, solver_opts=options)
             if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
                 raise KeyboardInterrupt  # SCS catches Ctrl-C itself
             problem.unpack_results(raw, chain, inverse)

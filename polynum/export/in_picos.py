@@ -1,7 +1,6 @@
 """A concave model in picos, whose nonlinear functions are scalar or sums."""
 
 import itertools
-import warnings
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +10,7 @@ import picos
 import scipy.sparse as sp
 
 from polynum.common.arrays import Floats, Sparse
+from polynum.common.threads import no_warnings, turn
 from polynum.errors import MethodError
 from polynum.export.library import Library
 
@@ -104,8 +104,7 @@ def solve(problem: Any, solver: str | None, accuracy: float, seconds: float) -> 
             options |= {"*_tol": max(accuracy, 1e-10), "max_iterations": 100}
         if name == "qics" and seconds < 1e9:
             options["timelimit"] = int(seconds) + 1
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the ledger judges accuracy
+        with no_warnings(), turn("cvxopt"):  # the ledger judges accuracy
             try:
                 status = problem.solve(**options).claimedStatus
                 return None if status == "optimal" else f"{name} ended as {status}"

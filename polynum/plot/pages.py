@@ -9,6 +9,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from polynum.common.files import write_atomically
+from polynum.common.threads import turn
 from polynum.errors import PolynumError
 from polynum.plot import style
 from polynum.plot.convergence import degrees, history
@@ -43,6 +44,7 @@ def save(picture: Result | Figure, path: str | os.PathLike[str]) -> None:
         raise PolynumError(f"cannot draw {os.fspath(path)}: end its name in .png, .pdf or .svg")
     figure, content = picture if isinstance(picture, Figure) else overview(picture), io.BytesIO()
     # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
-    with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}):
+    fonts = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+    with turn("matplotlib"), matplotlib.rc_context(fonts):
         figure.savefig(content, format=kind, dpi=200)
     write_atomically(path, content.getvalue())

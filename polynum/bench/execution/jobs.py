@@ -11,6 +11,7 @@ import cloudpickle
 
 from polynum.bench.digest import is_users
 from polynum.bench.rows import Outcome, Row
+from polynum.common.threads import turn
 from polynum.errors import MethodError
 
 SETUP_SECONDS = 600.0  # allowed for each untimed step: starting, building, compiling, checking
@@ -39,6 +40,11 @@ class Job:
 
 
 def pack(thing: Any, name: str) -> bytes:
+    with turn("cloudpickle's registry"):
+        return _pack(thing, name)
+
+
+def _pack(thing: Any, name: str) -> bytes:
     """The user's own functions go as code, so that a worker need not be able to import them."""
     function = thing.func if isinstance(thing, partial) else thing
     module = sys.modules.get(getattr(function, "__module__", None) or "")
