@@ -13,7 +13,7 @@ from polynum.common.arrays import Floats
 from polynum.heuristics.newton_polish import polish
 from polynum.program.program import Program
 from polynum.run import Run
-from polynum.search.kernels.state import Part
+from polynum.search.tree.subproblem import whole
 from polynum.search.tree.tree import Settings, Tree
 
 MOST_COLUMNS = 12  # that are not concave; past this, looking would cost more than the proof did
@@ -24,12 +24,12 @@ WORK_PER_BOX = 300_000
 Box = tuple[Floats, Floats]
 
 
-def find_ties(run: Run, part: Part, settings: Settings) -> None:
+def find_ties(run: Run, settings: Settings) -> None:
     """Offer the run the distinct allocations that tie with its best."""
     program, best = run.program, run.best
     if best is None or (~program.curves.concave).sum() > MOST_COLUMNS or len(best) > 100:
         return
-    optima, floor = [best], run.bound - run.tolerance
+    part, optima, floor = whole(program), [best], run.bound - run.tolerance
     boxes = deque(_boxes_around(program, (part.lower, part.upper), best))
     run.offer_optimum(best)
     while boxes and len(optima) < MOST_OPTIMA and not settings.clock.is_up:

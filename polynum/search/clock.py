@@ -5,11 +5,12 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from time import perf_counter
+from time import perf_counter, sleep
 
 from polynum.search import compiler
 
-LONG_LIMIT = 50.0  # seconds; under a limit this long, waiting for the compiler pays
+TINY, PATIENCE = 16, 0.4  # so few columns get so many seconds before machine code is loaded
+LOADING_SECONDS = 3  # more than loading it from disk takes
 _POLL = 0.01
 
 
@@ -20,8 +21,10 @@ class Clock:
         """The kernels run interpreted for `patience` seconds before machine code is asked for."""
         self.interrupted = self._is_abortable = False
         self._deadline, self._patience_ends = perf_counter() + seconds, perf_counter() + patience
-        waits = not patience and seconds >= LONG_LIMIT
-        self._compile_wait_ends = perf_counter() + (0.75 * seconds if waits else 0.0)
+
+    @classmethod
+    def for_model(cls, seconds: float, columns: int) -> "Clock":
+        return cls(seconds, PATIENCE if columns <= TINY else 0.0)
 
     @property
     def seconds_left(self) -> float:
@@ -34,16 +37,29 @@ class Clock:
     def expire(self) -> None:
         self._deadline = -math.inf
 
+    def pause(self) -> None:
+        """Leave the core to the compiler for a moment."""
+        sleep(min(10 * _POLL, self.seconds_left))
+
+    def wait_for_loading(self, loader: compiler.Loader, *, needed: bool = False) -> bool:
+        """Whether its kernels are ready. Loading is waited for; compiling, only if `needed`."""
+        while not (loader.wait(0.0) or self.is_up) and (needed or not loader.is_building):
+            loader.wait(min(_POLL, self.seconds_left))
+        return loader.is_ready
+
     def seek_machine_code(self, *, needed: bool = False) -> bool:
-        """Whether the kernels are compiled. Loading them is waited for; compiling, if it pays."""
+        """Whether the tree's kernels are compiled."""
         if compiler.is_compiled() or (not needed and perf_counter() < self._patience_ends):
             return compiler.is_compiled()
-        until = math.inf if needed else self._compile_wait_ends
-        while not (compiler.wait_for_machine_code(0.0) or self.is_up):
-            if compiler.is_building() and perf_counter() >= until:
-                break
-            compiler.wait_for_machine_code(min(_POLL, self.seconds_left))
-        return compiler.is_compiled()
+        return self.wait_for_loading(compiler.TREE, needed=needed)
+
+    def machine_code_is_late(self) -> bool:
+        """Whether the search wants machine code, and has none for a while to come."""
+        if perf_counter() < self._patience_ends:
+            return False
+        if self.seconds_left > LOADING_SECONDS:
+            self.seek_machine_code()
+        return not compiler.is_compiled()
 
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:

@@ -9,11 +9,14 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from polynum.common.kernel_cache import warn_of_no_folder, writable_folder
 from polynum.search.kernels.node import advance
 from polynum.search.kernels.primal.admit import admit
 from polynum.search.kernels.primal.anneal import Annealing, sweep
@@ -21,8 +24,11 @@ from polynum.search.kernels.proof_log import place_in_preorder
 from polynum.search.tree.memory import new_search
 from polynum.search.tree.subproblem import empty_part
 
-NOTICE = "polynum: compiling branch and bound; this happens once and takes under a minute"
-_BUILD = "import sys; sys.path[:] = sys.argv[1:]; import polynum.search.compiler as c; c.build()"
+NOTICE = "polynum: compiling in the background, once only; until that ends, searches are slower"
+_BUILD = (
+    "import sys; sys.path[:] = sys.argv[2:]; import polynum.search.compiler as c; "
+    "c.LOADERS[sys.argv[1]].build()"
+)
 
 
 class Kernels(NamedTuple):
@@ -35,67 +41,70 @@ class Kernels(NamedTuple):
 INTERPRETED = Kernels(advance, sweep, admit, place_in_preorder)
 
 
-class _Loader:
-    """Loads the machine code once per process."""
+class Loader:
+    """The machine code of one module, loaded once per process. `make` compiles or loads it."""
 
-    def __init__(self) -> None:
-        self.kernels = INTERPRETED
-        self.builder: subprocess.Popen[bytes] | None = None
+    def __init__(self, name: str, make: Callable[[], Any]) -> None:
+        self._name, self._make = name, make
+        self.is_ready, self.made = False, None
+        self._builder: subprocess.Popen[bytes] | None = None
         self._thread: threading.Thread | None = None
+        self._compiles_here = False
         self._failure: Exception | None = None
         self._lock = threading.Lock()
 
-    def wait(self, seconds: float) -> None:
+    @property
+    def is_building(self) -> bool:
+        """Whether the machine code is far off, as it is still being compiled."""
+        return self._compiles_here or (self._builder is not None and self._builder.poll() is None)
+
+    def wait(self, seconds: float) -> bool:
+        """Ask for the machine code, and wait at most this long. Returns whether it is there."""
         with self._lock:
-            if self.kernels is not INTERPRETED:
-                return
             if self._failure:
                 raise self._failure
-            if self.builder and self.builder.poll() is None:
+            if self.is_ready:
+                return True
+            if self._builder and self._builder.poll() is None:
                 with suppress(subprocess.TimeoutExpired):
-                    self.builder.wait(seconds)
-                return
+                    self._builder.wait(seconds)
+                return False
             if self._thread is None or not self._thread.is_alive():
                 self._thread = threading.Thread(target=self._load, name="polynum kernels")
                 self._thread.start()
             self._thread.join(seconds)
+            return self.is_ready
+
+    def build(self) -> None:
+        """Compile into the cache on disk."""
+        with _one_builder_at_a_time(self._name):
+            self._make()
 
     def _load(self) -> None:
+        from polynum.search.kernels.native import NotCachedError, refusing_to_compile
+
         try:
-            # If a builder has come and gone and left nothing on disk, compile here.
-            loaded = _native(cached_only=self.builder is None)
-            if loaded is None:
-                print(NOTICE, file=sys.stderr, flush=True)
-                self.builder = _start_builder()
-                loaded = None if self.builder else _native(cached_only=False)
-            self.kernels = loaded or INTERPRETED
+            with refusing_to_compile(self._leaves_compiling_to_others):
+                self.made, self.is_ready = self._make(), True
+        except NotCachedError:
+            pass
         except Exception as error:  # raised again on the thread that waits
             self._failure = error
+        finally:
+            self._compiles_here = False
+
+    def _leaves_compiling_to_others(self) -> bool:
+        """This process compiles only if another can't, or has left nothing on disk."""
+        if self._builder is None and not self._compiles_here:
+            _give_notice()
+            self._builder = _start_builder(self._name)
+            if self._builder:
+                return True
+        self._compiles_here = True
+        return not threading.main_thread().is_alive()  # the program has ended
 
 
-_loader = _Loader()
-
-
-def kernels() -> Kernels:
-    return _loader.kernels
-
-
-def is_compiled() -> bool:
-    return _loader.kernels is not INTERPRETED
-
-
-def is_building() -> bool:
-    """Whether the machine code is far off, as another process is still compiling it."""
-    return _loader.builder is not None and _loader.builder.poll() is None
-
-
-def wait_for_machine_code(seconds: float) -> bool:
-    """Ask for compiled kernels, and wait at most this long. Returns whether they are there."""
-    _loader.wait(seconds)
-    return is_compiled()
-
-
-def _native(*, cached_only: bool) -> Kernels | None:
+def _tree_kernels() -> Kernels:
     from polynum.search.kernels import native
 
     part, floats, ints = empty_part(), np.zeros(0), np.zeros(0, np.int64)
@@ -105,15 +114,44 @@ def _native(*, cached_only: bool) -> Kernels | None:
         (part, ints, floats, floats, floats),
         (ints, ints, ints),
     ]
-    pairs = zip(INTERPRETED, examples, strict=True)
-    try:
-        return Kernels(*(native.build(*pair, cached_only=cached_only) for pair in pairs))
-    except native.NotCachedError:
+    return Kernels(*(native.build(*pair) for pair in zip(INTERPRETED, examples, strict=True)))
+
+
+def _module_loader(name: str) -> Loader:
+    return Loader(name, lambda: import_module(name).build())
+
+
+TREE = Loader("tree", _tree_kernels)
+# The members of the portfolio. Each module has `suits(program)`, `steps(run)` and `build()`.
+ENGINES: dict[str, Loader] = {name: _module_loader(name) for name in ()}
+LOADERS = {"tree": TREE, **ENGINES}
+
+
+def kernels() -> Kernels:
+    return TREE.made or INTERPRETED
+
+
+def is_compiled() -> bool:
+    return TREE.is_ready
+
+
+def build(report: Callable[[str], object] = lambda name: None) -> None:
+    """Compile all of the package's kernels into the cache on disk; `report` hears of each part."""
+    for name, loader in LOADERS.items():
+        report(name)
+        loader.build()
+
+
+@cache
+def _give_notice() -> None:
+    print(NOTICE, file=sys.stderr, flush=True)
+
+
+def _start_builder(name: str) -> "subprocess.Popen[bytes] | None":
+    command, none = [sys.executable, "-c", _BUILD, name, *map(str, sys.path)], subprocess.DEVNULL
+    if writable_folder() is None:
+        warn_of_no_folder()
         return None
-
-
-def _start_builder() -> "subprocess.Popen[bytes] | None":
-    command, none = [sys.executable, "-c", _BUILD, *map(str, sys.path)], subprocess.DEVNULL
     try:
         return subprocess.Popen(
             command, stdin=none, stdout=none, stderr=none, start_new_session=True
@@ -122,17 +160,12 @@ def _start_builder() -> "subprocess.Popen[bytes] | None":
         return None
 
 
-def build() -> None:
-    """Compile the kernels into the cache on disk."""
-    with _one_builder_at_a_time():
-        _native(cached_only=False)
-
-
 @contextmanager
-def _one_builder_at_a_time() -> Iterator[None]:
-    with open(__file__, "rb") as lock:
+def _one_builder_at_a_time(name: str) -> Iterator[None]:
+    with ExitStack() as stack:
         with suppress(ImportError, OSError):  # without locks, builders just repeat each other
             import fcntl
 
-            fcntl.flock(lock, fcntl.LOCK_EX)
+            if folder := writable_folder():
+                fcntl.flock(stack.enter_context(open(folder / f"{name}.lock", "ab")), fcntl.LOCK_EX)
         yield

@@ -15,6 +15,12 @@ from polynum.search.compiler import is_compiled, kernels
 from polynum.search.kernels.primal.anneal import Annealing
 from polynum.search.kernels.state import Part
 
+MANY_ROWS, MANY_COLUMNS = 150, 500  # in one part; the tree seldom finishes on more
+WIDE_GAP = 0.01
+HEAD_START = 200_000  # work per column: about the price descent and two annealing runs
+HARD_TREE = 90_000_000  # work; a tree that ends sooner needs no help
+FIRST_STEPS = 21  # they give a fair answer
+COLUMNS_PER_SECOND = 30_000  # in the longest step of a tree, which must fit the time that is left
 DESCENT_STEPS = 200
 ADMISSIONS = (1, 12, 64, DESCENT_STEPS)  # after these steps
 FIRST_SWEEPS = 300
@@ -28,22 +34,57 @@ STIFFNESSES = np.log([0.015, 3.0, 30.0])
 
 
 class Heuristics:
-    """`steps` offers the run what it finds, and yields the work of each short step."""
+    """Each step offers the run what it finds, and returns the work that it did."""
 
     def __init__(self, run: Run, part: Part, clock: Clock) -> None:
         self._run, self._program, self._part, self._clock = run, run.program, part, clock
         start = run.start_prices()
         self._prices = np.zeros(len(part.limit)) if start is None else start
         self._array_work = 200_000 + 300 * len(part.lower) + 10 * len(part.rows.entry)
+        self._steps = self._all_steps()
+        self.work = 0
 
-    def steps(self) -> Iterator[int]:
+    def first_answer(self) -> Iterator[int]:
+        """A few steps, where the tree's first answer may be late."""
+        columns = len(self._part.lower)
+        if columns > 10 * MANY_COLUMNS or self._clock.machine_code_is_late():
+            for _ in range(FIRST_STEPS):
+                yield self.step()
+
+    def are_due(self, tree_work: int, rows: int, columns: int) -> bool:
+        """Most of the work where the tree is unlikely to finish; a little once it proves hard."""
+        if columns > max(MANY_COLUMNS, self._clock.seconds_left * COLUMNS_PER_SECOND):
+            return True
+        if self._run.open_gap > WIDE_GAP and rows > MANY_ROWS:
+            return self.work < 3 * tree_work + HEAD_START * columns
+        if self._run.open_gap > WIDE_GAP and columns > MANY_COLUMNS:
+            return self.work < tree_work
+        return self.work < 0.05 * (tree_work - HARD_TREE)
+
+    def step(self) -> int:
+        """Take a step, and end the search if another would clearly overrun the time limit."""
+        began = self._run.seconds
+        work = next(self._steps)
+        self.work += work
+        if self._clock.seconds_left < self._run.seconds - began:
+            self._clock.expire()
+        return work
+
+    def step_while_compiling(self) -> int:
+        """Finish the descent, which needs no machine code, and then wait."""
+        if self._clock.seek_machine_code():
+            return 0
+        return self.step()
+
+    def _all_steps(self) -> Iterator[int]:
         yield from self._descend()
         sweeps = FIRST_SWEEPS
-        while not self._program.network.signed:
-            if is_compiled():
+        while True:
+            if self._clock.seek_machine_code():
                 yield from self._anneal(sweeps)
                 sweeps *= 2
             else:
+                self._clock.pause()
                 yield CALL_WORK
 
     def _descend(self) -> Iterator[int]:
@@ -80,8 +121,6 @@ class Heuristics:
     def _admit(self, x: Floats) -> Iterator[int]:
         """Add to x the flows that gain most for their price, then those that fit at a discount."""
         program, part = self._program, self._part
-        if program.network.signed:
-            return
         charge = program.transpose @ self._prices
         spare = np.maximum(part.limit - program.matrix @ x, 0.0)
         for discount in (1.0, 0.6, 0.3, 0.0):

@@ -11,7 +11,7 @@ from polynum.search import compiler
 
 def compiled():
     """Wait for machine code, so that a test does not depend on which ran before it."""
-    while not compiler.wait_for_machine_code(1.0):
+    while not compiler.TREE.wait(1.0):
         pass
 
 

@@ -20,7 +20,7 @@ def run_python(code, **environment):
 
 def test_a_small_model_needs_no_numba():
     solve = f"pn.load({str(CASES / 'example-6-small.toml')!r}).solve().status"
-    patient = "import polynum.search.driver as driver; driver.PATIENCE = 60"
+    patient = "import polynum.search.clock as clock; clock.PATIENCE = 60"
     done = run_python(f"{patient}; print({solve}, 'numba' in sys.modules)")
     assert (done.stdout, done.stderr) == ("optimal False\n", "")
 
@@ -30,8 +30,8 @@ def test_interpreted_kernels_agree_with_compiled_ones(seed, monkeypatch):
     helpers.compiled()
     problem = helpers.mixture(seed, flows=4).problem
     fast = problem.solve("branch-and-bound")
-    monkeypatch.setattr(compiler._loader, "kernels", compiler.INTERPRETED)
-    monkeypatch.setattr("polynum.search.driver.PATIENCE", 60)
+    monkeypatch.setattr(compiler.TREE, "made", None)
+    monkeypatch.setattr("polynum.search.clock.PATIENCE", 60)
     slow = problem.solve("branch-and-bound", certify=True)
     assert slow.status == "optimal" and slow.value == pytest.approx(fast.value, rel=2e-6)
     helpers.assert_certified(problem, slow)
@@ -43,7 +43,7 @@ def test_the_first_run_says_that_it_compiles_and_does_not_wait(tmp_path):
 from polynum.search import compiler
 result = pn.bench.families.sigmoids(200).problem().solve(time_limit=4)
 print(result.stop, result.gap < 0.5, compiler.is_compiled())
-while not compiler.wait_for_machine_code(1): pass
+while not compiler.TREE.wait(1): pass
 """
     first = run_python(code, NUMBA_CACHE_DIR=str(tmp_path))
     assert (first.stdout, first.stderr) == ("time_limit True False\n", compiler.NOTICE + "\n")

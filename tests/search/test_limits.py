@@ -9,7 +9,7 @@ import polynum as pn
 from polynum.bench import families
 from polynum.certificates.tree_proof import Step
 from polynum.run import Run
-from polynum.search import driver
+from polynum.search import tree_search
 from polynum.search.tree import memory
 from tests.search import helpers
 
@@ -45,14 +45,14 @@ def test_ring_falls_into_parts(seed):
 
 
 def test_a_tight_ring_takes_its_bound_from_a_hierarchy(monkeypatch):
-    monkeypatch.setattr(driver, "CONSULT_AFTER", 0)
+    monkeypatch.setattr(tree_search, "HIERARCHY_AFTER", 0)
     capacity = np.random.default_rng(0).integers(8, 15, 60)
     problem = pn.Problem.from_matrix(families.ring(60).problem().routing, capacity, "x^2")
     result = problem.solve(gap=0.005, certify=True)
     assert result.status == "optimal" and "Handelman" in result.message
     assert result.value <= ring_by_dynamic_programming(capacity) + 1e-6 <= result.bound + 2e-6
     helpers.assert_certified(problem, result)
-    assert not driver.is_banded(families.squares(60).problem().program)
+    assert not tree_search.is_banded(families.squares(60).problem().program)
 
 
 def test_prices_alone_prove_the_bound_of_a_concave_model():
@@ -67,7 +67,7 @@ def test_parts_within_the_tree_are_certified():
     run = Run(problem, certify=True)
     with np.errstate(all="ignore"):
         ALONE.solve(run)
-    root_parts = driver.RootForest(driver.whole(run.program), None, None).parts
+    root_parts = tree_search.RootForest(tree_search.whole(run.program), None, None).parts
     assert (run.proof.kind == Step.PART).sum() >= len(root_parts)
     helpers.assert_certified(problem, problem.solve(ALONE, certify=True))
 
@@ -101,7 +101,7 @@ def test_with_no_memory_at_all_the_gap_stays_open(monkeypatch):
 
 
 def test_a_proof_that_grows_too_large_ends_the_search(monkeypatch):
-    monkeypatch.setattr(driver, "MOST_STEPS", 1000)
+    monkeypatch.setattr(tree_search, "MOST_STEPS", 1000)
     problem = families.squares(100).problem()
     result = problem.solve(ALONE, certify=True)
     assert result.stop == "size_limit" and "proof" in result.message

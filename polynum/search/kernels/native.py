@@ -1,11 +1,8 @@
 """The one module of the search that imports numba: it turns marked functions into machine code."""
 
-import hashlib
-import inspect
+import threading
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
 from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 import numba
@@ -21,15 +18,15 @@ from numba.extending import (
     type_callable,
 )
 
-from polynum.search.kernels import state
+from polynum.common.kernel_cache import cached
 from polynum.search.kernels.marks import MARKED, by_reference
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _registered: set[Callable[..., Any]] = set()
 
 
-class NotCachedError(Exception):
-    """The machine code is not on disk yet."""
+class NotCachedError(BaseException):
+    """The machine code is not on disk yet. The compiler would swallow a plain Exception."""
 
 
 class Reference(types.Type):  # type: ignore[misc]
@@ -78,37 +75,35 @@ def _take_reference(_context: Any, builder: Any, _signature: Any, arguments: Any
     return cgutils.alloca_once_value(builder, arguments[0])
 
 
-def _fingerprint() -> str:
-    """Numba watches only the file of the function it caches; this covers all that it calls."""
-    files = {*map(inspect.getfile, MARKED), state.__file__}
-    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in sorted(files))).hexdigest()
+def _stamp() -> str:
+    """What shapes the machine code, besides the functions and constants that a kernel reaches."""
+    marks = [f"{f.__name__} {sorted(options)}" for f, options in MARKED.items() if options]
+    return Path(__file__).read_text() + repr(sorted(marks))
 
 
 class _Refusal(event.Listener):  # type: ignore[misc]
-    def __init__(self, dispatcher: Any) -> None:
-        self.dispatcher = dispatcher
+    def __init__(self, refuses: Callable[[], bool]) -> None:
+        self._refuses, self._thread = refuses, threading.current_thread()
 
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"] is self.dispatcher:
+        if threading.current_thread() is self._thread and self._refuses():
             raise NotCachedError
 
     def on_end(self, ended: Any) -> None:
         """Nothing to undo."""
 
 
-def build(entry: Callable[..., Any], example: tuple[Any, ...], *, cached_only: bool) -> Any:
+def refusing_to_compile(refuses: Callable[[], bool]) -> Any:
+    """A context in which this thread asks before it compiles, and may raise NotCachedError."""
+    return event.install_listener("numba:compile", _Refusal(refuses))
+
+
+def build(entry: Callable[..., Any], example: tuple[Any, ...]) -> Any:
     """Machine code of a kernel, for arguments typed like `example`."""
     for function in MARKED.keys() - _registered:
         register_jitable(**{**_OPTIONS, "fastmath": False, **MARKED[function]})(function)
         _registered.add(function)
-    # Numba names its cache files after the function, so changed sources get new ones.
-    renamed = FunctionType(entry.__code__, entry.__globals__)
-    renamed.__qualname__ = f"{entry.__name__}_{_fingerprint()[:16]}"
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(renamed)
-    with suppress(RuntimeError):  # no folder can be written to
-        dispatcher.enable_caching()
-    refusal = event.install_listener("numba:compile", _Refusal(dispatcher))
-    with refusal if cached_only else nullcontext():
-        dispatcher.compile(tuple(map(numba.typeof, example)))
+    dispatcher = cached(numba.njit(nogil=True, **_OPTIONS)(entry), _stamp())
+    dispatcher.compile(tuple(map(numba.typeof, example)))
     dispatcher.disable_compile()
     return dispatcher

@@ -1,0 +1,135 @@
+"""Branch and bound as a member of the portfolio: the tree, and the heuristics that feed it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from polynum.heuristics.newton_polish import polish
+from polynum.run import Run
+from polynum.search.compiler import is_compiled
+from polynum.search.hierarchy_bound import is_banded, offer_hierarchy_bound
+from polynum.search.kernels.state import Part
+from polynum.search.parallel.workers import Workers
+from polynum.search.primal_heuristics import Heuristics
+from polynum.search.tree.root_forest import RootForest
+from polynum.search.tree.subproblem import has_loose_pieces, whole
+from polynum.search.tree.tree import LARGEST_INTERPRETED, Settings
+
+FIRST_SLICE, SLICE = 30_000, 3_000_000  # work between two looks at the run
+SMALL = 1_000_000  # rows times columns; a larger tree takes long to set up and to solve its root
+HIERARCHY_AFTER, HIERARCHY_GAP = 700_000_000, 0.0025  # about the work that one takes to start
+MOST_STEPS, STEPS_PER_SECOND = 50_000_000, 8_000_000  # of a proof, to keep and to put in order
+USED_TOLERANCE = 0.9  # the rest covers repairs and rounding
+FINEST_GAP = 1e-12
+
+
+class TreeSearch:
+    """Nothing is set up before the first step."""
+
+    def __init__(self, run: Run, settings: Settings, workers: Workers | None) -> None:
+        self._run, self.settings, self._workers = run, settings, workers
+        self._clock = settings.clock
+        self.bound = np.inf  # the tree's own
+        self.has_ended = False
+        self.shortage = ""  # what ran out of memory
+        self._work = 0
+        self._hierarchy_after: float = HIERARCHY_AFTER
+        self._offered = -np.inf  # the forest's value when the run last saw it
+        self._shared: object = None  # the run's incumbent when the forest last saw it
+
+    @property
+    def is_small(self) -> bool:
+        program = self._run.program
+        return len(program.limit) * len(program.lower) <= SMALL
+
+    @cached_property
+    def _part(self) -> Part:
+        return whole(self._run.program)
+
+    @cached_property
+    def _heuristics(self) -> Heuristics:
+        return Heuristics(self._run, self._part, self._clock)
+
+    def steps(self) -> Iterator[int]:
+        """Search, and yield the work of each short step. Closing it offers the proof."""
+        run = self._run
+        yield from self._heuristics.first_answer()
+        loose = has_loose_pieces(self._part, run.tolerance)  # workers cannot find pieces anew
+        yield from self._search(None if loose else self._workers, 1.0)
+        # A second search, stricter and alone, is for the rare first one that ends with its gap
+        # open: the tolerance shrinks as a negative value nears zero, and workers cannot rescale.
+        if not (run.closed or self.shortage or run.gap < FINEST_GAP):
+            yield from self._search(None, 0.01)
+        self.has_ended = True
+
+    def polish(self) -> None:
+        run = self._run
+        if run.best is not None and not self._clock.is_up:
+            run.offer_rates(polish(run.program, run.best), prefer=True)
+
+    def _search(self, workers: Workers | None, strictness: float) -> Iterator[int]:
+        forest, work = RootForest(self._part, self.settings, workers), FIRST_SLICE
+        self._offered, self._shared = -np.inf, None
+        try:
+            while not forest.done:
+                if self._heuristics.are_due(self._work, *forest.largest_open):
+                    yield self._heuristics.step()
+                elif sum(forest.largest_open) > LARGEST_INTERPRETED and not is_compiled():
+                    yield self._heuristics.step_while_compiling()
+                else:
+                    yield self._advance(forest, work, strictness * self._tolerance())
+                    work = min(10 * work, SLICE)
+        finally:
+            self._offer_proof(forest)
+        self.polish()
+        if forest.dropped:
+            self.shortage = "The open nodes outgrew memory_mb, even depth first."
+
+    def _advance(self, forest: RootForest, work: int, tolerance: float) -> int:
+        run, nodes = self._run, forest.nodes
+        if run.best is not None and run.incumbent is not self._shared:
+            forest.offer(run.best, run.program.objective.value(run.best))
+            self._shared, self._offered = run.incumbent, max(self._offered, run.value)
+        work = forest.step(work, tolerance, -np.inf)
+        self._work += work
+        run.iterations = (run.iterations or 0) + forest.nodes - nodes
+        if forest.value > self._offered:
+            self._offered = forest.value
+            run.offer_rates(forest.best)
+        self.bound = forest.bound
+        if self.bound < np.inf:
+            # Slightly high, so that the last bound, which comes with the proof, replaces it.
+            run.offer_bound(self.bound + 1e-14 * abs(self.bound))
+        self._try_hierarchy()
+        if run.certify and self._record_is_full(forest):
+            self._clock.expire()
+        return work
+
+    def _tolerance(self) -> float:
+        """The gap allowed, at the value nearest to zero that the optimum may still have."""
+        run = self._run
+        nearest = float(np.clip(0.0, run.value, run.bound))
+        return USED_TOLERANCE * max(run.gap, FINEST_GAP) * run.divisor(nearest)
+
+    def _try_hierarchy(self) -> None:
+        run, work = self._run, self._work + self._heuristics.work
+        if work > self._hierarchy_after and run.open_gap > HIERARCHY_GAP:
+            self._hierarchy_after = np.inf
+            if is_banded(run.program):
+                with self._clock.abortable():
+                    offer_hierarchy_bound(run)
+
+    def _record_is_full(self, forest: RootForest) -> bool:
+        """Whether the proof would outgrow the memory, or the time that is left to write it."""
+        steps = forest.logged_steps
+        if steps > MOST_STEPS:
+            self.shortage = "The proof grew too large; without certify the search can go on."
+        return steps > min(MOST_STEPS, self._clock.seconds_left * STEPS_PER_SECOND)
+
+    def _offer_proof(self, forest: RootForest) -> None:
+        run = self._run
+        if (prices := forest.root_prices()).any():
+            run.offer_prices(prices)
+        if forest.bound < np.inf:
+            run.offer_bound(forest.bound, forest.proof() if run.certify else None)
