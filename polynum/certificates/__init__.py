@@ -5,6 +5,7 @@ when they are used.
 """
 
 import os
+from copy import copy
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -13,6 +14,7 @@ from polynum.certificates.identity_proof import IdentityProof
 from polynum.certificates.tree_proof import TreeProof
 from polynum.certificates.verdict import Verdict
 from polynum.common.arrays import Floats
+from polynum.common.progress import task
 from polynum.errors import CertificateError, ModelError
 from polynum.program.presolve import PresolvedModel
 
@@ -21,9 +23,12 @@ __all__ = ["Certificate", "Verdict", "certify", "certify_infeasible", "verify"]
 Proof: TypeAlias = Floats | IdentityProof | TreeProof
 
 
-def certify(model: PresolvedModel, path_rates: Floats, proof: Proof) -> Certificate:
-    """From rates that are feasible up to rounding, and row prices or a method's own proof."""
-    return Certificate(partial(_of_bound, model, path_rates.copy(), proof))
+def certify(model: PresolvedModel, path_rates: Floats | None, proof: Proof) -> Certificate:
+    """From rates that are feasible up to rounding, and row prices or a method's own proof.
+
+    With no rates, the proof must rule out every allocation.
+    """
+    return Certificate(partial(_of_bound, model, copy(path_rates), proof))
 
 
 def certify_infeasible(model: PresolvedModel) -> Certificate:
@@ -42,13 +47,14 @@ def verify(
     if certificate is None:
         raise CertificateError("there is no certificate; solve with certify=True to get one")
     if isinstance(certificate, Certificate):
-        return check(problem, certificate.to_dict())
-    if isinstance(certificate, str | os.PathLike):
-        return check(problem, reading.load(certificate))
-    return check(problem, certificate)
+        certificate = certificate.to_dict()
+    with task("verifying the certificate"):
+        if isinstance(certificate, str | os.PathLike):
+            return check(problem, reading.load(certificate))
+        return check(problem, certificate)
 
 
-def _of_bound(model: PresolvedModel, path_rates: Floats, proof: Proof) -> dict[str, Any]:
+def _of_bound(model: PresolvedModel, path_rates: Floats | None, proof: Proof) -> dict[str, Any]:
     from polynum.certificates.maker import documents
 
     return documents.of_bound(model, path_rates, proof)

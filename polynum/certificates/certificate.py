@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from polynum.common.files import write_atomically
+from polynum.common.progress import task
 
 
 class Certificate:
@@ -20,7 +21,8 @@ class Certificate:
 
     @cached_property
     def _text(self) -> str:
-        return _laid_out(self._write()) + "\n"
+        with task("writing the certificate"):
+            return _laid_out(self._write()) + "\n"
 
     def to_json(self) -> str:
         return self._text

@@ -6,11 +6,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import TextIO
 
 QUIET_SECONDS = 1.0  # work that ends sooner shows nothing
 _REDRAW_SECONDS = 0.1
 _LOG_SECONDS = 1.0
+_task: ContextVar[Callable[[str], None] | None] = ContextVar("task", default=None)
 
 
 @contextmanager
@@ -29,6 +31,24 @@ def status_line(enabled: bool | None = None) -> Iterator[Callable[[str], None]]:
         yield status.show
     finally:
         status.close()
+
+
+@contextmanager
+def task(title: str) -> Iterator[None]:
+    """Show a long task on a terminal. Code inside it may call `report`, however deep it lies."""
+    with status_line() as show:
+        show(title)
+        token = _task.set(lambda text: show(f"{title}: {text}"))
+        try:
+            yield
+        finally:
+            _task.reset(token)
+
+
+def report(done: int, total: int, what: str = "steps") -> None:
+    """Say how far the present `task` has come. Outside one it does nothing."""
+    if (show := _task.get()) is not None:
+        show(f"{done:,} of {total:,} {what}")
 
 
 def _is_terminal(stream: TextIO | None) -> bool:

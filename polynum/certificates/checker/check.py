@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 
 from polynum.certificates.checker import reading
 from polynum.certificates.checker.box import Box, Lagrangian, read_prices, refutes
@@ -14,14 +14,15 @@ from polynum.certificates.checker.curves.peaks import curve_of
 from polynum.certificates.checker.fingerprint import fingerprint, labels
 from polynum.certificates.checker.form import Form, dot
 from polynum.certificates.checker.identities.identity import identity_bound
-from polynum.certificates.checker.intervals import PRECISION, Ball, Interval, Rational
+from polynum.certificates.checker.intervals import INFINITY, PRECISION, Ball, Interval, Rational
 from polynum.certificates.checker.tree import tree_bound
 from polynum.certificates.verdict import Verdict
 from polynum.common.names import Names
+from polynum.common.threads import precision
 from polynum.errors import CertificateError
 from polynum.model import Model
 
-FORMAT = 1
+FORMATS = (1, 2)
 _PROOFS = ("prices", "identity", "tree", "infeasible")
 _RANGE = 10_000  # bits, either side of one, in which a verdict is stated
 
@@ -29,12 +30,12 @@ _RANGE = 10_000  # bits, either side of one, in which a verdict is stated
 def check(model: Model, document: object) -> Verdict:
     """What the parsed JSON proves about the model, or a CertificateError."""
     with reading.within("header"):
-        version = document.get("format", 1) if isinstance(document, dict) else FORMAT
-        if type(version) is not int or version != FORMAT:
+        version = document.get("format", 1) if isinstance(document, dict) else 1
+        if type(version) is not int or version not in FORMATS:
             found = reading.shown(version)
-            raise CertificateError(f"this polynum reads format {FORMAT}, not {found}")
+            raise CertificateError(f"this polynum reads formats 1 and 2, not {found}")
         keys = "format", "fingerprint", "links", "flows", "rates", "caps", "proof"
-        whole = {"format": FORMAT, **document} if isinstance(document, dict) else document
+        whole = {"format": 1, **document} if isinstance(document, dict) else document
         _, digest, links, flows, rates, caps, proof = reading.fields(whole, *keys)
     with reading.within("proof"):
         kind = reading.kind_of(proof, _PROOFS)
@@ -43,13 +44,21 @@ def check(model: Model, document: object) -> Verdict:
         form = Form(model, *orders)
         if digest != fingerprint(form, links, flows):
             raise CertificateError("the certificate is for another model")
-    with ctx.workprec(PRECISION):
+    if (form.max_min and kind != "infeasible") or form.link_ends is not None:
+        raise CertificateError(f"proof: one of kind {kind!r} bounds only a sum on given paths")
+    with precision(PRECISION):
         if kind == "infeasible":
             _check_infeasible(form, rates, caps, proof)
             return Verdict(-math.inf, -math.inf, kind, digest)
+        if rates is None and kind == "tree":
+            if _bound(form, caps, kind, proof) > -INFINITY:
+                raise CertificateError("rates: there are none, but the proof leaves room for some")
+            return Verdict(-math.inf, -math.inf, "infeasible", digest)
         with reading.within("rates"):
             value = _value(form, _feasible_point(form, rates))
-        return Verdict(value, _bound(form, caps, kind, proof), kind, digest)
+        bound = _bound(form, caps, kind, proof)
+        with reading.within("proof"):
+            return Verdict(value, _rounded_up(bound, "it gives no finite bound"), kind, digest)
 
 
 def _order(listed: object, names: Names, kind: str) -> list[int]:
@@ -80,6 +89,9 @@ def _feasible_point(form: Form, rates: object) -> list[Rational]:
     for flow, entry in enumerate(reading.items(rates, len(form.paths))):
         with reading.within(form.column_name(flow)):
             path_rates.append([*map(numbers.read, reading.items(entry, len(form.paths[flow])))])
+    for flow in form.unsplittable:
+        if sum(map(bool, path_rates[flow])) > 1:
+            raise CertificateError(f"{form.column_name(flow)} uses more than one path")
     z = form.point(path_rates)
     for link, (uses, capacity) in enumerate(zip(form.uses, form.capacity, strict=True)):
         if capacity is not None and (excess := dot(uses, z) - capacity) > 0:
@@ -104,7 +116,7 @@ def _value(form: Form, z: list[Rational]) -> Fraction:
     return -_rounded_up(-total.low, "their utility is too far from zero to state")
 
 
-def _bound(form: Form, listed: object, kind: str, proof: object) -> Fraction:
+def _bound(form: Form, listed: object, kind: str, proof: object) -> Ball:
     box = Box(form)
     box.propagate()
     caps = Caps(box)
@@ -122,7 +134,7 @@ def _bound(form: Form, listed: object, kind: str, proof: object) -> Fraction:
             bound = Lagrangian(box, prices, range(len(form.trees))).bound
         else:
             bound = (tree_bound if kind == "tree" else identity_bound)(box, proof)
-        return _rounded_up(caps.widen(bound), "it gives no finite bound")
+        return bound if bound == caps.excluded == -INFINITY else caps.widen(bound)
 
 
 def _rounded_up(end: Ball, complaint: str) -> Fraction:

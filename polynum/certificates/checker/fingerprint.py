@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 from polynum.certificates.checker.form import Form
@@ -24,7 +25,7 @@ def labels(names: Iterable[Any]) -> list[str]:
 def fingerprint(form: Form, links: list[str], flows: list[str]) -> str:
     """`links` and `flows` are the labels of the form's links and flows."""
     costs = {link: _text(form.trees[load].args[0]) for link, load in form.load_of.items()}
-    described = {
+    described: dict[str, Any] = {
         "links": {
             label: [_number(form.capacity[link]), costs.get(link)]
             for link, label in enumerate(links)
@@ -42,8 +43,33 @@ def fingerprint(form: Form, links: list[str], flows: list[str]) -> str:
             for flow, label in enumerate(flows)
         },
     }
+    if form.max_min:
+        described["max_min"] = True
+    if any(form.single_path):
+        described["single_path"] = sorted(compress(flows, form.single_path))
+    if form.link_ends is not None:
+        described["any_path"] = _graph(form.link_ends, form.flow_ends, links, flows)
+        for flow in described["flows"].values():
+            flow[-1] = []  # the paths to start from say nothing of the model
     text = json.dumps(described, sort_keys=True, separators=(",", ":"))
     return "sha256:" + hashlib.sha256(text.encode()).hexdigest()
+
+
+def _graph(
+    link_ends: list[tuple[int, int]],
+    flow_ends: list[tuple[int, int]],
+    links: list[str],
+    flows: list[str],
+) -> dict[str, dict[str, list[int]]]:
+    """The ends of links and flows, with the nodes numbered as the sorted labels meet them."""
+    numbers: dict[int, int] = {}
+    return {
+        kind: {
+            label: [numbers.setdefault(node, len(numbers)) for node in ends]
+            for label, ends in sorted(zip(names, pairs, strict=True))
+        }
+        for kind, names, pairs in (("links", links, link_ends), ("flows", flows, flow_ends))
+    }
 
 
 def _number(end: End) -> str:

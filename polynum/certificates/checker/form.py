@@ -17,7 +17,7 @@ from flint import fmpq
 from polynum.certificates.checker.intervals import End, Rational, rational
 from polynum.common.arrays import exact
 from polynum.formulas.expression import Node, parse
-from polynum.model import Model
+from polynum.model.network import Network
 
 Entries: TypeAlias = list[tuple[int, Rational]]
 
@@ -28,7 +28,7 @@ _NOTHING = Node("number")
 class Form:
     """The program, with the model's links and flows taken in the given orders."""
 
-    def __init__(self, model: Model, links: Sequence[int], flows: Sequence[int]) -> None:
+    def __init__(self, model: Network, links: Sequence[int], flows: Sequence[int]) -> None:
         decimal = cache(_decimal)
         self.link_names = [model.link_names[link] for link in links]
         self.flow_names = [model.flow_names[flow] for flow in flows]
@@ -39,7 +39,19 @@ class Form:
         self.paths = [[flow] for flow in range(len(flows))]  # the columns that each flow routes
         self.load_of: dict[int, int] = {}  # the column of each link with a cost
 
+        self.single_path = [bool(model.single_path[flow]) for flow in flows]
+        self.max_min = model.max_min
+        # With any path: each link's tail and head, and each flow's source and target.
+        self.link_ends: list[tuple[int, int]] | None = None
+        self.flow_ends: list[tuple[int, int]] = []
+        if (graph := model.any_path) is not None:
+            self.link_ends = [(int(graph.tail[link]), int(graph.head[link])) for link in links]
+            self.flow_ends = [(int(graph.source[flow]), int(graph.target[flow])) for flow in flows]
+
         column_of = self._add_paths(model, flows)
+        self.unsplittable = [
+            flow for flow, paths in enumerate(self.paths) if self.single_path[flow] and paths[1:]
+        ]
         routing = model.routing
         uses = [
             (column_of[path], decimal(use))
@@ -57,7 +69,7 @@ class Form:
             for column, entry in entries:
                 self.columns[column].append((row, entry))
 
-    def _add_paths(self, model: Model, flows: Sequence[int]) -> dict[int, int]:
+    def _add_paths(self, model: Network, flows: Sequence[int]) -> dict[int, int]:
         """Returns the column of each of the model's paths."""
         starts = range(len(flows) + 1) if model.path_start is None else model.path_start.tolist()
         column_of: dict[int, int] = {}
@@ -130,7 +142,7 @@ def _decimal(number: float) -> End:
     return None if math.isinf(number) else rational(exact(number))
 
 
-def _utilities(model: Model, flows: Sequence[int]) -> list[Node]:
+def _utilities(model: Network, flows: Sequence[int]) -> list[Node]:
     known: dict[Any, Node] = {}
     trees = []
     for flow in flows:

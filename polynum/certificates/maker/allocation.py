@@ -13,24 +13,55 @@ from polynum.certificates.maker.systems import Scaled, System
 from polynum.common.arrays import Floats
 from polynum.common.linear_programs import maximize
 from polynum.errors import CertificateError
+from polynum.program.program import Program
 from polynum.program.propagation import load_range
 
 _ZERO, _ONE = fmpq(0), fmpq(1)
 
 
-def exact_rates(form: Form, path_rates: Floats) -> list[list[Rational]]:
+def exact_rates(
+    form: Form, path_rates: Floats, program: Program | None = None
+) -> list[list[Rational]]:
     """Each flow's rates on its paths, as near to these as may be. Conflict if none are feasible."""
     start = [_ZERO] * len(form.trees)
     paths = (path for own in form.paths for path in own)
     for path, rate in zip(paths, path_rates.tolist(), strict=True):
         start[path] = decimal(rate)
-    z = solution_near(_on_paths(form), start)
-    return [[z[path] for path in own] for own in form.paths]
+    lower, upper = list(form.lower), list(form.upper)
+    for flow in form.unsplittable:
+        fullest = max(form.paths[flow], key=start.__getitem__)
+        for path in set(form.paths[flow]) - {fullest}:
+            upper[path] = _ZERO
+    boxes = [(lower, upper)]
+    if program is not None and program.jumps:
+        boxes.insert(0, _keeping_steps(lower, upper, program, path_rates))
+    for box in boxes:
+        try:
+            z = solution_near(_on_paths(form, *box), start)
+        except Conflict:
+            if box is boxes[-1] and not form.unsplittable:
+                raise
+        else:
+            return [[z[path] for path in own] for own in form.paths]
+    raise CertificateError("the minimum rates fit on their paths only within rounding")
+
+
+def _keeping_steps(
+    lower: list[End], upper: list[End], program: Program, path_rates: Floats
+) -> tuple[list[End], list[End]]:
+    """The limits within which no flow loses a step that these rates earn."""
+    lower, upper = list(lower), list(upper)
+    lows, highs = program.jumps.interval(program.network.rates_of(path_rates))
+    for flow in np.unique(program.jumps.flow).tolist():
+        lower[flow] = max(lower[flow], decimal(lows[flow]))
+        if highs[flow] < program.network.max_rate[flow]:
+            upper[flow] = decimal(highs[flow])
+    return lower, upper
 
 
 def refuting_prices(form: Form) -> Entries:
     """Row prices that prove the model infeasible."""
-    system = _on_paths(form)
+    system = _on_paths(form, form.lower, form.upper)
     proposed, start = _least_overload(system)
     prices = exact_prices(system, proposed)
     if refutes(Box(form), prices):
@@ -42,14 +73,14 @@ def refuting_prices(form: Form) -> Entries:
     raise CertificateError("in exact arithmetic the model is feasible")
 
 
-def _on_paths(form: Form) -> System:
+def _on_paths(form: Form, lower: list[End], upper: list[End]) -> System:
     """The constraints on the paths alone, each in the place of the row that carries its price."""
     split = [flow for flow, paths in enumerate(form.paths) if len(paths) > 1]
     rows = form.uses + [
         [(path, sign) for path in form.paths[flow]] for sign in (-_ONE, _ONE) for flow in split
     ]
-    limit: list[End] = [-form.lower[flow] for flow in split] + [form.upper[flow] for flow in split]
-    return System(rows, form.capacity + limit, form.lower, form.upper)
+    limit: list[End] = [-lower[flow] for flow in split] + [upper[flow] for flow in split]
+    return System(rows, form.capacity + limit, lower, upper)
 
 
 def _least_overload(system: System) -> tuple[Floats, Floats]:

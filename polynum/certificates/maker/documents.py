@@ -3,10 +3,8 @@
 from typing import Any
 
 import numpy as np
-from flint import ctx
 
 from polynum.certificates.checker.box import Box, Lagrangian, read_prices
-from polynum.certificates.checker.check import FORMAT
 from polynum.certificates.checker.fingerprint import fingerprint, labels
 from polynum.certificates.checker.form import Entries, Form
 from polynum.certificates.checker.intervals import PRECISION
@@ -19,18 +17,21 @@ from polynum.certificates.maker.simplex import Conflict
 from polynum.certificates.maker.tree import written_tree
 from polynum.certificates.tree_proof import TreeProof
 from polynum.common.arrays import Floats
+from polynum.common.threads import precision
 from polynum.program.presolve import PresolvedModel
+
+_FIRST_KINDS = ("prices", "identity", "tree", "infeasible")
 
 
 def of_bound(
-    model: PresolvedModel, path_rates: Floats, proof: Floats | IdentityProof | TreeProof
+    model: PresolvedModel, path_rates: Floats | None, proof: Floats | IdentityProof | TreeProof
 ) -> dict[str, Any]:
     form = _form(model)
     try:
-        rates = exact_rates(form, path_rates)
+        rates = None if path_rates is None else exact_rates(form, path_rates, model.program)
     except Conflict as conflict:  # the rates fit only within the rounding of floats
         return _of_conflict(form, conflict.weights)
-    with ctx.workprec(PRECISION):
+    with precision(PRECISION):
         box = Box(form)
         box.propagate()
         if isinstance(proof, IdentityProof):
@@ -42,7 +43,7 @@ def of_bound(
             written = {"kind": "prices", "prices": spelled_prices(rows, proof[rows], form)}
             alone = _prove_alone(model, box, proof, written["prices"])
             listed = [] if alone else caps.justify(model, box)
-    return _document(form, [list(map(spelled, own)) for own in rates], listed, written)
+    return _document(form, rates and [list(map(spelled, own)) for own in rates], listed, written)
 
 
 def of_infeasibility(model: PresolvedModel) -> dict[str, Any]:
@@ -61,7 +62,7 @@ def _of_conflict(form: Form, prices: Entries) -> dict[str, Any]:
 def _document(form: Form, rates: Any, listed: list[Any], proof: dict[str, Any]) -> dict[str, Any]:
     links, flows = labels(form.link_names), labels(form.flow_names)
     return {
-        "format": FORMAT,
+        "format": _format(form, proof),
         "fingerprint": fingerprint(form, links, flows),
         "links": links,
         "flows": flows,
@@ -69,6 +70,12 @@ def _document(form: Form, rates: Any, listed: list[Any], proof: dict[str, Any]) 
         "caps": listed,
         "proof": proof,
     }
+
+
+def _format(form: Form, proof: dict[str, Any]) -> int:
+    """Format 1 wherever it can say the same, so that older checkers can read it."""
+    plain = not (form.max_min or any(form.single_path)) and form.link_ends is None
+    return 1 if plain and proof["kind"] in _FIRST_KINDS else 2
 
 
 def _prove_alone(model: PresolvedModel, box: Box, prices: Floats, written: list[Any]) -> bool:
