@@ -16,6 +16,7 @@ from polynum.utilities.kinds import (
     PiecewiseLinear,
     Polynomial,
     RationalSigmoid,
+    Steps,
 )
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ __all__ = [
     "Schmudgen",
     "Semismooth",
     "Status",
+    "Steps",
     "Stop",
     "audit",
     "from_networkx",

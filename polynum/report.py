@@ -2,7 +2,8 @@
 
 import html
 import unicodedata
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,12 +52,12 @@ def flow_table(model: Model, rates: Floats, path_rates: Floats) -> Table:
     return Table(header, rows, footer)
 
 
-def link_table(model: Model, loads: Floats, prices: Floats) -> Table:
-    """The links, the most expensive first."""
+def link_table(model: Model, loads: Floats, prices: Floats, title: str) -> Table:
+    """The links, the most valuable first, and of equals the fullest."""
     idle = loads < 0.999 * model.capacity
     prices = np.where(idle & (np.abs(prices) < 1e-9 * prices.max()), 0.0, prices)  # solver noise
     rounded = np.frexp(prices)
-    order = np.argsort(-np.ldexp(rounded[0].round(7), rounded[1]), kind="stable")[:_MAX_LINKS]
+    order = np.lexsort((idle, -np.ldexp(rounded[0].round(7), rounded[1])))[:_MAX_LINKS]
     rows = [
         [
             plain(model.link_names[link]),
@@ -64,9 +65,24 @@ def link_table(model: Model, loads: Floats, prices: Floats) -> Table:
         ]
         for link in order
     ]
-    footer = f"... the {len(rows)} most expensive of {len(prices):,} links"
-    header = ["link", "load", _with_unit("capacity", model), "price"]
+    footer = f"... the {len(rows)} most valuable of {len(prices):,} links"
+    header = ["link", "load", _with_unit("capacity", model), title]
     return Table(header, rows, footer * (len(prices) > len(rows)))
+
+
+def level_table(levels: Sequence[tuple[float, Sequence[Any], Sequence[Any]]]) -> Table:
+    """The lowest levels of a max-min fair allocation."""
+    rows = [
+        [f"{utility:.6g}", _some(flows), _some(links) or "(rate limit)"]
+        for utility, flows, links in levels[:_MAX_LINKS]
+    ]
+    footer = f"... the {len(rows)} lowest of {len(levels):,} levels" * (len(levels) > len(rows))
+    return Table(["level", "flows", "bottleneck links"], rows, footer, numeric=False)
+
+
+def _some(names: Sequence[Any]) -> str:
+    shown = ", ".join(plain(names[at], 24) for at in range(min(len(names), 2)))
+    return shown + f" and {len(names) - 2:,} more" * (len(names) > 2)
 
 
 def as_text(tables: list[Table]) -> str:

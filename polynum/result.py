@@ -1,7 +1,7 @@
 """What a solve returns: the same type from every method."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -13,6 +13,7 @@ from polynum import report
 from polynum.common.arrays import Floats, frozen
 from polynum.common.names import Name, Names
 from polynum.program.presolve import PresolvedModel
+from polynum.program.sensitivity import marginal_values
 
 _Entry = TypeVar("_Entry")
 
@@ -53,6 +54,14 @@ class Step(NamedTuple):
     @property
     def time(self) -> float:
         return self.seconds
+
+
+class Level(NamedTuple):
+    """Flows of equal utility in a max-min fair allocation, and the links that hold them back."""
+
+    utility: float
+    flows: Sequence[Name]
+    links: Sequence[Name]
 
 
 class _ByName(Mapping[Name, _Entry]):
@@ -131,6 +140,9 @@ class Result:
     history: tuple[Step, ...] = ()
     relaxation: Any = None
     certificate: Any = None
+    tariffs: Any = None
+    levels: Sequence[Level] = ()
+    paths: Mapping[Name, Sequence[Sequence[Name]]] | None = None
 
     @cached_property
     def loads(self) -> Named | None:
@@ -139,18 +151,45 @@ class Result:
             return None
         return Named(self.model.link_names, self.model.loads(np.asarray(self.path_rates)))
 
+    @cached_property
+    def marginal_values(self) -> Named | None:
+        """How fast the value of these rates, re-optimized locally, grows with each capacity."""
+        if self.path_rates is None or self._prices_are_marginal:
+            return self.prices
+        values = marginal_values(self.model, np.asarray(self.path_rates))
+        return Named(self.model.link_names, values)
+
+    @property
+    def _prices_are_marginal(self) -> bool:
+        model = self.model
+        if model.max_min:
+            return True
+        if model.any_path is None:
+            return model.program.concave
+        return bool(model.objective.on(model.min_rate, np.asarray(self.rates)).concave.all())
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data for strict JSON: None for what is missing or infinite."""
         fields: dict[str, Any] = {"status": self.status.value, "stop": self.stop.value}
         fields |= {name: _finite(getattr(self, name)) for name in ("value", "bound", "gap")}
         fields |= {name: getattr(self, name) for name in ("method", "iterations", "seconds")}
         fields |= {"message": self.message, "unit": self.model.unit}
-        for name in ("rates", "prices", "loads", "payments", "relaxation"):
+        for name in ("rates", "prices", "marginal_values", "loads", "payments", "relaxation"):
             part = getattr(self, name)
             fields[name] = None if part is None else part.to_dict()
         fields["path_rates"] = None
         if self.path_rates is not None and self.model.path_start is not None:
             fields["path_rates"] = {str(name): list(v) for name, v in self.path_rates.items()}
+        if self.tariffs is not None:
+            fields["tariffs"] = self.tariffs.to_dict()
+        if self.paths is not None:
+            routes = self.paths.items()
+            fields["paths"] = {str(name): [*map(_texts, own)] for name, own in routes}
+        if self.model.max_min:
+            fields["levels"] = [
+                {"utility": _finite(utility), "flows": _texts(flows), "links": _texts(links)}
+                for utility, flows, links in self.levels
+            ]
         fields["optima"] = [optimum.to_dict() for optimum in self.optima]
         fields["history"] = [
             {name: _finite(entry) for name, entry in step._asdict().items() if entry is not None}
@@ -174,6 +213,7 @@ class Result:
             names, count = model.link_names, len(model.capacity)
             load, price = _numbers(self.loads, count), _numbers(self.prices, count)
             columns = {"capacity": model.capacity, "load": load, "price": price}
+            columns["marginal_value"] = _numbers(self.marginal_values, count)
         return pd.DataFrame(
             columns, index=pd.Index(list(names), name=table[:-1], tupleize_cols=False)
         )
@@ -183,9 +223,12 @@ class Result:
         if self.rates is not None and self.path_rates is not None:
             paths = np.asarray(self.path_rates)
             tables.append(report.flow_table(self.model, np.asarray(self.rates), paths))
-            if len(self.model.capacity):
-                loads, prices = np.asarray(self.loads), np.asarray(self.prices)
-                tables.append(report.link_table(self.model, loads, prices))
+            if self.levels:
+                tables.append(report.level_table(self.levels))
+            elif len(self.model.capacity) and self.prices is not None:
+                loads, values = np.asarray(self.loads), np.asarray(self.marginal_values)
+                title = "price" if self._prices_are_marginal else "marginal value"
+                tables.append(report.link_table(self.model, loads, values, title))
         return tables
 
     def _summary(self) -> list[list[str]]:
@@ -216,6 +259,10 @@ class Result:
 
 def _finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
+
+
+def _texts(names: Sequence[Name]) -> list[str]:
+    return [str(name) for name in names]
 
 
 def _numbers(named: Named | None, count: int) -> Floats:

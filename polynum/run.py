@@ -12,12 +12,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polynum.common.arrays import Floats
+from polynum.common.arrays import Floats, Ints
+from polynum.common.linear_programs import time_limited
+from polynum.program.filling import filled
+from polynum.program.gap import Resolution
 from polynum.program.presolve import PresolvedModel
+from polynum.program.stationarity import ACCURACY, unsettled
 from polynum.result import Named, PathRates, Result, Status, Step, Stop
 
 _DISTINCT = 1e-4  # optima differ by this share of some flow's range
 _MAX_OPTIMA = 256
+_LAST_REPAIR_SECONDS = 2.0  # past the time limit, so that there are rates to return
 
 
 class Method(ABC):
@@ -66,19 +71,27 @@ class Run:
         self.notes: list[str] = []
         self.relaxation: Any = None
         self.payments: Floats | None = None
+        self.tariffs: Any = None
         self.prices: Floats | None = None  # row prices to report, if not those of the best bound
         self.iterations: int | None = None  # if not one for each step of the history
         self.incumbent: Allocation | None = None
         self._deadline = math.inf if time_limit is None else self.began + time_limit
         self._watch = watch
         self._proved = self._priced = _Bound(math.inf, None)
-        self._floor: tuple[Allocation | None, float] = None, 0.0
+        self._resolved: tuple[Allocation | None, Resolution] | None = None
         self._optima: list[Allocation] = []
 
     def evaluate(self, z: Floats) -> Allocation | None:
         """A point of the program, repaired and valued; None if it has no finite value."""
         program = self.program
-        path_rates = program.region.repair(program.path_rates(np.asarray(z, float)))
+        return self._valued(self._repaired(program.path_rates(np.asarray(z, float))))
+
+    def _repaired(self, path_rates: Floats) -> Floats | None:
+        with time_limited(max(self.seconds_left, _LAST_REPAIR_SECONDS)):
+            return self.program.repair(path_rates)
+
+    def _valued(self, path_rates: Floats | None) -> Allocation | None:
+        program = self.program
         if path_rates is None:
             return None
         point = program.point(path_rates)
@@ -90,10 +103,14 @@ class Run:
         """Keep the point if it is the best so far; with `prefer`, also if it ties to rounding."""
         return self._keep(self.evaluate(z), prefer)
 
+    def offer_path_rates(self, path_rates: Floats, *, prefer: bool = False) -> float:
+        """As `offer_rates`, for a rate on each of the model's paths."""
+        return self._keep(self._valued(self._repaired(path_rates)), prefer)
+
     def _keep(self, found: Allocation | None, prefer: bool = False) -> float:
         if found is None:
             return -math.inf
-        if found.value + prefer * 1e-11 * found.size > self.value:
+        if found.value > self.value or (prefer and self.value - found.value <= self._tie):
             self.incumbent = found
         return found.value
 
@@ -109,17 +126,35 @@ class Run:
 
     def offer_prices(self, prices: Floats, *, prefer: bool = False) -> float:
         """Keep the row prices if their Lagrange bound is the best of its kind so far."""
+        priced = self._price(prices)
+        if priced.bound - (self._tie if prefer else 0.0) < self._priced.bound:
+            self._priced = priced
+        return priced.bound
+
+    def adopt(self, z: Floats, prices: Floats) -> bool:
+        """Offer a pair, and keep it even over slightly better offers if it closes the gap alone.
+
+        A method's last iterate often has better rates for small flows, which its value can't show.
+        """
+        found, priced = self.evaluate(z), self._price(prices)
+        self._keep(found)
+        self._priced = min(self._priced, priced, key=lambda offer: offer.bound)
+        if found is None or not -self._overshoot <= priced.bound - found.value <= self.tolerance:
+            return False
+        before = self.incumbent, self._priced
+        self.incumbent, self._priced = found, priced
+        if not self.closed:
+            self.incumbent, self._priced = before
+        return self.incumbent is found and self._priced is priced and self.closed
+
+    def _price(self, prices: Floats) -> _Bound:
         program = self.program
         prices = np.where(np.isfinite(prices) & (prices > 0), prices, 0.0)
         prices[program.limitless] = 0.0
         charge = None
         if program.concave:
             prices, charge = program.settle(prices)
-        bound = program.bound(prices, charge) + program.forgone
-        tie = 1e-11 * self._divisor if prefer else 0.0
-        if bound - tie < self._priced.bound:
-            self._priced = _Bound(bound, prices)
-        return bound
+        return _Bound(program.bound(prices, charge) + program.forgone, prices)
 
     def offer_bound(self, bound: float, proof: Any = None) -> None:
         """Keep a bound on the program that the method has made true, and its proof."""
@@ -153,9 +188,13 @@ class Run:
         # Rates may overload by rounding, and so pass a bound by as much. Anything more means that
         # the bound is false, and it is not believed.
         for bound in sorted((self._proved.bound, self._priced.bound)):
-            if bound >= self.value or self.value - bound <= 1e-7 * self._divisor:
+            if bound >= self.value or self.value - bound <= self._overshoot:
                 return max(bound, self.value)
         return math.inf
+
+    @property
+    def _overshoot(self) -> float:
+        return 1e-7 * abs(self.value) + 100 * self._resolution.rounding
 
     @property
     def proof(self) -> Any:
@@ -169,10 +208,21 @@ class Run:
 
     def divisor(self, value: float) -> float:
         """What a gap is relative to, for a value near the incumbent's."""
+        return self._resolution.divisor(value, self.gap)
+
+    @property
+    def _resolution(self) -> Resolution:
         best = self.incumbent
-        if best is not None and self._floor[0] is not best:
-            self._floor = best, self.program.gauge.floor(best.point)
-        return self.program.gauge.divisor(value, self._floor[1])
+        if self._resolved is None or self._resolved[0] is not best:
+            point = self.program.lower if best is None else best.point
+            self._resolved = best, self.program.resolution(point)
+        return self._resolved[1]
+
+    @property
+    def _tie(self) -> float:
+        """Values or bounds this close count as equal, which costs no noticeable part of the gap."""
+        size = 0.0 if self.incumbent is None else abs(self.value)
+        return max(1e-11 * size, 0.1 * self._resolution.excused(size))
 
     @property
     def tolerance(self) -> float:
@@ -181,7 +231,7 @@ class Run:
 
     @property
     def open_gap(self) -> float:
-        return (self.bound - self.value) / self._divisor
+        return 0.0 if self.bound == self.value else (self.bound - self.value) / self._divisor
 
     @property
     def closed(self) -> bool:
@@ -208,6 +258,41 @@ class Run:
         if self._watch is not None:
             self._watch(self)
 
+    @property
+    def _link_prices(self) -> Floats:
+        prices = self._priced.proof if self.prices is None else self.prices
+        if prices is None:
+            return np.zeros(len(self.model.capacity))
+        return self.program.link_prices(prices)
+
+    def unsettled(self) -> Ints:
+        """The flows of a concave model whose rate is not yet their best response to the prices."""
+        if self.incumbent is None or not self.program.concave:
+            return np.empty(0, int)
+        return unsettled(self.program, self.incumbent.path_rates, self._link_prices)
+
+    def finish(self) -> None:
+        """Hand out free room, put rates back on their steps, and own up to rough rates."""
+        program = self.program
+        if self.incumbent is None:
+            self.offer_rates(program.upper)
+        if self.incumbent is None:
+            return
+        rates = filled(program, self.incumbent.path_rates)
+        if rates is not self.incumbent.path_rates:
+            self.offer_path_rates(rates, prefer=True)
+        if program.jumps:
+            rates = program.jumps.trimmed(self.incumbent.path_rates)
+            if program.region.contains(rates):
+                self._keep(self._valued(rates), prefer=True)
+        if self.closed and len(flows := self.unsettled()):
+            others = f" and {len(flows) - 1:,} more" * (len(flows) > 1)
+            self.notes.append(
+                f"The total utility is within the gap, but the rate of "
+                f"{program.column_name(int(flows[0]))}{others} may be off by over {ACCURACY:.1%}: "
+                "it is not a best response to the prices. A smaller gap may settle it."
+            )
+
     def _same(self, one: Allocation, other: Allocation) -> bool:
         flows = len(self.model.flow_names)
         span = (self.program.upper - self.program.lower)[:flows]
@@ -226,10 +311,14 @@ class Run:
             "iterations": len(self.history) if self.iterations is None else self.iterations,
             "history": tuple(self.history),
             "relaxation": self.relaxation,
+            "tariffs": self.tariffs,
             "certificate": certificate,
         }
         if best is None:
-            return Result(status=Status.UNKNOWN, seconds=self.seconds, **common)
+            if closed:
+                common["message"] = "the minimum rates fit in no choice of one path for each flow"
+            status = Status.INFEASIBLE if closed else Status.UNKNOWN
+            return Result(status=status, seconds=self.seconds, **common)
         flows = len(model.flow_names)
         rates = Named(model.flow_names, best.point[:flows])
         others = [
@@ -237,15 +326,13 @@ class Run:
             for other in self._optima
             if other.value >= self.bound - self.tolerance and not self._same(other, best)
         ]
-        prices = self._priced.proof if self.prices is None else self.prices
-        prices = np.zeros(len(self.program.limit)) if prices is None else prices
         return Result(
             status=Status.OPTIMAL if closed else Status.FEASIBLE,
             value=best.value,
             gap=self.open_gap,
             rates=rates,
             path_rates=PathRates(model, best.path_rates),
-            prices=Named(model.link_names, self.program.link_prices(prices)),
+            prices=Named(model.link_names, self._link_prices),
             payments=None if self.payments is None else Named(model.flow_names, self.payments),
             optima=(rates, *others) if closed else (),
             seconds=self.seconds,

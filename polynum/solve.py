@@ -90,13 +90,12 @@ def _check_options(model: PresolvedModel, gap: object, time_limit: object, start
 
 
 def _attempt(method: Method, run: Run) -> Stop:
-    try:
-        with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
+        try:
             stop = method.solve(run)
-    except KeyboardInterrupt:
-        stop = Stop.INTERRUPTED
-    if run.incumbent is None:
-        run.offer_rates(run.program.upper)
+        except KeyboardInterrupt:
+            stop = Stop.INTERRUPTED
+        run.finish()
     return stop
 
 
@@ -114,7 +113,7 @@ def _certificate(run: Run) -> Any:
     from polynum import certificates
 
     if run.incumbent is None:
-        return None
+        return certificates.certify(run.model, None, run.proof) if run.closed else None
     proof = np.zeros(len(run.program.limit)) if run.proof is None else run.proof
     return certificates.certify(run.model, run.incumbent.path_rates, proof)
 

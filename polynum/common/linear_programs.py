@@ -1,5 +1,10 @@
 """Small linear programs that the model needs: is it feasible, and how far do its rates go."""
 
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +12,23 @@ import scipy.sparse as sp
 
 from polynum.common.arrays import Floats, Sparse
 
+_MANY_ROWS = 2000  # from here on the simplex method may take minutes
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+
 
 class Solution(NamedTuple):
     point: Floats
     prices: Floats
+
+
+@contextmanager
+def time_limited(seconds: float) -> Iterator[None]:
+    """Inside, `maximize` gives up once this many seconds have passed in all."""
+    token = _deadline.set(time.perf_counter() + seconds)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 def maximize(
@@ -21,7 +39,9 @@ def maximize(
 
     options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     bounds = np.column_stack([low, high])
-    found = linprog(-gain, A_ub=matrix, b_ub=limit, bounds=bounds, options=options)
+    options["time_limit"] = max(_deadline.get() - time.perf_counter(), 0.0)
+    method = "highs-ipm" if min(matrix.shape) >= _MANY_ROWS else "highs"
+    found = linprog(-gain, A_ub=matrix, b_ub=limit, bounds=bounds, method=method, options=options)
     if found.status != 0:
         return None
     return Solution(np.clip(found.x, low, high), np.maximum(-found.ineqlin.marginals, 0.0))

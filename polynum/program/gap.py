@@ -1,80 +1,42 @@
-"""What a gap is relative to: the value, unless that is near zero.
+"""When a value and a bound meet.
 
-Every fallback is a size of utility, so that no choice of units fakes convergence. Each is also as
-local or as small as it can be, as a size that the optimum never comes near would fake it too.
+The gap is (bound - value) / |value|, for as long as floats can resolve it. Where terms cancel they
+can't, and the two also meet once they differ by no more than rounding. However large the terms,
+rounding excuses only a sliver of the smallest flow's utility.
 """
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from polynum.common.arrays import Floats
-from polynum.utilities.curves import Curves
+from polynum.program.scale import UtilitySizes
 from polynum.utilities.objective import Objective
 
-_NEAR_ZERO = 1e-2  # of a size of utility
-_ROUNDING = 3e-8  # of the terms' magnitudes: at the default gap, about what rounding leaves open
-_ZERO = 1e-11  # of the smallest flow's size
+_ROUNDING = 3e-14  # of the terms' sizes: what rounding a bound upward leaves open
+_MOST = 1e-4  # of the smallest flow's size: the most that rounding may excuse
+_ZERO = 1e-13  # of that size: what it leaves open at a value of zero, whose own terms may vanish
+_FINEST_GAP = 1e-12
 
 
-class Gauge:
-    """`curves` cover the rates that the flows, which are the first columns, may sensibly take."""
+class Resolution(NamedTuple):
+    """What floats can tell apart near one allocation."""
 
-    def __init__(self, objective: Objective, curves: Curves, flows: int) -> None:
-        self._objective, self._curves, self._flows = objective, curves, flows
+    rounding: float
+    smallest: float
 
-    @cached_property
-    def _best(self) -> Floats:
-        best, top = self._curves.peak(np.zeros(len(self._objective)))
-        return np.where(np.isfinite(top), best, self._curves.upper)
-
-    @cached_property
+    @staticmethod
     @np.errstate(all="ignore")
-    def _swings(self) -> Floats:
-        """How much each utility changes over a tenth of the way to its best rate, times ten."""
-        curves, best = self._curves, self._best
-        far = np.where(best > curves.lower, curves.lower, curves.upper)
-        swings = self._swing(best, far)
-        return np.where(np.isfinite(swings), swings, 0.0)
+    def at(objective: Objective, point: Floats, sizes: UtilitySizes) -> "Resolution":
+        terms = np.array([objective.magnitude(point), np.abs(point * objective.slope(point))])
+        return Resolution(_ROUNDING * float(terms[np.isfinite(terms)].sum()), sizes.smallest)
 
-    def _swing(self, point: Floats, far: Floats) -> Floats:
-        value = self._objective.value
-        return 10 * np.abs(value(point) - value(point + 0.1 * (far - point)))
+    def excused(self, value: float) -> float:
+        """How far a bound may lie above this value by rounding alone."""
+        zero = _ZERO * self.smallest
+        unresolved = max(self.rounding, zero if abs(value) <= self.rounding + 1e-5 * zero else 0.0)
+        return min(unresolved, _MOST * self.smallest)
 
-    @cached_property
-    def scale(self) -> float:
-        """A size of utility, for methods to scale by: that of the largest column at its best."""
-        gains = self._swings * (self._best > self._curves.lower)
-        for sizes in (
-            np.abs(self._objective.value(self._best)) + gains,
-            1e-3 * self._swings,
-            self._objective.magnitude(self._best),
-        ):
-            if (size := sizes[np.isfinite(sizes)].max(initial=0.0)) > 1e-290:
-                return float(size)
-        return 1e-290
-
-    @np.errstate(all="ignore")
-    def floor(self, point: Floats) -> float:
-        """The least divisor at an allocation: from how its utility moves, and how it rounds."""
-        objective, lower = self._objective, self._curves.lower
-        moves = np.fmin(np.abs((point - lower) * objective.slope(point)), self._swing(point, lower))
-        # At a vertical tangent rounding moves a utility a long way, which must excuse no gap.
-        most = 1e3 * (np.abs(objective.value(point)) + self._swings)
-        sizes = np.array([moves, np.fmin(objective.magnitude(point), most)])
-        moving, rounding = np.where(np.isfinite(sizes), sizes, 0.0).sum(axis=1)
-        return float(max(_NEAR_ZERO * moving, _ROUNDING * rounding))
-
-    def divisor(self, value: float, floor: float) -> float:
-        """The divisor of a value whose allocation has this floor."""
-        if abs(value) > max(_ZERO * self._least, 1e-9 * floor):
-            return max(abs(value), floor)
-        return max(floor, _NEAR_ZERO * self._least or _ROUNDING * self.scale)
-
-    @cached_property
-    def _least(self) -> float:
-        """The smallest flow's size: its swing, or its best utility if that is less but not zero."""
-        top = np.abs(self._objective.value(self._best))
-        nonzero = top > 1e-12 * self._objective.magnitude(self._best)
-        sizes = np.where(nonzero, np.minimum(top, self._swings), self._swings)[: self._flows]
-        return float(sizes[sizes > 0].min()) if sizes.any() else 0.0
+    def divisor(self, value: float, gap: float = 1e-6) -> float:
+        """|value|, or more if a relative `gap` of that would be finer than floats can resolve."""
+        return max(abs(value), self.excused(value) / max(gap, _FINEST_GAP))

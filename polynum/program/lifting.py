@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import EPS, Floats, Sparse, first
+from polynum.common.arrays import EPS, Floats, Ints, Sparse, first
 from polynum.errors import ModelError
 from polynum.model.network import Network
 from polynum.program.propagation import Box, load_range
@@ -29,38 +29,67 @@ class Lifted(NamedTuple):
 
 
 def lift(network: Network, box: Box) -> Lifted:
-    if not network.costs and not len(network.split_flows):
-        return Lifted(network.objective, network.routing, network.capacity, box.low, box.high)
+    objective, lower, upper = lift_columns(network, box)
+    return Lifted(objective, *lift_rows(network, lower), lower, upper)
+
+
+def is_plain(network: Network) -> bool:
+    """Whether the columns are just the flows, and the rows just the links."""
+    return not network.costs and not len(network.split_flows)
+
+
+def lift_columns(network: Network, box: Box) -> tuple[Objective, Floats, Floats]:
+    """The columns' utilities, lower ends and upper ends."""
+    if is_plain(network):
+        return network.objective, box.low, box.high
+    paths = network.split_paths
+    least, greatest = _load_interval(network, box)
+    unvalued = Objective.from_blocks(Linear(0), len(paths))
+    return (
+        Objective.join([network.objective, unvalued, network.cost_utilities]),
+        np.concatenate([network.min_rate, box.low[paths], least]),
+        np.concatenate([box.rate_high, box.high[paths], greatest]),
+    )
+
+
+def lift_rows(network: Network, lower: Floats) -> tuple[Sparse, Floats]:
+    """The rows and their limits, for columns with these lower ends."""
+    if is_plain(network):
+        return network.routing, network.capacity
     flows, paths, costed = len(network.flow_names), network.split_paths, network.cost_links
     links, splits = len(network.capacity), len(network.split_flows)
     path_columns = flows + np.arange(len(paths))
     load_columns = flows + len(paths) + np.arange(len(costed))
-    column_of = network.flow_of.copy()
+    column_of = network.flow_of.astype(np.int32)
     column_of[paths] = path_columns
-    uses = network.routing.tocoo()
-    sum_of_path = links + np.searchsorted(network.split_flows, network.flow_of[paths])
-    rows = np.concatenate([uses.row, links + np.arange(splits), costed, sum_of_path])
-    columns = np.concatenate([column_of[uses.col], network.split_flows, load_columns, path_columns])
-    entries = np.concatenate([uses.data, np.ones(splits), -np.ones(len(costed) + len(paths))])
-    shape = links + splits, flows + len(paths) + len(costed)
-    matrix = sp.csr_array((entries, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
+    routing = network.routing
+    parts = routing.data, column_of[routing.indices], routing.indptr
+    uses = sp.csr_array(parts, shape=(links, len(lower)), copy=True)
+    uses.sort_indices()
+    if len(costed):
+        uses = uses - _ones(costed, load_columns, uses.shape)
+    shape = splits, len(lower)
+    sums = _ones(np.arange(splits), network.split_flows, shape)
+    sums -= _ones(np.searchsorted(network.split_flows, network.flow_of[paths]), path_columns, shape)
     limit = np.concatenate([network.capacity, np.zeros(splits)])
     limit[costed] = 0.0
+    reverses = [-sums, -uses[costed]] if has_reverses(network, lower) else []
+    matrix = sp.vstack([uses, sums, *reverses], format="csr")
+    return matrix, np.append(limit, np.zeros(matrix.shape[0] - len(limit)))
 
-    least, greatest = _load_interval(network, box)
-    cost_falls = (network.cost_utilities.slope(least) > 0).any()
-    if cost_falls or (network.signed and splits):
-        reverses = np.concatenate([links + np.arange(splits), costed])
-        matrix = sp.vstack([matrix, -matrix[reverses]], format="csr")
-        limit = np.concatenate([limit, np.zeros(len(reverses))])
-    unvalued = Objective.from_blocks(Linear(0), len(paths))
-    return Lifted(
-        Objective.join([network.objective, unvalued, network.cost_utilities]),
-        matrix,
-        limit,
-        np.concatenate([network.min_rate, box.low[paths], least]),
-        np.concatenate([box.rate_high, box.high[paths], greatest]),
-    )
+
+def has_reverses(network: Network, lower: Floats) -> bool:
+    """Whether slack could pay in a row that ties a flow to its paths, or a load to its link."""
+    if is_plain(network):
+        return False
+    least = lower[len(lower) - len(network.costs) :]
+    cost_falls = bool((network.cost_utilities.slope(least) > 0).any())
+    return cost_falls or (network.signed and len(network.split_flows) > 0)
+
+
+def _ones(rows: Ints, columns: Ints, shape: tuple[int, int]) -> Sparse:
+    at = rows.astype(np.int32), columns.astype(np.int32)
+    return sp.csr_array((np.ones(len(rows)), at), shape=shape)
 
 
 def column_name(network: Network, column: int) -> str:

@@ -1,5 +1,7 @@
 """Presolve: from a model to its standard form, or to the reason why it has no optimum."""
 
+import warnings
+
 import numpy as np
 
 from polynum.errors import MethodError, ModelError
@@ -42,11 +44,25 @@ def _presolve(network: Network) -> tuple[Program | None, Obstacle | None]:
         Region(network, box).require_feasible()
         if np.isinf(box.rate_high).any():
             box, forgone = close(network, box)
-        return Program(network, box, forgone), None
+        program = Program(network, box, forgone)
+        _warn_of_free_output(program)
+        return program, None
     except Obstacle as obstacle:
         return None, obstacle.with_traceback(None)
     except UndefinedError as error:
         raise ModelError(_undefined(network, error)) from None
+
+
+def _warn_of_free_output(program: Program) -> None:
+    columns, ends = program.objective.past_falling_end(program.upper)
+    if len(columns):
+        others = f" (and so for {len(columns) - 1:,} more)" * (len(columns) > 1)
+        warnings.warn(
+            f"{program.column_name(int(columns[0]))} can pass {ends[0]:g}, the last point of its "
+            f"falling PiecewiseLinear{others}. The curve is flat from there on, so more would cost "
+            "nothing; set max_rate if that is not what you mean",
+            stacklevel=6,
+        )
 
 
 def _undefined(network: Network, error: UndefinedError) -> str:

@@ -9,9 +9,11 @@ from polynum.errors import MethodError, ModelError
 from polynum.model.network import Network
 from polynum.program import lifting
 from polynum.program.caps import worth_sending
-from polynum.program.gap import Gauge
+from polynum.program.gap import Resolution
+from polynum.program.jumps import Jumps
 from polynum.program.propagation import Box, load_range
 from polynum.program.repair import Region
+from polynum.program.scale import UtilitySizes
 
 _SUM_ERROR = 32 * EPS  # of a sum, as a share of its terms' sizes
 _SETTLING_ROUNDS = 4
@@ -26,23 +28,59 @@ class Program:
 
     def __init__(self, network: Network, box: Box, forgone: float = 0.0) -> None:
         self.network, self.box, self.forgone = network, box, forgone
-        self.objective, self.matrix, limit, self.lower, self.upper = lifting.lift(network, box)
-        self.plain = self.matrix is network.routing  # the columns are just the flows
+        self.objective, self.lower, self.upper = lifting.lift_columns(network, box)
+        self.plain = lifting.is_plain(network)
         self.packing = self.plain and not network.signed
-        self.limitless: Ints = np.flatnonzero(np.isinf(limit))
-        if len(self.limitless):
-            limit = limit.copy()
-            limit[self.limitless] = 2 * np.abs(self.greatest_load[self.limitless]) + 1e-300
-        self.limit = limit
         self.curves = self.objective.on(self.lower, self.upper)
         self._require_representable()
-        self.region = Region(network, box)
         self._loads = slice(len(self.lower) - len(network.costs), None)
         if network.costs and (link := first(~self.curves.concave[self._loads])) is not None:
             name = network.link_names[network.cost_links[link]]
             raise ModelError(
                 f"link {name!r}: its cost is not convex on the loads that it can carry"
             )
+
+    @cached_property
+    def _rows(self) -> tuple[Sparse, Floats]:
+        """Built at first use, as they are as large as the routing and some methods need none."""
+        return lifting.lift_rows(self.network, self.lower)
+
+    @property
+    def matrix(self) -> Sparse:
+        return self._rows[0]
+
+    @cached_property
+    def limitless(self) -> Ints:
+        """The rows with no capacity. Their `limit` is a number that the box can't reach."""
+        return np.flatnonzero(np.isinf(self._rows[1]))
+
+    @cached_property
+    def limit(self) -> Floats:
+        limit = self._rows[1]
+        if len(self.limitless):
+            limit = limit.copy()
+            limit[self.limitless] = 2 * np.abs(self.greatest_load[self.limitless]) + 1e-300
+        return limit
+
+    @cached_property
+    def region(self) -> Region:
+        return Region(self.network, self.box)
+
+    @cached_property
+    def jumps(self) -> Jumps:
+        """Where the flows' utilities jump."""
+        return Jumps(self.network, *self.curves.jumps)
+
+    def repair(self, path_rates: Floats) -> Floats | None:
+        """Feasible path rates near these, which keep the steps that they earn wherever they can."""
+        region = self.region.on_chosen_paths(path_rates)
+        rates = region.clip(path_rates)
+        if self.jumps:
+            for candidate in (self.jumps.snapped(rates), rates):
+                kept = region.within(*self.jumps.holding(candidate)).repair(candidate)
+                if kept is not None:
+                    return kept
+        return region.repair(rates)
 
     @np.errstate(all="ignore")
     def _require_representable(self) -> None:
@@ -75,19 +113,23 @@ class Program:
 
     @property
     def scale(self) -> float:
-        return self.gauge.scale
+        """A size of utility, for methods to scale by."""
+        return self._sizes.largest
 
     @cached_property
-    def gauge(self) -> Gauge:
-        curves, flows = self.curves, len(self.network.flow_names)
+    def _sizes(self) -> UtilitySizes:
+        curves = self.curves
         if self.sensible is not self.box:
-            upper = np.minimum(self.upper, lifting.lift(self.network, self.sensible).upper)
+            upper = np.minimum(self.upper, lifting.lift_columns(self.network, self.sensible)[2])
             curves = self.objective.on(self.lower, np.maximum(upper, self.lower))
-        return Gauge(self.objective, curves, flows)
+        return UtilitySizes(self.objective, curves, len(self.network.flow_names))
+
+    def resolution(self, point: Floats) -> Resolution:
+        return Resolution.at(self.objective, point, self._sizes)
 
     def divisor(self, value: float, path_rates: Floats) -> float:
         """What the gap of an allocation with this value is relative to."""
-        return self.gauge.divisor(value, self.gauge.floor(self.point(path_rates)))
+        return self.resolution(self.point(path_rates)).divisor(value)
 
     @cached_property
     def sensible(self) -> Box:
@@ -161,9 +203,9 @@ class Program:
             prices = np.concatenate([prices, -sums, -link_prices[network.cost_links]])
         return np.maximum(prices, 0.0)
 
-    @property
+    @cached_property
     def _has_reverses(self) -> bool:
-        return len(self.limit) > len(self.network.capacity) + len(self.network.split_flows)
+        return lifting.has_reverses(self.network, self.lower)
 
     @np.errstate(all="ignore")
     def bound(self, prices: Floats, charge: Floats | None = None) -> float:

@@ -5,14 +5,15 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Floats, Ints, Sparse
+from polynum.common.arrays import EPS, Floats, Ints, Sparse
 from polynum.common.linear_programs import equilibrate, maximize, typical_sizes
 from polynum.model.network import Network
 from polynum.program.propagation import Box, Obstacle, load_range
 
 _OVERLOAD = 1e-12  # of a capacity; users are promised 1e-9
 _CANCELLATION = 4e-15  # of the terms of a signed row
-_MAX_PROJECTIONS = 4
+_NOISE = 1e-13  # of a rate's typical size
+_MAX_PROJECTIONS, _MAX_FLUSHES = 4, 50
 
 
 class Region:
@@ -20,32 +21,70 @@ class Region:
 
     def __init__(self, network: Network, box: Box) -> None:
         self.network, self.low, self.high = network, box.low, box.high
-        self.matrix, self.limit = network.routing, network.capacity
-        self._row_flows = np.empty(0, int)
-        self.signed = network.signed
-        if len(split := network.split_flows):
-            floored = split[network.min_rate[split] > 0]
-            paths = np.arange(len(network.flow_of))
-            sums = sp.csr_array((np.ones(len(paths)), (network.flow_of, paths)))
-            self.matrix = sp.vstack([self.matrix, sums[split], -sums[floored]], format="csr")
-            limits = [self.limit, box.rate_high[split], -network.min_rate[floored]]
-            self.limit = np.concatenate(limits)
-            self._row_flows = np.concatenate([split, floored])
-            self.signed |= len(floored) > 0
+        self._rate_high, split = box.rate_high, network.split_flows
+        self._floored = split[network.min_rate[split] > 0]
+        self.signed = network.signed or len(self._floored) > 0
+        self._whole = self
+
+    @cached_property
+    def matrix(self) -> Sparse:
+        network, split = self.network, self.network.split_flows
+        if not len(split):
+            return network.routing
+        paths = np.arange(len(network.flow_of), dtype=np.int32)
+        sums = sp.csr_array((np.ones(len(paths)), (network.flow_of.astype(np.int32), paths)))
+        return sp.vstack([network.routing, sums[split], -sums[self._floored]], format="csr")
+
+    @cached_property
+    def limit(self) -> Floats:
+        network = self.network
+        limits = self._rate_high[network.split_flows], -network.min_rate[self._floored]
+        return np.concatenate([network.capacity, *limits])
+
+    def within(self, low: Floats, high: Floats) -> "Region":
+        """The part of this region in which the path rates keep to narrower intervals."""
+        high = np.maximum(np.minimum(self.high, high), self.low)
+        part = Region(self.network, Box(np.clip(low, self.low, high), high, self._rate_high))
+        part.matrix, part.limit, part._whole = self.matrix, self.limit, self._whole
+        return part
+
+    def on_chosen_paths(self, rates: Floats) -> "Region":
+        """The part in which each flow that may not split keeps to its fullest path."""
+        network = self.network
+        if network.path_start is None or not len(network.unsplittable):
+            return self
+        rates, flow_of = np.fmax(rates, 0.0), network.flow_of
+        fullest = np.maximum.reduceat(rates, network.path_start[:-1])
+        tops = np.flatnonzero(rates == fullest[flow_of])
+        chosen = tops[np.diff(flow_of[tops], prepend=-1) > 0][network.unsplittable]
+        low, high = self.low.copy(), np.where(network.single_path[flow_of], 0.0, np.inf)
+        high[np.diff(network.path_start)[flow_of] == 1] = np.inf
+        low[chosen], high[chosen] = network.min_rate[network.unsplittable], np.inf
+        return self.within(low, high)
+
+    def clip(self, rates: Floats) -> Floats:
+        return np.minimum(np.fmax(rates, self.low), self.high)
 
     def repair(self, rates: Floats) -> Floats | None:
         """Feasible path rates near these, or None if none were found."""
-        rates = np.minimum(np.fmax(rates, self.low), self.high)
+        rates = self.clip(rates)
         excess = self._excess(rates)
         if not self.network.signed and (excess > 0).any():
             rates = self._shrink(rates, excess)
             excess = self._excess(rates)
         if not (excess > 0).any():
             return self._firm(rates)
-        for candidate in (self._blend, self._project):
+        if not self.signed or self._has_no_room():
+            return None
+        for candidate in (self._flush, self._blend, self._project):
             if (moved := candidate(rates)) is not None and self.contains(moved):
                 return self._firm(moved)
         return self.anchor
+
+    def _has_no_room(self) -> bool:
+        """Whether one row alone rules out a narrowed region, which then needs no LP."""
+        least = load_range(self.matrix, self.low, self.high)[0]
+        return bool((least > self.limit + 1e-9 * np.abs(self.limit) + 1e-9 * np.abs(least)).any())
 
     def contains(self, rates: Floats) -> bool:
         return not (self._excess(rates) > 0).any()
@@ -71,28 +110,31 @@ class Region:
             return self.low if self.contains(self.low) else None
         point: Floats | None = self._interior[0]
         if point is not None and not self.contains(point):
-            point = self._project(point)
+            point = self._project(self._flush(point))
         return point if point is not None and self.contains(point) else None
 
     def _describe(self, rows: Ints) -> str:
         links, flows = self.network.link_names, self.network.flow_names
+        row_flows = np.concatenate([self.network.split_flows, self._floored])
         names = [
             f"link {links[row]!r}"
             if row < len(links)
-            else f"the rate limit of flow {flows[self._row_flows[row - len(links)]]!r}"
+            else f"the rate limit of flow {flows[row_flows[row - len(links)]]!r}"
             for row in rows[:8]
         ]
         return " and ".join(names) + (f" and {len(rows) - 8} more" if len(rows) > 8 else "")
 
     def _excess(self, rates: Floats) -> Floats:
-        excess = self.matrix @ rates - self._generous_limit
+        excess = self.matrix @ rates - self._whole._generous_limit
         if self.signed:
-            excess -= _CANCELLATION * (self._absolute @ (rates + 1e-6 * self._sizes))
+            excess -= _CANCELLATION * (self._whole._absolute @ rates)
         return np.asarray(excess)
 
     @cached_property
     def _generous_limit(self) -> Floats:
-        return self.limit + _OVERLOAD * np.abs(self.limit)
+        """Only the rounding of a row's sum may overload it: any more could earn a step."""
+        share = np.minimum((np.diff(self.matrix.indptr) + 8) * EPS, _OVERLOAD)
+        return np.asarray(self.limit + share * np.abs(self.limit))
 
     @cached_property
     def _absolute(self) -> Sparse:
@@ -134,6 +176,16 @@ class Region:
         moved = rates + (needed[over] / relief[over]).max(initial=0.0) * (self.anchor - rates)
         return moved if self.contains(moved) else rates
 
+    def _flush(self, rates: Floats) -> Floats:
+        """Zero the rates that are only a solver's noise, which a row of nothing else can't bear."""
+        noise = rates - self.low < _NOISE * self._sizes
+        for _ in range(_MAX_FLUSHES):
+            loads = self.matrix[self._excess(rates) > 0].maximum(0).sum(axis=0) > 0
+            if not (spoiling := noise & loads & (rates > self.low)).any():
+                break
+            rates = np.where(spoiling, self.low, rates)
+        return rates
+
     def _blend(self, rates: Floats) -> Floats | None:
         """A short move toward the anchor, if one is enough."""
         if self.anchor is None:
@@ -165,7 +217,7 @@ class Region:
             if found is None:
                 return None
             up, down = np.split(found.point, 2)
-            rates = np.clip(rates + zoom * self._sizes * (up - down), self.low, self.high)
+            rates = self._flush(self.clip(rates + zoom * self._sizes * (up - down)))
         return rates
 
     @cached_property

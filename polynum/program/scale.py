@@ -1,0 +1,57 @@
+"""How large a model's utilities are. Each size scales with the model's unit of utility."""
+
+from functools import cached_property
+
+import numpy as np
+
+from polynum.common.arrays import Floats
+from polynum.utilities.curves import Curves
+from polynum.utilities.objective import Objective
+
+
+class UtilitySizes:
+    """`curves` cover the rates that the flows, which are the first columns, may sensibly take."""
+
+    def __init__(self, objective: Objective, curves: Curves, flows: int) -> None:
+        self._objective, self._curves, self._flows = objective, curves, flows
+
+    @cached_property
+    def _best(self) -> Floats:
+        best, top = self._curves.peak(np.zeros(len(self._objective)))
+        return np.where(np.isfinite(top), best, self._curves.upper)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _swings(self) -> Floats:
+        """How much each utility changes over a tenth of the way to its best rate, times ten."""
+        swings = 10 * self._change(0.1)
+        return np.where(np.isfinite(swings), swings, 0.0)
+
+    def _change(self, share: float) -> Floats:
+        """The change of each utility over a share of the way from its best rate to the far end."""
+        curves, best, value = self._curves, self._best, self._objective.value
+        far = np.where(best > curves.lower, curves.lower, curves.upper)
+        return np.abs(value(best) - value((1 - share) * best + share * far))
+
+    @cached_property
+    def largest(self) -> float:
+        """The size of the largest column at its best."""
+        gains = self._swings * (self._best > self._curves.lower)
+        for sizes in (
+            np.abs(self._objective.value(self._best)) + gains,
+            1e-3 * self._swings,
+            self._objective.magnitude(self._best),
+        ):
+            if (size := sizes[np.isfinite(sizes)].max(initial=0.0)) > 1e-290:
+                return float(size)
+        return 1e-290
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def smallest(self) -> float:
+        """The smallest flow's size: its utility's range, or its best utility if that is less."""
+        spans, top = self._change(1.0), np.abs(self._objective.value(self._best))
+        spans = np.where(np.isfinite(spans), spans, self._swings)
+        nonzero = top > 1e-12 * self._objective.magnitude(self._best)
+        sizes = np.where(nonzero, np.minimum(top, spans), spans)[: self._flows]
+        return float(sizes[sizes > 0].min()) if sizes.any() else self.largest
