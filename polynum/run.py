@@ -208,7 +208,9 @@ class Run:
 
     def divisor(self, value: float) -> float:
         """What a gap is relative to, for a value near the incumbent's."""
-        return self._resolution.divisor(value, self.gap)
+        return self._resolution.divisor(
+            value, min(self._proved.bound, self._priced.bound), self.gap
+        )
 
     @property
     def _resolution(self) -> Resolution:

@@ -97,7 +97,7 @@ def _breaches(model: PresolvedModel, totals: Floats, path_rates: Floats) -> dict
 def _gap(result: Result, value: float, bound: float, path_rates: Floats) -> float:
     if result.model.obstacle is not None or not math.isfinite(value):
         return math.inf
-    return (bound - value) / result.model.program.divisor(value, path_rates)
+    return (bound - value) / result.model.program.divisor(value, path_rates, bound)
 
 
 @np.errstate(all="ignore")

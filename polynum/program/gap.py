@@ -1,10 +1,11 @@
 """When a value and a bound meet.
 
-The gap is (bound - value) / |value|, for as long as floats can resolve it. Where terms cancel they
-can't, and the two also meet once they differ by no more than rounding. However large the terms,
-rounding excuses only a sliver of the smallest flow's utility.
+The gap is (bound - value) / |value|, for as long as floats can resolve it. Two things stop that:
+rounding, where large terms cancel, and an optimum of zero. Each excuses only a sliver of the
+smallest flow's utility, so that no flow's size excuses another's loss.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ from polynum.program.scale import UtilitySizes
 from polynum.utilities.objective import Objective
 
 _ROUNDING = 3e-14  # of the terms' sizes: what rounding a bound upward leaves open
-_MOST = 1e-4  # of the smallest flow's size: the most that rounding may excuse
-_ZERO = 1e-13  # of that size: what it leaves open at a value of zero, whose own terms may vanish
+_MOST_ROUNDING = 1e-4  # of the smallest flow's size
+_NEAR_ZERO = 1e-2  # of that size: the divisor while the optimum may be zero
 _FINEST_GAP = 1e-12
 
 
@@ -23,20 +24,27 @@ class Resolution(NamedTuple):
     """What floats can tell apart near one allocation."""
 
     rounding: float
-    smallest: float
+    at_stake: float  # the sum of |x U'(x)|, which stays put where terms cancel
+    sizes: UtilitySizes
 
     @staticmethod
     @np.errstate(all="ignore")
     def at(objective: Objective, point: Floats, sizes: UtilitySizes) -> "Resolution":
         terms = np.array([objective.magnitude(point), np.abs(point * objective.slope(point))])
-        return Resolution(_ROUNDING * float(terms[np.isfinite(terms)].sum()), sizes.smallest)
+        magnitude, at_stake = np.where(np.isfinite(terms), terms, 0.0).sum(axis=1).tolist()
+        return Resolution(_ROUNDING * (magnitude + at_stake), at_stake, sizes)
 
     def excused(self, value: float) -> float:
         """How far a bound may lie above this value by rounding alone."""
-        zero = _ZERO * self.smallest
-        unresolved = max(self.rounding, zero if abs(value) <= self.rounding + 1e-5 * zero else 0.0)
-        return min(unresolved, _MOST * self.smallest)
+        smallest = self.sizes.smallest
+        # A value that is zero to floats may have no terms, but its bound has.
+        vanishes = abs(value) <= self.rounding + 1e-18 * smallest
+        return min(self.rounding + vanishes * 3 * _ROUNDING * smallest, _MOST_ROUNDING * smallest)
 
-    def divisor(self, value: float, gap: float = 1e-6) -> float:
-        """|value|, or more if a relative `gap` of that would be finer than floats can resolve."""
-        return max(abs(value), self.excused(value) / max(gap, _FINEST_GAP))
+    def divisor(self, value: float, bound: float = -math.inf, gap: float = 1e-6) -> float:
+        """|value|, or more where a relative `gap` of that has no meaning."""
+        divisor = max(abs(value), self.excused(value) / max(gap, _FINEST_GAP))
+        if value <= self.rounding and bound >= -self.rounding:
+            size = min(self.sizes.smallest, self.sizes.least_best, self.at_stake)
+            return max(divisor, _NEAR_ZERO * size)
+        return divisor

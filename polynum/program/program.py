@@ -127,9 +127,9 @@ class Program:
     def resolution(self, point: Floats) -> Resolution:
         return Resolution.at(self.objective, point, self._sizes)
 
-    def divisor(self, value: float, path_rates: Floats) -> float:
+    def divisor(self, value: float, path_rates: Floats, bound: float = -np.inf) -> float:
         """What the gap of an allocation with this value is relative to."""
-        return self.resolution(self.point(path_rates)).divisor(value)
+        return self.resolution(self.point(path_rates)).divisor(value, bound)
 
     @cached_property
     def sensible(self) -> Box:

@@ -48,10 +48,17 @@ class UtilitySizes:
 
     @cached_property
     @np.errstate(all="ignore")
+    def least_best(self) -> float:
+        """The least size of a flow's best utility, of those that are not zero; else zero."""
+        top = np.abs(self._objective.value(self._best))[: self._flows]
+        nonzero = top > 1e-12 * self._objective.magnitude(self._best)[: self._flows]
+        return float(top[nonzero].min()) if nonzero.any() else 0.0
+
+    @cached_property
+    @np.errstate(all="ignore")
     def smallest(self) -> float:
         """The smallest flow's size: its utility's range, or its best utility if that is less."""
-        spans, top = self._change(1.0), np.abs(self._objective.value(self._best))
-        spans = np.where(np.isfinite(spans), spans, self._swings)
-        nonzero = top > 1e-12 * self._objective.magnitude(self._best)
-        sizes = np.where(nonzero, np.minimum(top, spans), spans)[: self._flows]
+        spans = self._change(1.0)
+        spans = np.where(np.isfinite(spans), spans, self._swings)[: self._flows]
+        sizes = np.append(spans, self.least_best)
         return float(sizes[sizes > 0].min()) if sizes.any() else self.largest

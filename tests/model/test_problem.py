@@ -48,7 +48,7 @@ def one_flow(link=1, route=("a",), utility="log(x)", **limits):
         (lambda: pn.Log(math.nan), "weight must be finite"),
         (lambda: pn.AlphaFair([1, -1]), r"alpha.*entry 1"),
         (lambda: pn.Logistic([1, 2], [1, 2, 3]), "shapes"),
-        (lambda: pn.PiecewiseLinear([[0, 0], [0, 1]]), "must increase"),
+        (lambda: pn.PiecewiseLinear([[1, 0], [0, 1]]), "points' x"),
         (lambda: pn.RationalSigmoid(0, 2), "a must be positive"),
     ],
 )
