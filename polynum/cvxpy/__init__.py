@@ -1,4 +1,12 @@
-"""Global optima of separable cvxpy models. Importing this registers `solve(method="polynum")`."""
+"""Global optima of cvxpy models. Importing this registers `solve(method="polynum")`.
+
+Examples:
+    >>> import cvxpy as cp
+    >>> import polynum.cvxpy
+    >>> x = cp.Variable()
+    >>> round(float(cp.Problem(cp.Minimize(x**2 - 4 * x + 7)).solve(method="polynum")), 5)
+    3.0
+"""
 
 import cvxpy as cp
 

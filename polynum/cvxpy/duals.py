@@ -40,7 +40,7 @@ def dual_values(translation: Translation, result: Result) -> dict[int, Any]:
         floor[bounds.flows[bounds.uses > 0]] = -np.inf
         ceiling[bounds.flows[bounds.uses < 0]] = np.inf
         prices = _local_prices(problem, rates, floor, ceiling)
-    multipliers = np.zeros(len(translation.system.limit))
+    multipliers = np.zeros(len(translation.separable.system.limit))
     multipliers[translation.link_rows] = prices
     # What the links leave of each marginal utility goes to the first bound that can take it.
     charge = problem.routing.T @ prices
@@ -54,7 +54,7 @@ def dual_values(translation: Translation, result: Result) -> dict[int, Any]:
 
 def _by_constraint(translation: Translation, multipliers: Floats) -> dict[int, Any]:
     duals: dict[int, Any] = {}
-    for source, span in translation.system.spans():
+    for source, span in translation.separable.system.spans():
         if (constraint := source.constraint) is not None:
             own = multipliers[span].reshape(constraint.shape)
             # An equality comes twice, the second time reversed.
@@ -65,7 +65,7 @@ def _by_constraint(translation: Translation, multipliers: Floats) -> dict[int, A
 def _binding_bounds(translation: Translation, rates: Floats) -> _Bounds:
     program, system, placement = (
         translation.problem.program,
-        translation.system,
+        translation.separable.system,
         translation.placement,
     )
     rows = np.flatnonzero(placement.bounds)

@@ -8,9 +8,10 @@ import numpy as np
 from cvxpy import settings
 from cvxpy.reductions.solution import Solution
 
+from polynum.common.options import require_limits
 from polynum.cvxpy.duals import dual_values
-from polynum.cvxpy.narrowing import solve_narrowing
-from polynum.cvxpy.translation import Translation, translate
+from polynum.cvxpy.solving import solve_model, variable_values
+from polynum.cvxpy.translation import Translation
 from polynum.errors import MethodError, ModelError
 from polynum.problem import Problem
 from polynum.result import Result, Status, Stop
@@ -18,6 +19,8 @@ from polynum.run import Method
 from polynum.solve import Progress
 
 _USER_STOPS = (Stop.TIME_LIMIT, Stop.ITERATION_LIMIT, Stop.INTERRUPTED)
+# Options by which cvxpy picks among its own ways to solve. None changes what a model means.
+_WITHOUT_EFFECT = {"warm_start", "nlp", "qcp", "canon_backend", "enforce_dpp", "ignore_dpp"}
 
 
 def solve(
@@ -29,31 +32,56 @@ def solve(
     certify: bool = False,
     progress: Progress = None,
     verbose: bool = False,
-    warm_start: bool = False,
+    **others: Any,
 ) -> Any:
     """Solve with polynum's method `solver`, and return the objective's value as cvxpy does."""
+    if unknown := sorted(set(others) - _WITHOUT_EFFECT):
+        raise MethodError(
+            f'method="polynum" has no option {unknown[0]!r}; it takes solver, gap, time_limit, '
+            "certify, progress and verbose"
+        )
+    require_limits(gap, time_limit)
     solve_network = partial(
         Problem.solve,
         method=solver or "auto",
-        gap=gap,
         certify=certify,
         progress=True if verbose and progress is None else progress,
     )
-    translation, found = solve_narrowing(translate(model), solve_network, gap, time_limit)
+    translation, found = solve_model(model, solve_network, gap, time_limit)
     if verbose:
         print(found)
     if found.status is Status.UNBOUNDED:
-        reason = found.message.partition(";")[0].replace("flow ", "the variable ")
-        raise ModelError(f"the model is unbounded: {reason}; give that variable a bound")
+        certain = "may be" if translation.separable.curved_domains else "is"
+        raise ModelError(f"the model {certain} unbounded: {found.message}")
     if found.status is Status.UNKNOWN:
         raise cp.SolverError(f"polynum found no feasible point ({found.stop}). {found.message}")
     with np.errstate(all="ignore"):
-        model.unpack_results(_solution(model, translation, found), _NoReductions(), [])
+        solution = _solution(model, translation, found)
+        model.unpack_results(solution, _NoReductions(), [])
+    if np.isnan(model.value):  # a sum such as that in sqrt(a @ x) may round to just below zero
+        model._value = solution.opt_val
     return model.value
 
 
 def result(model: Any) -> Result:
-    """polynum's full result for the last solve of this cvxpy model."""
+    """polynum's full result for the last solve of a cvxpy model.
+
+    Args:
+        model: A `cvxpy.Problem` that was last solved with `method="polynum"`.
+
+    Returns:
+        The result of the network that stood for the model. It maximizes, so for `Minimize` its
+        `value` and `bound` are those of minus the objective.
+
+    Examples:
+        >>> import cvxpy as cp
+        >>> import polynum.cvxpy
+        >>> x = cp.Variable(bounds=[0, 2])
+        >>> model = cp.Problem(cp.Maximize(cp.log1p(x) - x / 2))
+        >>> _ = model.solve(method="polynum")
+        >>> round(polynum.cvxpy.result(model).bound, 4)
+        0.1931
+    """
     found = getattr(model.solver_stats, "extra_stats", None)
     if not isinstance(found, Result):
         raise MethodError('this model was not last solved with method="polynum"')
@@ -69,8 +97,7 @@ def _solution(model: Any, translation: Translation, found: Result) -> Any:
     }
     if found.rates is None:
         return Solution(cp.INFEASIBLE, -sense * np.inf, {}, {}, statistics)
-    entries, spans = translation.placement.entries(np.asarray(found.rates)), translation.basis.spans
-    values = {own.id: entries[spans[own.id]].reshape(own.shape) for own in model.variables()}
+    values = variable_values(translation, found)
     status = cp.OPTIMAL
     if found.status is not Status.OPTIMAL:
         status = cp.USER_LIMIT if found.stop in _USER_STOPS else cp.OPTIMAL_INACCURATE

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from polynum.common.arrays import Floats
-from polynum.cvxpy.translation import Translation, placed
+from polynum.cvxpy.translation import Translation, translate
 from polynum.result import Result, Status, Stop
 
 _MAX_ROUNDS = 5
@@ -52,7 +52,7 @@ def _far(translation: Translation, rates: Floats) -> Floats:
 
 def _is_precise(translation: Translation, found: Result, gap: float, floor: float) -> bool:
     """Whether the tolerances hold in the model's own terms, with sizes of at least `floor`."""
-    rates, system = np.asarray(found.rates), translation.system
+    rates, system = np.asarray(found.rates), translation.separable.system
     if not _far(translation, rates).any():
         return True
     entries = translation.placement.entries(rates)
@@ -83,4 +83,4 @@ def _narrowed(translation: Translation, found: Result) -> Translation | None:
         (step > 0) & (placement.direction > 0), placement.upper - origin, placement.max_rate
     )
     nearer = placement._replace(origin=origin, max_rate=width)
-    return placed(translation.basis, translation.functions, translation.system, nearer)
+    return translate(translation.separable, nearer)

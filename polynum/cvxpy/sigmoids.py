@@ -9,12 +9,46 @@ from polynum.errors import ModelError
 
 
 def logistic(x: Any, a: Any = 1, b: Any = 0, weight: Any = 1) -> Any:
-    """weight / (1 + exp(-(a x + b))). Each of a, b and weight is a number, array or parameter."""
+    """The S-shaped curve weight / (1 + exp(-(a x + b))), entry by entry.
+
+    cvxpy's own `logistic` is another function, log(1 + exp(x)).
+
+    Args:
+        x: An affine cvxpy expression.
+        a: The steepness. Like `b` and `weight`, it is a number, an array or a parameter.
+        b: The shift: the curve is at half its height at x = -b / a.
+        weight: The height.
+
+    Returns:
+        A cvxpy expression, for `solve(method="polynum")`.
+
+    Examples:
+        >>> import cvxpy as cp
+        >>> from polynum.cvxpy import logistic
+        >>> float(logistic(cp.Variable(value=5), a=1, b=-5, weight=3).value)
+        1.5
+    """
     return cp.multiply(weight, cp.inv_pos(1 + cp.exp(-(cp.multiply(a, x) + _operand(b)))))
 
 
 def rational_sigmoid(x: Any, a: Any, n: Any, weight: Any = 1) -> Any:
-    """weight x^n / (a + x^n), for x >= 0. For a vector x, n may be one number for each entry."""
+    """The S-shaped curve weight x^n / (a + x^n) for x >= 0, entry by entry.
+
+    Args:
+        x: An affine cvxpy expression.
+        a: Positive. The curve is at half its height where x^n = a.
+        n: The positive power. For a vector x, it may be one number for each entry.
+        weight: The height.
+
+    Returns:
+        A cvxpy expression, for `solve(method="polynum")`.
+
+    Examples:
+        >>> import cvxpy as cp
+        >>> from polynum.cvxpy import rational_sigmoid
+        >>> float(rational_sigmoid(cp.Variable(value=3), a=9, n=2).value)
+        0.5
+    """
     for name, given in (("a", a), ("n", n)):
         if not isinstance(given, cp.Expression) and not (np.asarray(given) > 0).all():
             raise ModelError(f"rational_sigmoid: {name} must be positive")

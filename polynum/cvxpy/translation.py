@@ -1,63 +1,63 @@
-"""A cvxpy model as a network: variable entries are flows, and linear constraints are links."""
+"""A separable model as a network: its entries are flows, and its inequalities are links."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Ints
-from polynum.cvxpy.basis import Basis
-from polynum.cvxpy.constraints import System, read_system
-from polynum.cvxpy.placement import Placement, capacities, place
-from polynum.cvxpy.reading import Reader, quoted
-from polynum.cvxpy.terms import Sum, formula
+from polynum.common.arrays import Floats, Ints
+from polynum.cvxpy.messages import in_model_words
+from polynum.cvxpy.placement import Placement, capacities
+from polynum.cvxpy.reading.atoms import quoted
+from polynum.cvxpy.reading.terms import formula
+from polynum.cvxpy.reformulation.separable import Separable
 from polynum.errors import ModelError
 from polynum.problem import Problem
+from polynum.utilities.kinds import UndefinedError
 from polynum.utilities.objective import Objective
+
+_NEAR_ZERO = 1e-3  # of the greatest size of a term at an end of its range
 
 
 class Translation(NamedTuple):
     """The problem maximizes the objective, or minus one that is minimized."""
 
     problem: Problem
-    basis: Basis
-    functions: list[Sum]
-    system: System
+    separable: Separable
     placement: Placement
     link_rows: Ints  # each link's row of the system
 
+    def box(self) -> tuple[Floats, Floats]:
+        """The ends of the entries among which the problem looks for its optimum."""
+        program = self.problem.program
+        ends = [self.placement.entries(rates) for rates in (program.lower, program.upper)]
+        return np.minimum(*ends), np.maximum(*ends)
 
-@np.errstate(all="ignore")
-def translate(model: Any) -> Translation:
-    if not model.variables():
-        raise ModelError("the model has no variable")
-    for parameter in model.parameters():
-        if parameter.value is None:
-            raise cp.error.ParameterError(f"the parameter {parameter.name()} has no value")
-    basis = Basis(model.variables())
-    reader = Reader(basis, convex_model=model.is_dcp())
-    objective = reader.read(model.objective.expr)
-    if not np.isfinite(objective.data).all():
-        raise ModelError(f"{quoted(model.objective)} has a number that is NaN or infinite")
-    functions = basis.separated(
-        objective if isinstance(model.objective, cp.Maximize) else -objective
-    )
-    system = read_system(reader, model.constraints)
-    return placed(basis, functions, system, place(system, basis.names))
+    def size(self, value: float) -> float:
+        """What a gap is relative to here. Near zero it is absolute, unless all terms are small."""
+        program = self.problem.program
+        ends = np.abs([program.objective.value(rates) for rates in (program.lower, program.upper)])
+        return max(abs(value), min(1.0, _NEAR_ZERO * ends[np.isfinite(ends)].max(initial=0.0)))
 
 
-def placed(basis: Basis, functions: list[Sum], system: System, placement: Placement) -> Translation:
+def translate(separable: Separable, placement: Placement) -> Translation:
+    system = separable.system
+    # A row without entries is a link only if it fails.
+    needed = (np.diff(system.matrix.indptr) > 0) | (system.limit < 0)
+    link_rows = np.flatnonzero(needed & ~placement.bounds & np.isfinite(system.limit))
+    try:
+        problem = _network(separable, placement, link_rows)
+    except ModelError as error:
+        if isinstance(cause := error.__context__, UndefinedError):
+            raise ModelError(_undefined(separable, placement, cause)) from None
+        raise ModelError(in_model_words(str(error), separable)) from None
+    return Translation(problem, separable, placement, link_rows)
+
+
+def _network(separable: Separable, placement: Placement, rows: Ints) -> Problem:
+    system, names = separable.system, [separable.basis.names[k] for k in separable.entries]
     moves = placement.origin.tolist(), placement.direction.tolist()
-    utilities = [formula(*own) for own in zip(functions, *moves, strict=True)]
-    link_rows = np.flatnonzero(~placement.bounds & np.isfinite(system.limit))
-    problem = _network(basis.names, utilities, system, placement, link_rows)
-    return Translation(problem, basis, functions, system, placement, link_rows)
-
-
-def _network(
-    names: list[str], utilities: list[str], system: System, placement: Placement, rows: Ints
-) -> Problem:
+    utilities = [formula(*own) for own in zip(separable.functions, *moves, strict=True)]
     routing = sp.csr_array(system.matrix[rows] * placement.direction)
     capacity = capacities(system.matrix[rows], system.limit[rows], placement.origin)
     min_rate, max_rate = placement.min_rate, placement.max_rate
@@ -69,13 +69,23 @@ def _network(
         capacity = np.where(impossible, 0.0, capacity)
         names, utilities = [*names, "the number 1"], [*utilities, "0"]
         min_rate, max_rate = np.append(min_rate, 1), np.append(max_rate, 1)
-    row_names = system.row_names()
     return Problem.assemble(
         routing=routing,
         capacity=capacity,
-        objective=Objective.of(utilities, names, place="the terms in {}"),
-        link_names=[row_names[row] for row in rows],
+        objective=Objective.of(utilities, names),
+        link_names=system.row_names(rows.tolist()),
         flow_names=names,
         min_rate=min_rate,
         max_rate=max_rate,
+    )
+
+
+def _undefined(separable: Separable, placement: Placement, error: UndefinedError) -> str:
+    column = error.column
+    atoms = {id(term.atom): term.atom for _, term in separable.functions[column].terms}
+    terms = " or ".join(map(quoted, list(atoms.values())[:3]))
+    where = placement.origin[column] + placement.direction[column] * error.rate
+    return (
+        f"the term {terms} has no finite value where {separable.describe(column)} is {where:g}; "
+        "add bounds that keep it away from there"
     )

@@ -1,3 +1,5 @@
+import re
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -13,20 +15,18 @@ BOX = [x <= 1]
 def refusal(objective, constraints):
     with pytest.raises(pn.ModelError) as caught:
         cp.Problem(cp.Maximize(objective), constraints).solve(method="polynum")
+    assert not re.search(r"\b(flow|link|route|rate|utilit|max_rate)", str(caught.value))
     return str(caught.value)
 
 
 @pytest.mark.parametrize(
     "term",
     [
-        cp.square(x[0] + x[1]),
-        x[0] * x[1],
-        cp.norm(x),
-        cp.max(x),
-        cp.minimum(x[0], x[1]),
-        cp.log_sum_exp(x),
-        cp.norm(cp.sum(x) * np.ones(2)),
-        cp.quad_form(x, np.array([[1, 0.5], [0.5, 1]])),
+        cp.exp(x[0]) * x[1],
+        cp.max(cp.hstack([x, 1 - x[0]])),
+        cp.minimum(cp.sqrt(x[0]), x[1]),
+        cp.kl_div(x[0], x[1]),
+        cp.log(cp.exp(x[0]) + x[1]),
     ],
     ids=str,
 )
@@ -37,11 +37,14 @@ def test_a_term_that_is_not_separable_is_named(term):
 
 
 def test_a_variable_with_no_bound_is_named():
-    assert "spare has no bound" in refusal(cp.sum_squares(x) + cp.square(free), BOX)
+    assert "the variable spare" in refusal(cp.sum_squares(x) + cp.square(free), BOX)
     assert "x[1]" in refusal(cp.sum_squares(x), [x[0] <= 1])
 
 
-@pytest.mark.parametrize("constraint", [cp.square(x[0]) <= 1, cp.norm(x) <= 1, cp.SOC(free, x)])
+@pytest.mark.parametrize(
+    "constraint",
+    [cp.square(x[0]) <= 1, cp.norm(x) <= 1, cp.SOC(free, x), cp.max(x) >= 0.5, cp.abs(free) == 1],
+)
 def test_a_nonlinear_constraint_is_named(constraint):
     assert str(constraint) in refusal(cp.sum_squares(x), [*BOX, constraint])
 
@@ -53,10 +56,30 @@ def test_attributes_are_never_dropped(attribute):
 
 
 def test_other_mistakes():
-    assert "does not know ceil" in refusal(cp.sum(cp.ceil(x)), BOX)
+    assert "this use of ceil" in refusal(cp.sum(cp.ceil(x)), BOX)
     assert "infinite" in refusal(cp.sum_squares(x), [x <= -np.inf])
     assert "x[0]" in refusal(cp.log(0.25 - cp.square(x[0])), BOX)
     with pytest.raises(pn.ModelError, match="a must be positive"):
         pc.rational_sigmoid(x, a=0, n=2)
     with pytest.raises(pn.MethodError, match="not last solved"):
         pc.result(cp.Problem(cp.Maximize(x[0]), BOX))
+
+
+@pytest.mark.parametrize(
+    "term", [cp.norm(x), cp.log_sum_exp(x), cp.geo_mean(x), cp.kron(x[None], x[None])]
+)
+def test_an_atom_that_is_not_taken_is_named(term):
+    assert " ".join(str(term).split())[:20] in refusal(cp.sum(term), BOX)
+
+
+def test_cvxpys_own_options_are_taken_or_named():
+    model = cp.Problem(cp.Maximize(cp.sum(cp.cumprod(x))), BOX)
+    assert model.solve(method="polynum", nlp=True, warm_start=True) == pytest.approx(2)
+    with pytest.raises(pn.MethodError, match="no option 'max_iters'"):
+        model.solve(method="polynum", max_iters=5)
+
+
+def test_a_method_that_cannot_speaks_of_variables():
+    model = cp.Problem(cp.Maximize(cp.sum(cp.sqrt(x))), BOX)
+    with pytest.raises(pn.MethodError, match=r"the term of the variable x\[0\]"):
+        model.solve(method="polynum", solver="schmudgen")

@@ -1,0 +1,124 @@
+"""What cvxpy's atoms mean. They are known by class name, which outlasts cvxpy's module layout."""
+
+from math import inf
+from typing import Any, NamedTuple
+
+from polynum.report import plain
+
+
+class Rule(NamedTuple):
+    """A formula in the arguments {0}, {1}, ..., and what a reformulation may use of it.
+
+    `kind` is "abs", "max", "min", "largest" (the sum of the `count` greatest), "product" or
+    "square". A function of one argument has the `trend` 1 if it never falls while that argument
+    is between `least` and `most`, and -1 if it never rises.
+    """
+
+    template: str
+    kind: str = ""
+    count: float = 0.0
+    trend: int = 0
+    least: float = -inf
+    most: float = inf
+
+
+ABS = Rule("max({0}, -{0})", "abs")
+PRODUCT = Rule("{0}*{1}", "product")
+SQUARE = Rule("{0}^2", "square")
+# Where the limit of x log x at zero is needed; this moves no value by as much as 1e-290.
+_LOG = "log(max({0}, 1e-300))"
+
+_TEMPLATES = {
+    "asinh": "log({0} + sqrt({0}^2 + 1))",
+    "atanh": "(log(1 + {0}) - log(1 - {0}))/2",
+    "cos": "cos({0})",
+    "entr": f"-{{0}}*{_LOG}",
+    "exp": "exp({0})",
+    "kl_div": f"{{0}}*({_LOG} - log({{1}})) - {{0}} + {{1}}",
+    "log": "log({0})",
+    "log1p": "log(1 + {0})",
+    "logistic": "log(1 + exp({0}))",
+    "rel_entr": f"{{0}}*({_LOG} - log({{1}}))",
+    "sin": "sin({0})",
+    "sinh": "(exp({0}) - exp(-{0}))/2",
+    "tan": "sin({0})/cos({0})",
+    "tanh": "tanh({0})",
+    "xexp": "{0}*exp({0})",
+}
+
+# Each entry of these is one entry of an argument.
+SELECTIONS = frozenset(
+    {"broadcast_to", "concatenate", "hstack", "index", "promote", "reshape"}
+    | {"special_index", "transpose", "vstack"}
+)
+
+
+def kinds(atom: Any) -> list[str]:
+    """The names of the atom's class and of its bases."""
+    return [kind.__name__.lower() for kind in type(atom).__mro__]
+
+
+def quoted(thing: Any) -> str:
+    return plain(" ".join(str(thing).split()), 120)
+
+
+def extremum(name: str, count: int) -> Rule:
+    return Rule(f"{name}({', '.join(f'{{{k}}}' for k in range(count))})", name)
+
+
+def domain(atom: Any, convex_model: bool) -> list[Any]:
+    """The inequalities that cvxpy puts on the atom's own arguments.
+
+    cvxpy makes x^3 convex by keeping x from being negative. A model that it can solve keeps that
+    meaning; in any other a whole power is the polynomial, as its `value` is.
+    """
+    return [] if _is_whole_power(atom) and not convex_model else list(atom._domain())
+
+
+def elementwise_rule(atom: Any, convex_model: bool) -> Rule | None:
+    limits = domain(atom, convex_model)
+    rule = _formula(atom, restricted=bool(limits))
+    return rule if rule is None or len(atom.args) > 1 else _with_trend(rule, atom, limits)
+
+
+def _formula(atom: Any, *, restricted: bool) -> Rule | None:
+    for kind in kinds(atom):
+        if kind in _TEMPLATES:
+            return Rule(_TEMPLATES[kind])
+        if kind == "abs":
+            return ABS
+        if kind in ("maximum", "minimum"):
+            return extremum(kind[:3], len(atom.args))
+        if kind == "huber":
+            m = float(atom.M.value)
+            return Rule(f"{{0}}^2 - max({{0}} - {m!r}, -{{0}} - {m!r}, 0)^2")
+        if kind == "power":
+            return _power(atom, restricted)
+    return None
+
+
+def _power(atom: Any, restricted: bool) -> Rule:
+    exponent, base = float(atom.p.value), atom.args[0]
+    if exponent in (0, 1, 2):
+        return [Rule("1"), Rule("{0}"), SQUARE][int(exponent)]
+    # A curved base may leave the domain. The power is then zero, as cvxpy's solvers have it.
+    strays = restricted and exponent > 1 and not base.is_affine() and not base.is_nonneg()
+    return Rule(f"{'max({0}, 0)' if strays else '{0}'}^({exponent!r})")
+
+
+def _is_whole_power(atom: Any) -> bool:
+    return "power" in kinds(atom) and atom.p.value > 0 and float(atom.p.value).is_integer()
+
+
+def _with_trend(rule: Rule, atom: Any, limits: list[Any]) -> Rule:
+    argument = atom.args[0]
+    least, most = 0.0 if argument.is_nonneg() else -inf, 0.0 if argument.is_nonpos() else inf
+    for below, above in (limit.args for limit in limits):
+        if above is argument:
+            least = max(least, float(below.value))
+        else:
+            most = min(most, float(above.value))
+    trend = 1 if atom.is_incr(0) else -1 if atom.is_decr(0) else 0
+    if _is_whole_power(atom) and atom.p.value % 2 == 0:
+        trend = 1 if least >= 0 else -1 if most <= 0 else 0
+    return rule._replace(trend=trend, least=least, most=most)

@@ -1,0 +1,137 @@
+"""The columns that expressions are linear in: the number 1, the variables' entries, and terms."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from polynum.common.arrays import Sparse
+from polynum.cvxpy.reading.atoms import quoted
+from polynum.cvxpy.reading.linear_maps import dense
+from polynum.cvxpy.reading.terms import Sum, Term, sole_entry
+from polynum.errors import ModelError
+
+Pairs = list[tuple[int, float]]
+"""A linear function as (column, weight): column 0 is the number 1, and k + 1 is entry k."""
+
+
+class Basis:
+    """An expression is a sparse matrix with a row for each of its entries. Terms add columns.
+
+    Helper entries are numbered after the variables' own. A *form* is a helper that stands for a
+    linear combination of those, so that a function of a @ x is a function of one entry.
+    """
+
+    def __init__(self, variables: Sequence[Any]) -> None:
+        self.variables, self.terms = variables, list[Term]()
+        ends = np.cumsum([variable.size for variable in variables]).tolist()
+        self.spans = {
+            v.id: slice(end - v.size, end) for v, end in zip(variables, ends, strict=True)
+        }
+        self.names = list(_entry_names(variables))
+        self.first_term = 1 + len(self.names)
+        self.forms: dict[int, Pairs] = {}
+        self._directions: dict[tuple[tuple[int, float], ...], int] = {}
+        self._purposes: dict[int, Any] = {}
+
+    @property
+    def width(self) -> int:
+        return self.first_term + len(self.terms)
+
+    def constant(self, value: Any) -> Sparse:
+        if np.iscomplexobj(value):
+            raise ModelError("polynum takes real numbers only")
+        return sp.csr_array(dense(value).reshape(-1, 1))
+
+    def variable(self, variable: Any) -> Sparse:
+        span = self.spans[variable.id]
+        return self._units(1 + span.start, variable.size)
+
+    def add_terms(self, terms: Sequence[Term]) -> Sparse:
+        self.terms += terms
+        return self._units(self.width - len(terms), len(terms))
+
+    def _units(self, start: int, count: int) -> Sparse:
+        steps = np.arange(count + 1)
+        return sp.csr_array((np.ones(count), start + steps[:-1], steps), (count, self.width))
+
+    def widened(self, rows: Sparse) -> Sparse:
+        return sp.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], self.width))
+
+    def stack(self, parts: Sequence[Sparse]) -> Sparse:
+        return sp.vstack([self.widened(part) for part in parts], format="csr")
+
+    def is_linear(self, rows: Sparse) -> bool:
+        return not rows.data[rows.indices >= self.first_term].any()
+
+    def add_helper(self, atom: Any) -> int:
+        """A new entry, which serves this atom."""
+        entry = len(self.names)
+        self._purposes[entry] = atom
+        self.names.append(f"(helper {len(self._purposes)})")
+        return entry
+
+    def describe(self, entry: int) -> str:
+        if entry in self._purposes:
+            return f"an expression inside {quoted(self._purposes[entry])}"
+        return f"the variable {self.names[entry]}"
+
+    def functions(self, rows: Sparse, atom: Any) -> list[Sum]:
+        """Each row as a function, for use in this atom."""
+        rows = rows.sorted_indices()
+        rows.eliminate_zeros()
+        pairs = list(zip(rows.indices.tolist(), rows.data.tolist(), strict=True))
+        starts = rows.indptr.tolist()
+        return [self.function(pairs[starts[k] : starts[k + 1]], atom) for k in range(rows.shape[0])]
+
+    def function(self, pairs: Pairs, atom: Any) -> Sum:
+        """The function of a row whose columns ascend, and whose weights are not zero."""
+        constant, linear, terms = 0.0, [], []
+        for column, weight in pairs:
+            if column >= self.first_term:
+                terms.append((weight, self.terms[column - self.first_term]))
+            elif column:
+                linear.append((column, weight))
+            else:
+                constant = weight
+        along, slope = self._direction(linear, atom) if linear else (None, 0.0)
+        entry = sole_entry([along, *(term.entry for _, term in terms)]) if terms else along
+        return Sum(entry, constant, slope, along, tuple(terms))
+
+    def linear_part(self, function: Sum, weight: float = 1.0) -> Pairs:
+        """All but the function's terms, times the weight, with no form in it."""
+        pairs = [(0, weight * function.constant)]
+        if function.along is not None:
+            own = self.forms.get(function.along, [(function.along + 1, 1.0)])
+            pairs += [(column, weight * function.slope * use) for column, use in own]
+        return pairs
+
+    def _direction(self, linear: Pairs, atom: Any) -> tuple[int, float]:
+        """The entry of which this is a multiple, and the factor."""
+        column, first = linear[0]
+        if len(linear) == 1:
+            return column - 1, first
+        key = tuple((column, weight / first) for column, weight in linear)
+        if key not in self._directions:
+            self._directions[key] = self.add_helper(atom)
+            self.forms[self._directions[key]] = linear
+        form = self._directions[key]
+        return form, first / self.forms[form][0][1]
+
+
+def as_rows(rows: Sequence[Pairs], width: int) -> Sparse:
+    """The rows as a matrix. A column may repeat within one."""
+    row_of = np.repeat(np.arange(len(rows)), np.array([len(row) for row in rows], int))
+    columns = np.array([column for row in rows for column, _ in row], int)
+    weights = np.array([weight for row in rows for _, weight in row], float)
+    return sp.csr_array((weights, (row_of, columns)), (len(rows), width))
+
+
+def _entry_names(variables: Sequence[Any]) -> Iterator[str]:
+    uses = Counter(variable.name() for variable in variables)
+    for variable in variables:
+        name = variable.name() + f"#{variable.id}" * (uses[variable.name()] > 1)
+        for index in np.ndindex(variable.shape):
+            yield f"{name}[{', '.join(map(str, index))}]" if index else name

@@ -1,0 +1,224 @@
+"""From a cvxpy expression to its rows over the basis."""
+
+from itertools import accumulate
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from polynum.common.arrays import Ints, Sparse
+from polynum.cvxpy.reading import atoms, linear_maps
+from polynum.cvxpy.reading.atoms import PRODUCT, SQUARE, Rule, quoted
+from polynum.cvxpy.reading.basis import Basis
+from polynum.cvxpy.reading.linear_maps import Shape, dense, positions
+from polynum.cvxpy.reading.terms import JOINT, Sum, Term, sole_entry
+from polynum.errors import ModelError
+
+
+class Reader:
+    """`domains` gathers each atom that was read with cvxpy's inequalities on its arguments."""
+
+    def __init__(self, basis: Basis, convex_model: bool) -> None:
+        self.basis, self._convex_model = basis, convex_model
+        self.domains: list[tuple[Any, Any]] = []
+        self._known: dict[int, tuple[Any, Sparse]] = {}
+
+    def read(self, expression: Any) -> Sparse:
+        if id(expression) not in self._known:
+            self._known[id(expression)] = expression, self._read(expression)
+        return self._known[id(expression)][1]
+
+    def _read(self, atom: Any) -> Sparse:
+        if isinstance(atom, cp.Variable):
+            return self.basis.variable(atom)
+        if atom.is_constant():
+            return self.basis.constant(atom.value)
+        if not isinstance(atom, cp.atoms.atom.Atom):
+            raise _unknown(atom)
+        self.domains += [(atom, limit) for limit in atoms.domain(atom, self._convex_model)]
+        kinds = atoms.kinds(atom)
+        for kind in kinds:
+            if kind in atoms.SELECTIONS:
+                return self._selection(atom)
+            if (own := getattr(self, f"_of_{kind}", None)) is not None:
+                return own(atom)
+        if "affatom" in kinds:
+            return self._linear(atom)
+        if "elementwise" in kinds and (rule := atoms.elementwise_rule(atom, self._convex_model)):
+            return self._elementwise(rule, atom, atom.shape)
+        raise _unknown(atom)
+
+    def _spread(self, expression: Any, shape: Shape) -> Sparse:
+        rows = self.read(expression)
+        if expression.shape == shape:
+            return rows
+        return rows[np.broadcast_to(positions(expression.shape), shape).ravel()]
+
+    def _elementwise(self, rule: Rule, atom: Any, shape: Shape) -> Sparse:
+        return self._apply(rule, atom, [self._spread(argument, shape) for argument in atom.args])
+
+    def _apply(self, rule: Rule, atom: Any, arguments: list[Sparse]) -> Sparse:
+        if rule.template == "{0}" or (rule.kind in ("max", "min") and len(arguments) == 1):
+            return arguments[0]
+        return self._terms(rule, atom, [self.basis.functions(rows, atom) for rows in arguments])
+
+    def _terms(self, rule: Rule, atom: Any, arguments: list[list[Sum]]) -> Sparse:
+        return self.basis.add_terms(
+            [
+                Term(sole_entry([function.entry for function in own]), rule, own, atom)
+                for own in zip(*arguments, strict=True)
+            ]
+        )
+
+    def _selection(self, atom: Any) -> Sparse:
+        starts = np.cumsum([0, *(argument.size for argument in atom.args)])
+        numbered = [
+            positions(own.shape, start) for own, start in zip(atom.args, starts, strict=False)
+        ]
+        chosen = np.asarray(atom.numeric(numbered)).astype(int).ravel()
+        parts = [self.read(argument) for argument in atom.args]
+        return (parts[0] if len(parts) == 1 else self.basis.stack(parts))[chosen]
+
+    def _linear(self, atom: Any) -> Sparse:
+        varying = [argument for argument in atom.args if not argument.is_constant()]
+        if not atom.is_atom_affine():
+            raise _unknown(atom)
+        maps, offset = linear_maps.by_differentiation(atom)
+        parts = [own @ self.read(argument) for own, argument in zip(maps, varying, strict=True)]
+        return self._total([*parts, self.basis.constant(offset)])
+
+    def _total(self, parts: list[Sparse]) -> Sparse:
+        return linear_maps.summation((len(parts), parts[0].shape[0]), 0) @ self.basis.stack(parts)
+
+    def _scaled(self, factor: Any, expression: Any, shape: Shape) -> Sparse:
+        rows = self._spread(expression, shape)
+        weights = np.repeat(np.broadcast_to(factor, shape).ravel(), np.diff(rows.indptr))
+        return sp.csr_array((rows.data * weights, rows.indices, rows.indptr), rows.shape)
+
+    # The rest are found by the name of an atom's class.
+
+    def _of_addexpression(self, atom: Any) -> Sparse:
+        return self._total([self._spread(argument, atom.shape) for argument in atom.args])
+
+    def _of_negexpression(self, atom: Any) -> Sparse:
+        return -self.read(atom.args[0])
+
+    def _of_sum(self, atom: Any) -> Sparse:
+        return linear_maps.summation(atom.args[0].shape, atom.axis) @ self.read(atom.args[0])
+
+    def _of_multiply(self, atom: Any) -> Sparse:
+        for factor, other in (atom.args, atom.args[::-1]):
+            if factor.is_constant():
+                return self._scaled(dense(factor.value), other, atom.shape)
+        return self._elementwise(PRODUCT, atom, atom.shape)
+
+    def _of_divexpression(self, atom: Any) -> Sparse:
+        if atom.args[1].is_constant():
+            return self._scaled(1 / dense(atom.args[1].value), atom.args[0], atom.shape)
+        return self._elementwise(Rule("{0}/{1}"), atom, atom.shape)
+
+    def _of_mulexpression(self, atom: Any) -> Sparse:
+        left, right = atom.args
+        if not (0 < left.ndim <= 2 and 0 < right.ndim <= 2):
+            return self._linear(atom)
+        if not left.is_constant() and not right.is_constant():
+            return self._product_of_variables(atom)
+        factor, other = (left, right) if left.is_constant() else (right, left)
+        return linear_maps.product(factor.value, other.shape, left=factor is left) @ self.read(
+            other
+        )
+
+    def _product_of_variables(self, atom: Any) -> Sparse:
+        left, right = atom.args
+        inner = left.shape[-1]
+        by_row = positions(left.shape).reshape(-1, 1, inner)
+        by_column = positions(right.shape).reshape(inner, -1).T[None]
+        factors = zip(atom.args, np.broadcast_arrays(by_row, by_column), strict=True)
+        products = self._products(atom, [(own, at.ravel()) for own, at in factors])
+        return linear_maps.summation((atom.size, inner), 1) @ products
+
+    def _products(self, atom: Any, factors: list[tuple[Any, Ints]]) -> Sparse:
+        """The products of the chosen entries of two expressions."""
+        functions = [(self.basis.functions(self.read(own), atom), at) for own, at in factors]
+        return self._terms(PRODUCT, atom, [[own[k] for k in at.tolist()] for own, at in functions])
+
+    def _of_quadform(self, atom: Any) -> Sparse:
+        x, matrix = atom.args
+        if matrix.variables():
+            raise _unknown(atom)
+        if np.iscomplexobj(matrix.value):
+            raise ModelError("polynum takes real numbers only")
+        entries = sp.csr_array(np.atleast_2d(matrix.value) if x.size == 1 else matrix.value)
+        pairs = sp.coo_array(sp.triu(entries) + sp.tril(entries, -1).T)
+        products = self._products(atom, [(x, pairs.row), (x, pairs.col)])
+        return sp.csr_array(pairs.data[None].astype(float)) @ products
+
+    def _of_quad_over_lin(self, atom: Any) -> Sparse:
+        top, bottom = atom.args
+        total = linear_maps.summation(top.shape, getattr(atom, "axis", None))
+        if not bottom.is_constant():
+            return total @ self._elementwise(Rule("{0}^2/{1}"), atom, top.shape)
+        square = SQUARE._replace(trend=1, least=0.0) if top.is_nonneg() else SQUARE
+        return (
+            total @ self._apply(square, atom, [self.read(top)]) * (1 / dense(bottom.value).item())
+        )
+
+    def _of_norm1(self, atom: Any) -> Sparse:
+        return linear_maps.summation(atom.args[0].shape, atom.axis) @ self._magnitudes(atom)
+
+    def _of_norm_inf(self, atom: Any) -> Sparse:
+        return self._extremum("max", atom, self._magnitudes(atom))
+
+    def _of_pnorm(self, atom: Any) -> Sparse:
+        if atom.p < 1 or atom.size != atom.args[0].size:
+            raise _unknown(atom)
+        return self._magnitudes(atom)
+
+    def _magnitudes(self, atom: Any) -> Sparse:
+        return self._elementwise(atoms.ABS, atom, atom.args[0].shape)
+
+    def _of_max(self, atom: Any) -> Sparse:
+        return self._extremum(type(atom).__name__, atom, self.read(atom.args[0]))
+
+    _of_min = _of_max
+
+    def _extremum(self, name: str, atom: Any, rows: Sparse) -> Sparse:
+        arguments = self._along_axis(atom, rows)
+        return self._apply(atoms.extremum(name, len(arguments)), atom, arguments)
+
+    def _of_sum_largest(self, atom: Any) -> Sparse:
+        arguments = self._along_axis(atom, self.read(atom.args[0]))
+        if atom.k >= len(arguments):
+            return self._total(arguments)
+        functions = zip(*(self.basis.functions(rows, atom) for rows in arguments), strict=True)
+        rule = Rule("", "largest", count=float(atom.k))  # no formula says this
+        return self.basis.add_terms([Term(JOINT, rule, own, atom) for own in functions])
+
+    def _along_axis(self, atom: Any, rows: Sparse) -> list[Sparse]:
+        """The first entry of each group that the atom reduces, then the second, and so on."""
+        groups = linear_maps.along(atom.args[0].shape, getattr(atom, "axis", None))
+        return [rows[members] for members in groups.T]
+
+    def _running(self, rule: Rule, atom: Any) -> list[Sparse]:
+        first, *others = self._along_axis(atom, self.read(atom.args[0]))
+        return list(accumulate(others, lambda *two: self._apply(rule, atom, [*two]), initial=first))
+
+    def _cumulative(self, rule: Rule, atom: Any) -> Sparse:
+        order = linear_maps.along(atom.args[0].shape, atom.axis).T.ravel()
+        return self.basis.stack(self._running(rule, atom))[np.argsort(order)]
+
+    def _of_prod(self, atom: Any) -> Sparse:
+        return self._running(PRODUCT, atom)[-1]
+
+    def _of_cumprod(self, atom: Any) -> Sparse:
+        return self._cumulative(PRODUCT, atom)
+
+    def _of_cummax(self, atom: Any) -> Sparse:
+        return self._cumulative(atoms.extremum("max", 2), atom)
+
+
+def _unknown(atom: Any) -> ModelError:
+    advice = "; sum_squares is taken" if getattr(atom, "p", None) == 2 else ""
+    name = type(atom).__name__.removesuffix("Approx")
+    return ModelError(f"the term {quoted(atom)}: polynum does not take this use of {name}{advice}")

@@ -1,0 +1,1 @@
+"""Helper variables, which make the objective separable and the constraints linear."""

@@ -1,0 +1,135 @@
+"""Linear forms of abs, max, min and the sum of the largest entries.
+
+A convex one is replaced by a helper that is at least each of its pieces, and a concave one by a
+helper that is at most each. That loses nothing where a smaller helper, or a greater, is wanted.
+"""
+
+from collections.abc import Iterator
+from math import inf, isfinite
+
+from polynum.common.arrays import Floats
+from polynum.cvxpy.reading.basis import Basis, Pairs
+from polynum.cvxpy.reading.terms import Sum, Term
+
+Span = tuple[float, float]
+
+_SIDES = {"abs": 1, "max": 1, "largest": 1, "min": -1}
+_ROOM = 1e-3  # of a helper's range: limits that only close its range must never bind
+
+
+def has_linear_form(function: Sum, sign: float) -> bool:
+    """Whether sign * function is convex and piecewise linear, as it is written."""
+    return all(term_has_linear_form(term, sign * weight) for weight, term in function.terms)
+
+
+def term_has_linear_form(term: Term, sign: float) -> bool:
+    if _SIDES.get(term.rule.kind, 0) * sign <= 0:
+        return False
+    return all(has_linear_form(piece, side) for side, piece in _pieces(term))
+
+
+def _pieces(term: Term) -> list[tuple[int, Sum]]:
+    """The term, turned to be convex, is made of these signs times these functions."""
+    side, arguments = _SIDES[term.rule.kind], term.arguments
+    if term.rule.kind == "abs" and not arguments[0].terms:
+        return [(1, arguments[0]), (-1, arguments[0])]
+    if term.rule.kind == "abs":  # of something curved, which must keep its sign
+        return [
+            (side, arguments[0]) for side in ([term.rule.trend] if term.rule.trend else [1, -1])
+        ]
+    return [(side, argument) for argument in arguments]
+
+
+class Epigraphs:
+    """The helpers so far, and the `rows` that tie them to their pieces; none may be positive."""
+
+    def __init__(self, basis: Basis) -> None:
+        self.basis = basis
+        self.rows: list[Pairs] = []
+        self._known: dict[int, Pairs] = {}
+        # For each helper: functions that it lies between, or whose differences it lies between.
+        self._between: dict[int, tuple[list[Sum], bool]] = {}
+
+    def linear(self, function: Sum, weight: float) -> Pairs:
+        """A linear function that is at least weight * function, and can equal it."""
+        pairs = self.basis.linear_part(function, weight)
+        for factor, term in function.terms:
+            pairs += self.linear_term(term, weight * factor)
+        return pairs
+
+    def linear_term(self, term: Term, weight: float) -> Pairs:
+        if id(term) not in self._known:
+            build = self._largest if term.rule.kind == "largest" else self._extremum
+            self._known[id(term)] = build(term)
+        return [(column, weight * use) for column, use in self._known[id(term)]]
+
+    def beside(self, function: Sum, side: int, term: Term) -> int:
+        """A helper for the argument of a term: at least the function, or with side -1 at most."""
+        helper = self._helper(term, [function])
+        self.rows.append([*self.linear(function, side), (helper + 1, -side)])
+        return helper
+
+    def _extremum(self, term: Term) -> Pairs:
+        helper = self._helper(term, [Sum(term.entry, terms=((1.0, term),))])
+        for side, piece in _pieces(term):
+            self.rows.append([*self.linear(piece, side), (helper + 1, -_SIDES[term.rule.kind])])
+        if term.rule.kind == "abs":
+            self.rows.append([(helper + 1, -1.0)])
+        return [(helper + 1, 1.0)]
+
+    def _largest(self, term: Term) -> Pairs:
+        """The k greatest sum to the least of k * level + the excesses over that level."""
+        level = self._helper(term, list(term.arguments))
+        pairs = [(level + 1, term.rule.count)]
+        for argument in term.arguments:
+            excess = self._helper(term, list(term.arguments), differences=True) + 1
+            self.rows.append([*self.linear(argument, 1), (level + 1, -1.0), (excess, -1.0)])
+            self.rows.append([(excess, -1.0)])
+            pairs.append((excess, 1.0))
+        return pairs
+
+    def _helper(self, term: Term, functions: list[Sum], *, differences: bool = False) -> int:
+        helper = self.basis.add_helper(term.atom)
+        self._between[helper] = functions, differences
+        return helper
+
+    def limits(self, lower: Floats, upper: Floats) -> Iterator[Pairs]:
+        """Rows that keep each helper near the values that it stands for, given the entries'."""
+        ranges = _Ranges(self.basis, lower, upper)
+        for helper, (functions, differences) in self._between.items():
+            low, high = ranges.hull(functions)
+            low, high = (-inf, high - low) if differences else (low, high)
+            room = _ROOM * max((abs(end) for end in (low, high) if isfinite(end)), default=0.0)
+            if isfinite(low):
+                yield [(0, low - room), (helper + 1, -1.0)]
+            if isfinite(high):
+                yield [(0, -high - room), (helper + 1, 1.0)]
+
+
+class _Ranges:
+    """Interval arithmetic on piecewise-linear functions."""
+
+    def __init__(self, basis: Basis, lower: Floats, upper: Floats) -> None:
+        self._basis = basis
+        self._columns = [(1.0, 1.0), *zip(lower.tolist(), upper.tolist(), strict=True)]
+        self._known: dict[int, Span] = {}
+
+    def hull(self, functions: list[Sum]) -> Span:
+        lows, highs = zip(*map(self._of, functions), strict=True)
+        return min(lows), max(highs)
+
+    def _of(self, function: Sum) -> Span:
+        if id(function) not in self._known:
+            parts = [(w, self._columns[column]) for column, w in self._basis.linear_part(function)]
+            parts += [(weight, self._of_term(term)) for weight, term in function.terms]
+            ends = [sorted((w * low, w * high)) for w, (low, high) in parts if w]
+            self._known[id(function)] = sum(e[0] for e in ends), sum(e[1] for e in ends)
+        return self._known[id(function)]
+
+    def _of_term(self, term: Term) -> Span:
+        lows, highs = zip(*map(self._of, term.arguments), strict=True)
+        if term.rule.kind == "abs":
+            return 0.0, max(highs[0], -lows[0])
+        if term.rule.kind == "largest":
+            return term.rule.count * min(lows), term.rule.count * max(highs)
+        return (max(lows), max(highs)) if term.rule.kind == "max" else (min(lows), min(highs))

@@ -1,0 +1,119 @@
+"""An objective as a sum of functions that each depend on one entry."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from polynum.common.arrays import Floats, Sparse
+from polynum.cvxpy.reading.atoms import ABS, SQUARE, quoted
+from polynum.cvxpy.reading.basis import Pairs, as_rows
+from polynum.cvxpy.reading.terms import JOINT, Sum, Term, line
+from polynum.cvxpy.reformulation.epigraphs import Epigraphs, has_linear_form, term_has_linear_form
+from polynum.cvxpy.reformulation.quadratics import Square, diagonalize, is_quadratic
+from polynum.errors import ModelError
+
+
+class SeparableObjective:
+    """The objective to maximize. `lower` and `upper` hold for the variables' own entries."""
+
+    def __init__(self, epigraphs: Epigraphs, row: Sparse, lower: Floats, upper: Floats) -> None:
+        basis = self._basis = epigraphs.basis
+        self._epigraphs = epigraphs
+        self._linear: Pairs = []
+        self._terms: dict[int, list[tuple[float, Term]]] = defaultdict(list)
+        self.squares: list[Square] = []
+        terms = []
+        for column, weight in zip(row.indices.tolist(), row.data.tolist(), strict=True):
+            if column < basis.first_term:
+                self._linear.append((column, weight))
+            elif weight:
+                terms.append((weight, basis.terms[column - basis.first_term]))
+        for weight, term in self._without_cross_products(terms, lower, upper):
+            self._add(weight, term)
+
+    @property
+    def entries(self) -> list[int]:
+        """The entries that have terms."""
+        return list(self._terms)
+
+    def functions(self, entries: list[int]) -> list[Sum]:
+        """The function of each of these entries. The first takes what is constant."""
+        slopes = as_rows([self._linear], len(self._basis.names) + 1).toarray()[0].tolist()
+        found = [Sum(k, 0.0, slopes[k + 1], k, tuple(self._terms.get(k, ()))) for k in entries]
+        return [found[0]._replace(constant=slopes[0]), *found[1:]]
+
+    def _without_cross_products(
+        self, terms: list[tuple[float, Term]], lower: Floats, upper: Floats
+    ) -> list[tuple[float, Term]]:
+        """Squares of the crossed entries go into the matrix too: they may make it definite."""
+        crossing = [term for _, term in terms if term.entry == JOINT and is_quadratic(term)]
+        if not crossing:
+            return terms
+        crossed = {factor.entry for term in crossing for factor in term.arguments}
+        crossed |= {
+            c - 1 for k in crossed & set(self._basis.forms) for c, _ in self._basis.forms[k]
+        }
+        taken = [is_quadratic(t) and (t.entry == JOINT or t.entry in crossed) for _, t in terms]
+        products = [pair for pair, take in zip(terms, taken, strict=True) if take]
+        linear, self.squares = diagonalize(self._basis, products, lower, upper)
+        self._linear += [(column, float(linear[column])) for column in np.flatnonzero(linear)]
+        terms = [pair for pair, take in zip(terms, taken, strict=True) if not take]
+        for square in self.squares:
+            if not square.dropped:
+                argument = self._basis.function(square.argument(), atom := crossing[0].atom)
+                terms.append((square.weight, Term(argument.entry, SQUARE, (argument,), atom)))
+        return terms
+
+    def _add(self, weight: float, term: Term) -> None:
+        rule, arguments = term.rule, term.arguments
+        # A kink in a form is cheaper as two rows than as an equality and a formula.
+        own = term.entry is None or 0 <= term.entry < self._basis.first_term - 1
+        if not own and term_has_linear_form(term, -weight):
+            self._linear += self._epigraphs.linear_term(term, weight)
+        elif term.entry != JOINT:
+            self._terms[term.entry or 0].append((weight, term))
+        elif rule.trend and has_linear_form(arguments[0], -weight * rule.trend):
+            self._add_monotone(weight, term)
+        elif rule.kind in ("max", "min") and [own.terms for own in arguments] == [(), ()]:
+            self._add_extremum_of_two(weight, term)
+        else:
+            raise ModelError(self._why_not(term))
+
+    def _add_monotone(self, weight: float, term: Term) -> None:
+        """In log(min(x)), say, a helper that is at most the minimum may take its place."""
+        rule, side = term.rule, -1 if weight * term.rule.trend > 0 else 1
+        helper = self._epigraphs.beside(term.arguments[0], side, term)
+        for sign, end in ((-1, rule.least), (1, rule.most)):
+            if np.isfinite(end):
+                self._epigraphs.rows.append([(0, -sign * end), (helper + 1, sign)])
+        self._terms[helper].append((weight, Term(helper, rule, (line(helper),), term.atom)))
+
+    def _add_extremum_of_two(self, weight: float, term: Term) -> None:
+        """max(a, b) is (a + b + |a - b|) / 2, and min(a, b) is (a + b - |a - b|) / 2."""
+        basis, (one, other) = self._basis, term.arguments
+        self._linear += basis.linear_part(one, weight / 2) + basis.linear_part(other, weight / 2)
+        pairs = basis.linear_part(one) + basis.linear_part(other, -1.0)
+        (difference,) = basis.functions(as_rows([pairs], basis.first_term), term.atom)
+        half = weight / 2 if term.rule.kind == "max" else -weight / 2
+        self._add(half, Term(difference.entry, ABS, (difference,), term.atom))
+
+    def _why_not(self, term: Term) -> str:
+        one, other, *_ = [*(self._basis.names[k] for k in sorted(self._entries_in(term))), "", ""]
+        start = f"the term {quoted(term.atom)} is not separable"
+        start += f": it joins {one} and {other}" if other else ""
+        if term.rule.kind in ("max", "min", "largest"):
+            return (
+                f"{start}. Of piecewise-linear expressions, polynum can minimize a maximum and "
+                "maximize a minimum; the other way round it takes two affine ones"
+            )
+        return (
+            f"{start}. polynum takes functions of one affine expression, products of two, and "
+            "monotone functions of a min or a max"
+        )
+
+    def _entries_in(self, term: Term) -> set[int]:
+        found = set()
+        for argument in term.arguments:
+            found |= {column - 1 for column, _ in self._basis.linear_part(argument) if column}
+            found = found.union(*(self._entries_in(inner) for _, inner in argument.terms))
+        return found

@@ -1,0 +1,100 @@
+"""The range of each entry: as declared, and as the constraints imply."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polynum.common.arrays import Bools, Floats, exact
+from polynum.cvxpy.reformulation.system import System
+
+_MARGIN = 1e-6  # by which an implied bound is widened
+_ROUNDS = 5
+_SOLVED = 0
+
+
+class Ranges(NamedTuple):
+    """`bounds` marks the rows that these ends replace, and `on_edge` the lower ends of domains."""
+
+    lower: Floats
+    upper: Floats
+    bounds: Bools
+    on_edge: Bools
+
+    @property
+    def free(self) -> Bools:
+        return np.asarray(np.isinf(self.lower) & np.isinf(self.upper))
+
+
+def find_ranges(system: System) -> Ranges:
+    """The declared ends, and an implied one to measure from where none is declared."""
+    lower, upper, bounds, on_edge = declared(system)
+    if (undeclared := np.isinf(lower) | on_edge).any():
+        low, high = propagated(system, lower, upper)
+        tighter = undeclared & (low > lower) & (low <= upper)
+        lower, on_edge = np.where(tighter, low, lower), on_edge & ~tighter
+        upper = np.where(np.isinf(lower), high, upper)
+    ranges = Ranges(lower, upper, bounds, on_edge)
+    for entry in np.flatnonzero(ranges.free).tolist():
+        lower[entry], upper[entry] = _implied_end(system, entry)
+        if np.isinf(lower[entry]) and np.isinf(upper[entry]):
+            break  # one free entry calls for a trial box, which serves the others too
+    return ranges
+
+
+def declared(system: System) -> Ranges:
+    """The ends that rows of one entry give."""
+    matrix, count = system.matrix, system.matrix.shape[1]
+    rows = np.flatnonzero((np.diff(matrix.indptr) == 1) & np.isfinite(system.limit))
+    entries, uses = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+    ends = system.limit[rows] / uses + 0.0
+    for k in np.flatnonzero((np.abs(uses) != 1) & (ends != 0)):
+        ends[k] = exact(system.limit[rows[k]]) / exact(uses[k])
+    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+    np.maximum.at(lower, entries[uses < 0], ends[uses < 0])
+    np.minimum.at(upper, entries[uses > 0], ends[uses > 0])
+    # Upper bounds that contradict a lower one stay links, for polynum to find infeasible.
+    crossed = lower > upper
+    upper[crossed] = np.inf
+    bounds, on_edge = np.zeros(len(system.limit), bool), np.zeros(count, bool)
+    bounds[rows[(uses < 0) | ~crossed[entries]]] = True
+    on_edge[entries[system.exact[rows] & (uses < 0) & (ends == lower[entries])]] = True
+    return Ranges(lower, upper, bounds, on_edge)
+
+
+def propagated(system: System, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Ends that follow row by row from the other entries' ends, a little widened."""
+    matrix, lower, upper = system.matrix.tocoo(), lower.copy(), upper.copy()
+    rows, entries, uses = matrix.row, matrix.col, matrix.data
+
+    def row_sums(terms: Floats) -> Floats:
+        return np.asarray(np.bincount(rows, terms, len(system.limit))[rows])
+
+    for _ in range(_ROUNDS):
+        least = uses * np.where(uses > 0, lower[entries], upper[entries])
+        endless = np.isinf(least)
+        least[endless] = 0.0
+        room = system.limit[rows] - (row_sums(least) - least)
+        room += _MARGIN * (np.abs(system.limit[rows]) + row_sums(np.abs(least)))
+        room[row_sums(1.0 * endless) > endless] = np.inf
+        np.maximum.at(lower, entries[uses < 0], (room / uses)[uses < 0])
+        np.minimum.at(upper, entries[uses > 0], (room / uses)[uses > 0])
+    return lower, upper
+
+
+def least_point(system: System, cost: Floats) -> Floats | None:
+    """A point of the system at which the cost is least, if there is one."""
+    from scipy.optimize import linprog
+
+    rows = np.flatnonzero(np.isfinite(system.limit))
+    found = linprog(cost, A_ub=system.matrix[rows], b_ub=system.limit[rows], bounds=(None, None))
+    return np.asarray(found.x) if found.status == _SOLVED else None
+
+
+def _implied_end(system: System, entry: int) -> tuple[float, float]:
+    """A lower end from all constraints together, or else an upper one."""
+    unit = 1.0 * (np.arange(system.matrix.shape[1]) == entry)
+    for sign in (1, -1):
+        if (point := least_point(system, sign * unit)) is not None:
+            end = point[entry] - sign * _MARGIN * (np.abs(point).max() or 1.0)
+            return (end, np.inf) if sign > 0 else (-np.inf, end)
+    return -np.inf, np.inf
