@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from polynum.common.options import bad_option
+from polynum.common.threads import one_blas_thread
 from polynum.errors import MethodError
 from polynum.hierarchy.options import HierarchyOptions, Rule
 from polynum.program.presolve import PresolvedModel
@@ -19,10 +20,9 @@ class Hierarchy(HierarchyOptions):
     """A hierarchy as a method: it climbs through the degrees."""
 
     def solve(self, run: Run) -> Stop:
-        from polynum.heuristics.local_search import one_thread
         from polynum.hierarchy.solving.climb import Climb
 
-        with one_thread():
+        with one_blas_thread():
             return Climb(self, run).solve()
 
 

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from math import ceil, floor, inf, nextafter
 
-from flint import ctx
-
 from polynum.algebra import ratio
 from polynum.algebra.ratio import NoFormError, Ratio
 from polynum.certificates.identity_proof import Variable
 from polynum.common.arrays import exact
+from polynum.common.threads import precision
 from polynum.errors import MethodError
 from polynum.hierarchy.building.structure import Structure
 from polynum.program.program import Program
@@ -55,7 +54,7 @@ def _substitution(program: Program, column: int) -> Substitution:
     tree = program.objective.tree(column)
     argument = ratio.logistic_argument(tree)
     lower, upper = _ends(program, column)
-    with ctx.workprec(_PRECISION):
+    with precision(_PRECISION):
         if argument is None:
             base = Variable("rate", column, lower, upper - lower)
             utility = ratio.in_rate(tree, Ratio.line(base.shift, base.scale))
@@ -111,7 +110,7 @@ def _spread_logistics(
                     raise no_form(program, _mixed(program, row, column, other))
                 a = found[column].base.a * abs(exact(uses[other]) / exact(uses[column]))
                 lower, upper = _ends(program, other)
-                with ctx.workprec(_PRECISION):
+                with precision(_PRECISION):
                     base = _logistic(other, lower, upper, (a, -a * round((lower + upper) / 2, 3)))
                 found[other] = Substitution(base, found[other].utility, None)
                 pending.append(other)

@@ -4,13 +4,14 @@ from functools import reduce
 from math import prod
 from typing import Any, NamedTuple
 
-from flint import arb, ctx, fmpq, fmpq_poly, fmpz_mat
+from flint import arb, fmpq, fmpq_poly, fmpz_mat
 
 from polynum.certificates.checker import reading
 from polynum.certificates.checker.box import Box
 from polynum.certificates.checker.identities import quotients
 from polynum.certificates.checker.identities.polynomials import CONSTANT, Polynomial, Ring
 from polynum.certificates.checker.intervals import INFINITY, Ball, Interval, Rational, up
+from polynum.common.threads import precision
 from polynum.errors import CertificateError
 
 MAX_DEGREE = 128
@@ -98,7 +99,7 @@ class _Identity:
         lower, upper = self.box.lower[base.column], self.box.upper[base.column]
         if base.kind == "rate":
             return lower is not None and upper is not None and least <= lower <= upper <= most
-        with ctx.workprec(_PRECISION):
+        with precision(_PRECISION):
             ends = -INFINITY if lower is None else lower, INFINITY if upper is None else upper
             y = ((Interval(*map(arb, ends)) * -base.a + -base.b).exp() + 1) ** -1
             return bool((least <= 0 or y.low >= least) and (most >= 1 or y.high <= most))
