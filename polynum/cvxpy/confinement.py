@@ -52,10 +52,9 @@ def solve_confining(
                 found = replace(found, status=Status.UNKNOWN, stop=Stop.SOLVER_FAILURE)
             return translation, found
         outside = _bound_outside(trial, np.asarray(found.prices), is_open)
-        size = trial.size(found.value)
-        if outside > found.bound:
-            found = replace(found, bound=outside, gap=(outside - found.value) / (size or 1.0))
-        if found.status is not Status.OPTIMAL or outside - found.value <= gap * size:
+        allowed = max(gap * abs(found.value), found.bound - found.value) + trial.rounding()
+        found = with_bound(found, outside, trial.rounding() / (gap or 1.0))
+        if found.status is not Status.OPTIMAL or outside - found.value <= allowed:
             return translation, found
         point = translation.placement.entries(np.asarray(found.rates))
         reach = np.max(is_open * (point - centre) * [[-1], [1]], axis=0) / radius
@@ -70,6 +69,14 @@ def solve_confining(
         f"the model may be unbounded: its objective is still no worse where "
         f"{separable.describe(column)} is {point[column]:.3g}; give it a bound"
     )
+
+
+def with_bound(found: Result, bound: float, near_zero: float) -> Result:
+    """The result with a bound that is no less than this one."""
+    if bound <= found.bound:
+        return found
+    divisor = max(abs(found.value), near_zero, np.finfo(float).tiny)
+    return replace(found, bound=bound, gap=float((bound - found.value) / divisor))
 
 
 def unproved(found: Result, note: str) -> Result:

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from polynum.common.arrays import Floats
-from polynum.cvxpy.confinement import solve_confining, unproved
+from polynum.cvxpy.confinement import solve_confining, unproved, with_bound
 from polynum.cvxpy.messages import in_model_words
 from polynum.cvxpy.narrowing import solve_narrowing
 from polynum.cvxpy.placement import place
@@ -75,11 +75,11 @@ def _checked(model: Any, translation: Translation, found: Result, gap: float) ->
     value = value if np.isfinite(value) else found.value  # a sum may round past a domain's edge
     box = translation.box()
     bound = found.bound + sum(square.greatest(*box) for square in separable.dropped_squares)
-    allowed = max(2 * gap * translation.size(value), found.bound - found.value)
+    allowed = max(gap * abs(value), found.bound - found.value) + translation.rounding()
     if found.status is Status.OPTIMAL and bound - value > allowed:
         note = "Rounding in the helper variables leaves a gap; give the variables nearer bounds."
-        found = unproved(replace(found, gap=(bound - value) / (translation.size(value) or 1)), note)
-    return replace(found, bound=bound)
+        found = unproved(found, note)
+    return with_bound(found, bound, translation.rounding() / (gap or 1.0))
 
 
 def _require_domains(separable: Separable, values: dict[int, Floats]) -> None:

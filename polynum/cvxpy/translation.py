@@ -16,7 +16,8 @@ from polynum.problem import Problem
 from polynum.utilities.kinds import UndefinedError
 from polynum.utilities.objective import Objective
 
-_NEAR_ZERO = 1e-3  # of the greatest size of a term at an end of its range
+_ROUNDING = 1e-12  # of the greatest size of a term at an end of its range
+_MOST_ROUNDING = 1e-9  # so that far bounds excuse no loss
 
 
 class Translation(NamedTuple):
@@ -33,11 +34,11 @@ class Translation(NamedTuple):
         ends = [self.placement.entries(rates) for rates in (program.lower, program.upper)]
         return np.minimum(*ends), np.maximum(*ends)
 
-    def size(self, value: float) -> float:
-        """What a gap is relative to here. Near zero it is absolute, unless all terms are small."""
+    def rounding(self) -> float:
+        """A difference in the objective that is too small to mean anything, even near zero."""
         program = self.problem.program
         ends = np.abs([program.objective.value(rates) for rates in (program.lower, program.upper)])
-        return max(abs(value), min(1.0, _NEAR_ZERO * ends[np.isfinite(ends)].max(initial=0.0)))
+        return min(_MOST_ROUNDING, _ROUNDING * float(ends[np.isfinite(ends)].max(initial=0.0)))
 
 
 def translate(separable: Separable, placement: Placement) -> Translation:

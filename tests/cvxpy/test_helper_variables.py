@@ -48,6 +48,8 @@ def convex_models(seed):
         "free quadratic": (cp.Minimize(cp.quad_form(x - 50 * w, a.T @ a) + w @ x), []),
         "least squares": (cp.Minimize(cp.sum_squares(a @ x - b)), []),
         "too few equations": (cp.Minimize(cp.sum_squares(a[:, :2] @ (x[:2] + x[2:]) - b)), []),
+        "exact fit": (cp.Minimize(cp.sum_squares(a @ (x - w))), []),
+        "zero quadratic": (cp.Minimize(cp.quad_form(x - w, m.T @ m)), box),
         "lasso": (cp.Minimize(cp.sum_squares(a @ x - b) + cp.norm1(x)), []),
         "least norm": (cp.Minimize(cp.sum_squares(x)), [m @ x == 1]),
         "least deviations": (cp.Minimize(cp.norm1(a @ x - b)), []),

@@ -65,9 +65,7 @@ def test_other_mistakes():
         pc.result(cp.Problem(cp.Maximize(x[0]), BOX))
 
 
-@pytest.mark.parametrize(
-    "term", [cp.norm(x), cp.log_sum_exp(x), cp.geo_mean(x)]
-)
+@pytest.mark.parametrize("term", [cp.norm(x), cp.log_sum_exp(x), cp.geo_mean(x)])
 def test_an_atom_that_is_not_taken_is_named(term):
     assert " ".join(str(term).split())[:20] in refusal(cp.sum(term), BOX)
 

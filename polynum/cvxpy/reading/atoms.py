@@ -36,7 +36,6 @@ _TEMPLATES = {
     "exp": "exp({0})",
     "kl_div": f"{{0}}*({_LOG} - log({{1}})) - {{0}} + {{1}}",
     "log": "log({0})",
-    "log1p": "log(1 + {0})",
     "logistic": "log(1 + exp({0}))",
     "rel_entr": f"{{0}}*({_LOG} - log({{1}}))",
     "sin": "sin({0})",

@@ -143,6 +143,11 @@ class Reader:
         functions = [(self.basis.functions(self.read(own), atom), at) for own, at in factors]
         return self._terms(PRODUCT, atom, [[own[k] for k in at.tolist()] for own, at in functions])
 
+    def _of_log1p(self, atom: Any) -> Sparse:
+        """With the 1 in the argument's constant, the domain's edge is exactly log(0)."""
+        rows = self._total([self.read(atom.args[0]), self.basis.constant(np.ones(atom.size))])
+        return self._apply(Rule("log({0})", trend=1, least=0.0), atom, [rows])
+
     def _of_quadform(self, atom: Any) -> Sparse:
         x, matrix = atom.args
         if matrix.variables():
