@@ -14,13 +14,15 @@ from polynum.utilities.objective import Objective
 class Segments(NamedTuple):
     """Stretches of rate that flows may add to their base, each of a finite, positive width.
 
-    Filling one by w earns `slope` w, and its column of `utility` at the flow's base plus w.
+    Filling one by w earns `slope` w, and its column of `utility` at `left` plus w. By default
+    `left` is the flow's base.
     """
 
     flow: Ints
     width: Floats
     slope: Floats
     utility: Objective | None = None
+    left: Floats | None = None
 
     @staticmethod
     def between(
@@ -87,13 +89,22 @@ class FlowProgram:
         """The sum over each flow's segments."""
         return np.asarray(np.bincount(self.stretches.flow, values, len(self.base)), float)
 
+    @cached_property
+    def _left(self) -> Floats:
+        segments = self.stretches
+        return self.base[segments.flow] if segments.left is None else segments.left
+
+    def _inside(self, fills: Floats) -> Floats:
+        """Rates far enough from the segments' ends for a slope to be their own."""
+        left, right = self._left, self._left + self.stretches.width
+        return np.minimum(np.maximum(left + fills, left * (1 + 1e-14)), right * (1 - 1e-14))
+
     def slopes(self, fills: Floats) -> Floats:
-        flow, _, slope, utility = self.stretches
-        return slope if utility is None else slope + utility.slope(self.base[flow] + fills)
+        slope, utility = self.stretches.slope, self.stretches.utility
+        return slope if utility is None else slope + utility.slope(self._inside(fills))
 
     def bends(self, fills: Floats) -> Floats:
         """Minus the second derivative of what each segment earns."""
-        flow, _, _, utility = self.stretches
-        if utility is None:
+        if (utility := self.stretches.utility) is None:
             return np.zeros(len(fills))
-        return np.fmax(-utility.curvature(self.base[flow] + fills), 0.0)
+        return np.fmax(-utility.curvature(self._inside(fills)), 0.0)

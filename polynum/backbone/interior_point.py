@@ -4,7 +4,7 @@ The variables stand in one vector x: path rates, segment fills, the segments' ro
 variables and the links' slack. z holds their multipliers, of which the last are the link prices.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -44,10 +44,14 @@ class _Move(NamedTuple):
     flow_prices: Floats
 
 
-def iterates(program: FlowProgram, prices: Floats | None = None) -> Iterator[Iterate]:
+def iterates(
+    program: FlowProgram,
+    prices: Floats | None = None,
+    may_compile: Callable[[], bool] = lambda: True,
+) -> Iterator[Iterate]:
     """One iterate for each step, until they converge or stall. `prices` is a guess."""
     with np.errstate(all="ignore"):
-        path = _CentralPath(program, prices)
+        path = _CentralPath(program, prices, NormalMatrix(program, may_compile))
     best, stalled = np.inf, 0
     for _ in range(_MAX_STEPS):
         with np.errstate(all="ignore"):
@@ -64,8 +68,8 @@ def iterates(program: FlowProgram, prices: Floats | None = None) -> Iterator[Ite
 
 
 class _CentralPath:
-    def __init__(self, program: FlowProgram, prices: Floats | None) -> None:
-        self.program, self.normal = program, NormalMatrix(program)
+    def __init__(self, program: FlowProgram, prices: Floats | None, normal: NormalMatrix) -> None:
+        self.program, self.normal = program, normal
         self.charges = program.by_path.T
         primal, dual, self.flow_prices = starting_point(program, prices)
         self.x, self.z = np.concatenate(primal), np.concatenate(dual)

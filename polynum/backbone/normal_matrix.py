@@ -19,15 +19,17 @@ _COMPILED_FROM = 4_000_000  # products in one sum; below this, loading the compi
 
 
 class NormalMatrix:
-    def __init__(self, program: FlowProgram) -> None:
-        self._program = program
+    def __init__(
+        self, program: FlowProgram, may_compile: Callable[[], bool] = lambda: True
+    ) -> None:
+        self._program, self._may_compile = program, may_compile
         entries = np.diff(program.by_path.indptr[program.path_start]).astype(float)
         self.products = float(entries @ entries)
         self.compiled = self.products > _COMPILED_FROM
 
     def assemble(self, weights: Floats, idle: Floats) -> Floats:
         """The sum over flows, given the paths' weights and each flow's weight of idling."""
-        if not self.compiled:
+        if not (self.compiled and self._may_compile()):
             return self._in_scipy(weights, idle)
         from polynum.backbone.kernels import add_flows
 

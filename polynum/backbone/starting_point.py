@@ -10,7 +10,7 @@ def starting_point(
     program: FlowProgram, guess: Floats | None
 ) -> tuple[list[Floats], list[Floats], Floats]:
     """The parts of x, those of z, and the flows' prices. Each flow splits its rate evenly."""
-    (value, on_links, on_flows), (owner, width, _, _) = program.columns, program.stretches
+    (value, on_links, on_flows), (owner, width, *_) = program.columns, program.stretches
     flow_of, first, routing = program.flow_of, program.path_start[:-1], program.by_path
     uses = abs(routing) if routing.data.min(initial=0) < 0 else routing
     paths = np.diff(program.path_start)

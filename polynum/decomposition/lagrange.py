@@ -5,22 +5,24 @@ responses to prices lie on the envelopes, so a linear program through the respon
 far proposes the next prices, and its value shows how much lower the bound could still go.
 """
 
+from collections import deque
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from polynum.common.arrays import Floats
+from polynum.common.threads import one_blas_thread
 from polynum.concave.newton import Newton
-from polynum.heuristics.admission import admit
-from polynum.heuristics.local_search import UnitProgram, one_thread
+from polynum.heuristics.admission import Admission
+from polynum.heuristics.local_search import UnitProgram
+from polynum.heuristics.price_descent import descend
 from polynum.result import Stop
 from polynum.run import Method, Run
 
-_MANY_COLUMNS = 300  # from here on the dual is smooth enough for quasi-Newton steps to help
+_MANY_COLUMNS = 300  # from here on the dual is smooth enough for subgradient steps to help
 _MOST_ENTRIES = 40_000  # in the matrix, for linear programs
-_MOST_DESCENTS = 400
+_DESCENTS = 400
 _MOST_ROUNDS = 60
 _SHORTEST_SEGMENT = 1e-8
 _DISCOUNTS = (0.999, 0.9, 0.7, 1.1, 0.4, 0.0)  # of the best prices, for other responses
@@ -37,7 +39,7 @@ class Lagrange(Method):
     def solve(self, run: Run) -> Stop:
         if run.program.concave:
             return Newton().solve(run)
-        with one_thread():
+        with one_blas_thread():
             return _Dual(run).solve()
 
 
@@ -45,6 +47,7 @@ class _Dual:
     def __init__(self, run: Run) -> None:
         self._run, self._program, self._unit = run, run.program, UnitProgram(run)
         self._relaxed: Floats | None = None  # the best rates on the envelopes
+        self._admission = Admission(run)
 
     def solve(self) -> Stop:
         run, program = self._run, self._program
@@ -82,35 +85,17 @@ class _Dual:
         return self._program.curves.peak(discount * self._charges(prices))[0]
 
     def _descend(self) -> None:
-        """Limited-memory BFGS on the bound. It stalls at a kink, but by then it is close."""
-        run, program, unit = self._run, self._program, self._unit
-        # Each row in units of its own limit, so that one step suits all prices.
-        sizes = np.maximum(np.abs(unit.limit), 1.0)
-
-        def bound(scaled: Floats) -> tuple[float, Floats]:
-            prices = self._row_prices(scaled / sizes)
-            rates, tops = program.curves.peak(self._charges(prices))
-            slack = (unit.limit - unit.matrix @ unit.point(rates)) / sizes
-            return float(prices @ program.limit + tops.sum()) / program.scale, slack
-
-        def step(scaled: Floats) -> None:
-            run.offer_prices(self._row_prices(scaled / sizes))
-            run.record()
-            if run.halt() or run.seconds > 2 * run.seconds_left:  # leave time for an allocation
-                raise StopIteration
-
-        if len(sizes):
-            options = {"maxiter": _MOST_DESCENTS, "ftol": 1e-7, "gtol": 0.0}
-            start, bounds = np.zeros(len(sizes)), Bounds(0, np.inf)
-            minimize(
-                bound,
-                start,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=bounds,
-                callback=step,
-                options=options,
-            )
+        """Subgradient steps, which come close to the least bound on a model of any size."""
+        run = self._run
+        for step, prices in enumerate(
+            islice(descend(self._program, run.start_prices()), _DESCENTS)
+        ):
+            late = run.seconds > 2 * run.seconds_left  # leave time for an allocation
+            if late or step % 20 == 19:
+                run.offer_prices(prices)
+                run.record()
+                if late or run.halt():
+                    return
 
     def _refine_envelopes(self) -> bool:
         """True once the bound is as low as prices can make it, to within the run's tolerance."""
@@ -150,15 +135,16 @@ class _Dual:
 
     def _recover(self, discounts: tuple[float, ...], *, polish: bool) -> None:
         """Admit flows in the order that the prices suggest, and polish the best outcomes."""
-        run = self._run
+        run, program = self._run, self._program
         starts = [] if self._relaxed is None else [run.evaluate(self._relaxed)]
+        prices = np.zeros(len(program.limit)) if run.proof is None else run.proof
         for discount in discounts:
             if run.halt() and run.history[1:] and discount != discounts[0]:
                 break
-            wanted = self._responses(discount)
-            if self._program.packing:
-                wanted = admit(run, wanted, self._charges(), self._relaxed)
-            starts.append(run.evaluate(wanted))
+            starts.append(run.evaluate(self._responses(discount)))
+            if (rates := self._admission.least(discount * program.link_prices(prices))) is not None:
+                deque(self._admission.fill(rates, discount * program.link_prices(prices)), 0)
+                starts.append(run.evaluate(program.point(rates)))
         ranked = sorted((s for s in starts if s is not None), key=lambda start: -start.value)
         for start in ranked[: len(ranked) if self._unit.small else 1]:
             run.offer_rates(start.point)

@@ -5,11 +5,16 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from polynum.common.kernel_cache import cached
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:  # no folder can be written for the cache
-        return cast(_Function, numba.njit(nogil=True, error_model="numpy")(function))
+    return cast(_Function, cached(numba.njit(nogil=True, error_model="numpy")(function)))
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """A kernel that makes no array. It counts no references, so calls between such are free."""
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
+    return cast(_Function, cached(numba.njit(**options)(function)))

@@ -1,11 +1,7 @@
 """Local search: from any rates to a nearby local optimum of the program."""
 
-from contextlib import AbstractContextManager
-from functools import cache
-
 import numpy as np
 from scipy.optimize import Bounds, linprog, minimize
-from threadpoolctl import ThreadpoolController
 
 from polynum.common.arrays import Floats, Sparse
 from polynum.common.linear_programs import Solution, equilibrate
@@ -17,17 +13,6 @@ _STEP_BUDGET = 100_000  # matrix entries, over all steps
 _STEEPEST = 1e9
 _AT_END = 1e-11
 _OFF_POLE = 1e-9  # how far inside its end a utility such as log(x) is evaluated
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """Keep BLAS to one thread: on matrices this small, its threads mostly wait for each other."""
-    limit: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
-    return limit
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 class UnitProgram:

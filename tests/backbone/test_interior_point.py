@@ -42,7 +42,7 @@ def linear_program(kind, seed):
 @pytest.mark.parametrize("kind", ["utilization", "level", "segments"])
 def test_linear_programs_in_any_unit(kind, seed):
     plain, scaled = linear_program(kind, seed)
-    (value, on_links, on_flows), (owner, width, slope, _) = plain.columns, plain.stretches
+    (value, on_links, on_flows), (owner, width, slope, *_) = plain.columns, plain.stretches
     flows, paths = np.arange(12)[:, None], len(plain.flow_of)
     expected = linprog(
         -np.concatenate([np.zeros(paths), slope, value]),

@@ -2,10 +2,13 @@
 Using Sum-of-Squares Method".
 
 The routes of examples 2 and 3 are inferred from the numbers in the paper's text. Example 5 has
-random capacities there, and those of `families.ring(30)` here.
+random capacities there; here its ring of 30 is `families.ring(30)`, and its ring of 25 is drawn
+from seed 0.
 """
 
 from collections.abc import Sequence
+
+import numpy as np
 
 from polynum.bench.instances import families
 from polynum.bench.instances.cases import Case
@@ -34,11 +37,14 @@ def paper_examples() -> list[Case]:
     """Fazel and Chiang's six examples and their variants."""
     problems = {name: _problem(*example) for name, example in _EXAMPLES.items()}
     problems["5-ring"] = families.ring(30).problem()
+    capacities = np.random.default_rng(0).uniform(0, 10, 25).round(2).tolist()
+    routes = [[link + 1, (link + 1) % 25 + 1] for link in range(25)]
+    problems["5-ring-25"] = _problem(capacities, routes, ["x^2"] * 25)
     return [Case(f"example-{name}", problems[name]) for name in sorted(problems)]
 
 
 def _problem(
-    capacities: Sequence[int], routes: Sequence[Sequence[int]], utilities: Sequence[str]
+    capacities: Sequence[float], routes: Sequence[Sequence[int]], utilities: Sequence[str]
 ) -> Problem:
     flows = [
         Flow([f"l{link}" for link in route], utility)

@@ -1,0 +1,91 @@
+"""Neighbourhood search by annealing: flows change rate or path, one at a time, under soft links.
+
+Soft links let one flow in before another has left, which hard ones never would. They harden as
+the temperature falls, until no overload is left.
+"""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from polynum.backbone.flows import Flows
+from polynum.backbone.outline import GAP
+from polynum.common.arrays import Floats
+from polynum.heuristics.groups import adding_up
+
+_MOVE_WORK = 70
+_BATCH, _LEAST_BATCHES = 40_000, 200  # the schedule and the prices move between batches of moves
+_ERROR, _WINDOW = 0.003, 5.0  # in units: outlines are this exact, this near to a flow's best rate
+_PRICE_TRAVEL = 5.0  # the price steps of one run, added up
+_STAGES = (0.0, 0.85, 0.97, 1.0)  # shares of a run
+_SCHEDULE = np.log(
+    [
+        [0.15, 0.02, 0.005, 1e-6],  # temperature
+        [0.1, 2, 4, 4],  # stiffness: it spreads an overload thin
+        [1e-3, 0.3, 3, 300],  # fine: it removes what is left
+    ]
+)
+
+
+class Annealing:
+    """`strides` say how far each flow is from its next choice of rate; zero if it has none."""
+
+    def __init__(self, flows: Flows, prices: Floats, strides: Floats) -> None:
+        uses, strides = abs(flows.routing), strides[flows.flow_of]
+        users = (uses > 0) @ (strides > 0).astype(float)
+        typical = np.where(users > 0, uses @ strides / np.maximum(users, 1), np.inf)
+        self._strides = np.where(users > 0, typical, typical.min())
+        paid = prices * self._strides
+        # All is measured in what a typical move pays on one link.
+        self.unit = float(paid @ np.sqrt(paid) / np.sqrt(paid).sum())
+        error = np.full(len(flows.single), _ERROR * self.unit)
+        charge, window = flows.cheapest(prices), _WINDOW * self.unit
+        fine = flows.outline.refined(flows.objective, error, charge, window)
+        self.flows, self._prices = replace(flows, outline=fine), prices
+
+    def run(self, path_rates: Floats, moves: int, seed: int) -> Generator[int, None, Floats]:
+        """Cool once from these path rates, and return the last ones, which may need trimming."""
+        from polynum.backbone.annealing_kernel import State, sweep
+
+        flows, points, routing = self.flows, self.flows.outline, self.flows.routing
+        state = State(
+            routing.indptr.astype(np.uint64),
+            routing.indices.astype(np.uint32),
+            routing.data.astype(float),
+            flows.path_start.astype(np.int64),
+            flows.single.copy(),
+            points.start.astype(np.int64),
+            points.rate.copy(),
+            points.value / self.unit,
+            points.shape != GAP,
+            path_rates.copy(),
+            flows.rates(path_rates),
+            np.zeros(len(path_rates)),
+            *np.zeros((5, len(flows.capacity))),
+        )
+        state.prices[:] = self._prices / self.unit
+        count, rng = len(flows.single), np.random.default_rng(seed)
+        batch = min(_BATCH, moves // _LEAST_BATCHES + 1)
+        visits = np.resize(rng.permutation(count), batch + count)
+        for done in range(0, moves, batch):
+            share = min((done + batch) / moves, 1.0)
+            temperature, stiffness, fine = np.exp([np.interp(share, _STAGES, s) for s in _SCHEDULE])
+            state.stiffness[:] = stiffness / self._strides**2
+            state.give[:], state.fine[:] = 0.5 / state.stiffness, fine / self._strides
+            state.overload[:] = routing @ state.path_rates - flows.capacity
+            draws = rng.integers(2**63, size=batch)
+            sweep(state, visits[done % count :][:batch], draws, float(temperature))
+            rise = _PRICE_TRAVEL * batch / moves * state.stiffness * state.overload
+            state.prices[:] = np.maximum(state.prices + rise, 0.0)
+            yield batch * _MOVE_WORK + 2 * routing.nnz + 80_000
+        return adding_up(state.path_rates, flows.flow_of, state.rates)
+
+
+def build() -> None:
+    """Compile the kernel into the cache on disk."""
+    from polynum.backbone.annealing_kernel import State, sweep
+
+    floats, ints, flags = np.zeros(0), np.zeros(0, np.int64), np.zeros(0, bool)
+    paths = np.zeros(0, np.uint64), np.zeros(0, np.uint32), floats, ints, flags
+    sweep(State(*paths, ints, floats, floats, flags, *[floats] * 8), ints, ints, 0.0)

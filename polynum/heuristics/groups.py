@@ -1,0 +1,34 @@
+"""Reductions over consecutive groups of an array, such as each flow's paths."""
+
+import numpy as np
+
+from polynum.common.arrays import Floats, Ints
+
+
+def least_of_each(values: Floats, starts: Ints) -> Floats:
+    """The least value from each start to the next; inf for an empty group."""
+    least = np.minimum.reduceat(np.append(values, np.inf), starts[:-1])
+    return np.where(starts[1:] > starts[:-1], least, np.inf)
+
+
+def first_of_each(owner: Ints, *keys: Floats) -> Ints:
+    """For each group of the ascending `owner`, the position with the least keys, taken in turn."""
+    at = np.arange(len(owner))
+    for key in keys:
+        begins = np.diff(owner[at], prepend=-1) > 0
+        least = np.minimum.reduceat(key[at], np.flatnonzero(begins))
+        at = at[~(key[at] > least[np.cumsum(begins) - 1])]
+    return at[np.diff(owner[at], prepend=-1) > 0]
+
+
+def adding_up(parts: Floats, owner: Ints, totals: Floats) -> Floats:
+    """Nonnegative parts, moved by rounding so that each group's sum is exactly its total.
+
+    They become multiples of the total's last digit, so that no order of adding rounds.
+    """
+    digit = np.spacing(totals)[owner]
+    parts = np.round(parts / digit) * digit
+    largest = first_of_each(owner, -parts)
+    parts[largest] = 0.0
+    parts[largest] = totals - np.bincount(owner, parts, len(totals))
+    return parts
