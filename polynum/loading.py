@@ -1,7 +1,7 @@
 """Problems from files and from graphs."""
 
 import os
-from typing import Any
+from typing import Any, Literal
 
 from polynum.problem import Problem
 
@@ -10,32 +10,136 @@ def load(
     path: str | os.PathLike[str],
     *,
     flows: str | os.PathLike[str] | None = None,
+    demands: Any = None,
     utility: Any = None,
     default_capacity: float | str | None = None,
     unit: str | None = None,
-    paths: int | None = None,
+    paths: int | Literal["any"] | None = None,
+    disjoint: bool = False,
+    weight: str | None = None,
+    single_path: bool = False,
+    max_min: bool = False,
     encoding: str | None = None,
 ) -> Problem:
-    """Read a model file, a table of links with a table of `flows`, or a topology."""
+    """Read a model file, a table of links with a table of flows, or a topology.
+
+    A topology becomes a model with two links for each edge, "A->B" and "B->A", and a flow for each
+    demand, or else for each pair of nodes. An option that does not apply to the file is an error.
+
+    Args:
+        path: A model (.toml, .json, .npz, or .xlsx with the sheets Links and Flows); a table of
+            links; or a topology: an edge list, GML, GraphML, SNDlib, Repetita or node-link JSON.
+        flows: The table of flows (CSV or .xlsx) that goes with a table of links.
+        demands: The traffic on a topology, in place of any that it states: a file with a matrix
+            or a list, or anything that `from_networkx` takes. Each demand caps its flow's rate.
+        utility: For flows that have none: a utility object, or a formula in `x` and `demand`.
+            With demands or `max_min` it defaults to "x", the rate itself.
+        default_capacity: For links that have none: a number, or text such as "10G".
+        unit: The unit of rates and of bare numbers. By default the file's own, or Mbit/s.
+        paths: A number K gives each flow of a topology its K shortest paths, and "any" lets it
+            use every path. By default each node splits a flow equally among its next hops on
+            shortest paths (ECMP).
+        disjoint: With `paths=K`, up to K paths that share no link.
+        weight: The edge attribute or column by which paths are short, such as an IGP metric. By
+            default that is "hops", or the weights of a Repetita file.
+        single_path: Each flow uses only one of its paths. Without `paths`, a flow of a topology
+            takes one shortest path in place of ECMP.
+        max_min: Make the least utility greatest, then the next least, and so on.
+        encoding: The code page of text files that are not Unicode, such as "cp1251".
+
+    Returns:
+        The problem. What was assumed or left out is reported as a `UserWarning`.
+
+    Raises:
+        ModelError: The file or an option is wrong. The message names the line, link or flow.
+
+    Examples:
+        >>> pn.load("video.toml")
+        <Problem: 3 flows, 2 links>
+        >>> problem = pn.load("edges.csv", demands="traffic.csv", paths=2, disjoint=True)
+        >>> problem.flows["Oslo->Rome"].max_rate
+        3.0
+    """
     from polynum import formats
 
     model = formats.load(
         path,
         flows=flows,
+        demands=demands,
         utility=utility,
         default_capacity=default_capacity,
         unit=unit,
         paths=paths,
+        disjoint=disjoint,
+        weight=weight,
+        single_path=single_path,
+        max_min=max_min,
         encoding=encoding,
     )
     return Problem.of(model)
 
 
-def from_networkx(graph: Any, demands: Any = None, **options: Any) -> Problem:
-    """A model from a networkx graph, with a flow for each demand or else each pair of nodes.
+def from_networkx(
+    graph: Any,
+    demands: Any = None,
+    *,
+    utility: Any = None,
+    default_capacity: float | str | None = None,
+    unit: str | None = None,
+    paths: int | Literal["any"] | None = None,
+    disjoint: bool = False,
+    weight: str | None = None,
+    single_path: bool = False,
+    max_min: bool = False,
+) -> Problem:
+    """Make a model from a networkx graph, with a flow for each demand or else each pair of nodes.
 
-    The options are those of `load` for a topology.
+    Links and flows are named "A->B". In a result, the pair of nodes `(A, B)` finds them too.
+
+    Args:
+        graph: Any networkx graph, with a `capacity` on its edges. An undirected edge is full
+            duplex, and parallel edges add up.
+        demands: Each caps a flow's rate. They may be `{(source, target): value}`;
+            `{source: {target: value}}`; a list of `(source, target)`, `(source, target, value)`
+            or dicts with the keys source, target, demand, name and utility; a file; a DataFrame,
+            as a matrix labelled by nodes or with the columns source, target and demand; or a
+            square array from rows to columns. Row k of an array is node k if the nodes are
+            0, 1, ..., and otherwise the k-th of `graph.nodes`. By default `graph.graph["demands"]`.
+        utility: For flows that have none: a utility object, or a formula in `x` and `demand`.
+            With demands or `max_min` it defaults to "x", the rate itself.
+        default_capacity: For edges that have none: a number, or text such as "10G".
+        unit: The unit of rates and of bare numbers. By default Mbit/s.
+        paths: K for each flow's K shortest paths, or "any". By default ECMP.
+        disjoint: With `paths=K`, up to K paths that share no link.
+        weight: The edge attribute by which paths are short. By default "hops".
+        single_path: Each flow uses only one of its paths, or else one shortest path.
+        max_min: Make the least utility greatest, then the next least, and so on.
+
+    Returns:
+        The problem.
+
+    Raises:
+        ModelError: The graph, a demand or an option is wrong. The message names it.
+
+    Examples:
+        >>> import networkx as nx
+        >>> ring = nx.cycle_graph(4)
+        >>> problem = pn.from_networkx(ring, {(0, 2): 9}, utility="log(x)", default_capacity=3)
+        >>> round(problem.solve().rates[0, 2], 4)
+        6.0
     """
     from polynum import formats
 
-    return Problem.of(formats.from_networkx(graph, demands, **options))
+    model = formats.from_networkx(
+        graph,
+        demands,
+        utility=utility,
+        default_capacity=default_capacity,
+        unit=unit,
+        paths=paths,
+        disjoint=disjoint,
+        weight=weight,
+        single_path=single_path,
+        max_min=max_min,
+    )
+    return Problem.of(model)

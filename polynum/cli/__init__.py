@@ -8,9 +8,11 @@ from collections.abc import Sequence
 import polynum
 from polynum.cli import console
 from polynum.cli.checking import audit, verify
+from polynum.cli.compiling import compile
 from polynum.cli.converting import convert
 from polynum.cli.parsing import Command, parse
 from polynum.cli.solving import solve
+from polynum.cli.traffic import utilization
 from polynum.errors import PolynumError
 
 __all__ = ["main"]
@@ -43,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _commands(words: Sequence[str]) -> list[Command]:
-    commands: list[Command] = [solve, verify, audit, convert]
+    commands: list[Command] = [solve, utilization, verify, audit, convert, compile]
     if words and words[0] in (command.__name__ for command in commands):
         return commands
     from polynum.cli.bench import bench

@@ -11,7 +11,6 @@ from typing import Annotated, Any
 from polynum.cli import console, options
 from polynum.cli.options import Argument, Option
 from polynum.errors import PolynumError
-from polynum.loading import load
 
 _CALL = re.compile(r"(\w+)(?:\((.*)\))?")
 
@@ -57,27 +56,23 @@ def bench(
     plot_gaps: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the distributions of the gaps.")
     ] = None,
-    flows: options.Flows = None,
-    utility: options.Utility = None,
-    default_capacity: options.DefaultCapacity = None,
-    unit: options.Unit = None,
-    paths: options.Paths = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: options.Reading,
 ) -> None:
     """Compare methods, other solvers and your own heuristics against proved bounds."""
     from polynum.bench import Case, sweep
 
-    console.check_outputs([output, plot, plot_gaps], inputs=[*map(Path, instances), flows])
+    console.check_outputs(
+        [output, plot, plot_gaps], inputs=[*map(Path, instances), reading.flows, reading.demands]
+    )
     for picture in filter(None, (plot, plot_gaps)):
         console.check_plot(picture)
     if measure not in ("time", "iterations"):
         raise console.UsageError(f"--measure is time or iterations, not {measure!r}")
-    reading: dict[str, Any] = {"flows": flows, "utility": utility, "unit": unit, "paths": paths}
-    reading |= {"default_capacity": default_capacity, "encoding": encoding}
     cases = [
         case
         for text in instances
-        for case in _named_cases(text, size, seeds) or [Case(text, load(text, **reading))]
+        for case in _named_cases(text, size, seeds) or [Case(text, reading.load(text))]
     ]
     try:
         runs = sweep(

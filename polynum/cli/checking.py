@@ -45,8 +45,7 @@ def audit(
     from polynum import auditing
 
     console.check_readable(rates)
-    loaded = source.load()
-    allocation = formats.read_rates(rates, loaded, source.encoding)
+    loaded, allocation = formats.read_allocation(rates, source.load(), source.reading.encoding)
     report = auditing.audit(loaded, allocation, gap=gap, time_limit=time_limit)
     console.show(report, as_json)
     return 0 if report.feasible else console.NO_ANSWER

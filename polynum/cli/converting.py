@@ -14,11 +14,14 @@ def convert(
     source: options.Input,
     *,
     output: Annotated[
-        Path, options.Option(metavar="MODEL.toml", help="The file to write: .toml, .json or .npz.")
+        Path,
+        options.Option(
+            metavar="MODEL.toml", help="The file to write: .toml, .json, .npz or .xlsx."
+        ),
     ],
 ) -> None:
     """Save any input as a model file, with its capacities, routes and utilities spelled out."""
-    console.check_outputs([output], inputs=[source.model, source.flows])
+    console.check_outputs([output], inputs=source.files)
     if output.suffix.lower() not in formats.MODEL_SUFFIXES:
         suffixes = ", ".join(formats.MODEL_SUFFIXES)
         raise console.UsageError(f"cannot write {output}: end its name in one of {suffixes}")

@@ -1,11 +1,12 @@
 """The arguments that several subcommands take."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
 from polynum import formats
-from polynum.program.presolve import PresolvedModel
+from polynum.problem import Problem
 
 
 class Option(NamedTuple):
@@ -21,8 +22,8 @@ ModelFile = Annotated[
     Path,
     Argument(
         metavar="MODEL",
-        help="A model (.toml, .json, .npz), a CSV table of links, or a topology"
-        " (GML, GraphML, SNDlib, node-link JSON).",
+        help="A model (.toml, .json, .npz, .xlsx), a table of links, or a topology: an edge list"
+        " (source,target,capacity), GML, GraphML, SNDlib, Repetita or node-link JSON.",
     ),
 ]
 Flows = Annotated[
@@ -39,8 +40,24 @@ Unit = Annotated[
     str | None,
     Option(metavar="UNIT", help="The unit of rates and capacities. Default: Mbit/s."),
 ]
+Demands = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="The traffic on a topology: a matrix, or source,target,demand."),
+]
 Paths = Annotated[
-    int | None, Option(metavar="K", help="Give each flow of a topology its K shortest paths.")
+    str | None,
+    Option(
+        metavar="K|any",
+        help="Give each flow of a topology its K shortest paths, or any path. Default: ECMP.",
+    ),
+]
+Disjoint = Annotated[bool, Option(help="With --paths K: up to K paths that share no link.")]
+Weight = Annotated[
+    str | None, Option(metavar="NAME", help="Route by this column or attribute, in place of hops.")
+]
+SinglePath = Annotated[bool, Option(help="Each flow uses only one of its paths.")]
+MaxMin = Annotated[
+    bool, Option(help="Make the least utility greatest, then the next least, and so on.")
 ]
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The code page of files not in Unicode, as in cp1251.")
@@ -55,17 +72,39 @@ TimeLimit = Annotated[
 
 
 @dataclass(frozen=True)
+class Reading:
+    """The options for reading a model."""
+
+    flows: Flows = None
+    demands: Demands = None
+    utility: Utility = None
+    max_min: MaxMin = False
+    default_capacity: DefaultCapacity = None
+    unit: Unit = None
+    paths: Paths = None
+    disjoint: Disjoint = False
+    weight: Weight = None
+    single_path: SinglePath = False
+    encoding: Encoding = None
+
+    def load(self, model: Path | str, purpose: str = "utility") -> Problem:
+        options = dict(vars(self), purpose=purpose)
+        if self.paths is not None:
+            word = self.paths.strip().lower()
+            options["paths"] = int(word) if re.fullmatch(r"[-+]?[0-9]{1,18}", word) else word
+        return Problem.of(formats.load(model, **options))
+
+
+@dataclass(frozen=True)
 class Input:
     """A model's file and the options for reading it."""
 
     model: ModelFile
-    flows: Flows = None
-    utility: Utility = None
-    default_capacity: DefaultCapacity = None
-    unit: Unit = None
-    paths: Paths = None
-    encoding: Encoding = None
+    reading: Reading
 
-    def load(self) -> PresolvedModel:
-        options = dict(vars(self))
-        return formats.load(options.pop("model"), **options)
+    @property
+    def files(self) -> list[Path | None]:
+        return [self.model, self.reading.flows, self.reading.demands]
+
+    def load(self, purpose: str = "utility") -> Problem:
+        return self.reading.load(self.model, purpose)

@@ -1,4 +1,4 @@
-"""Rates written with a unit, such as "10 Gbit/s" or "155 Mbps"."""
+"""Rates written with a unit, such as "10 Gbit/s", "155 Mbps" or "10G"."""
 
 import re
 from fractions import Fraction
@@ -10,9 +10,17 @@ DEFAULT_UNIT = "Mbit/s"
 
 _PREFIXES = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4, "p": 5}
 _UNIT = re.compile(r"([kmgtp]?)(i?)\s*(bits?|bytes?|b)\s*(?:/\s*s(?:ec)?|ps)", re.IGNORECASE)
+_SHORT = re.compile(r"([kmgtKMGT])(?:|[Bb]its?|b|b?E|BE)")  # 10G, 10 Gbit, 10GbE
 _QUANTITY = re.compile(
     r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*([A-Za-z].*)"
 )
+
+
+def spelled_out(unit: str) -> str:
+    """Operators' short forms, such as G or gbps, as Gbit/s. Anything else stays as it is."""
+    if found := _SHORT.fullmatch(unit) or re.fullmatch("([kmgt])bps", unit):
+        return found[1].upper().replace("K", "k") + "bit/s"
+    return unit
 
 
 def bits_per_second(unit: str) -> Fraction:
@@ -33,7 +41,7 @@ def as_rate(value: object, unit: str | None, what: str) -> float:
     if found is None or len(found[1]) > 400:
         return as_number(value, what)
     try:
-        size = Fraction(found[1]) * bits_per_second(found[2])
+        size = Fraction(found[1]) * bits_per_second(spelled_out(found[2]))
     except ModelError as error:
         raise ModelError(f"{what}: {error}") from None
     return as_number(size / bits_per_second(unit or DEFAULT_UNIT), what)

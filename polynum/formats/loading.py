@@ -1,126 +1,108 @@
 """Tell a file's format, and hand it to that reader. Readers are imported as they are needed."""
 
 import os
-import re
 from pathlib import Path
 from typing import Any
 
 from polynum.common.progress import status_line
 from polynum.errors import ModelError
 from polynum.formats.models.document import read_document
-from polynum.formats.text.decoding import read_bytes, read_text
+from polynum.formats.options import FOR_TOPOLOGIES, Options
+from polynum.formats.text.decoding import read_bytes
 from polynum.formats.text.messages import at, quote
+from polynum.formats.text.source import TABLES, Source, open_source
 from polynum.formats.text.syntax import parse_json, parse_toml
 from polynum.formats.topologies.graphs import is_node_link, read_graph, read_node_link
-from polynum.formats.topologies.topology import Options, Topology
+from polynum.formats.topologies.topology import Topology
 from polynum.program.presolve import PresolvedModel
 
-_BY_SUFFIX = {".toml": "toml", ".json": "json", ".gml": "gml", ".graphml": "xml", ".xml": "xml"}
-_BY_CONTENT = {  # for other names, such as SNDlib's .txt or a pipe
-    "xml": re.compile(r"\A\s*<"),
-    "json": re.compile(r"\A\s*\{"),
-    "sndlib": re.compile(r"^[ \t]*(?:\?SNDlib|NODES[ \t]*\()", re.MULTILINE | re.IGNORECASE),
-    "gml": re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE),
-    "toml": re.compile(r"^[ \t]*\[(?:links|flows)\b", re.MULTILINE),
-}
 
-
-def load(
-    path: str | os.PathLike[str],
-    *,
-    flows: str | os.PathLike[str] | None = None,
-    utility: Any = None,
-    default_capacity: float | str | None = None,
-    unit: str | None = None,
-    paths: int | None = None,
-    encoding: str | None = None,
-) -> PresolvedModel:
-    """Read a model file, a table of links with a table of `flows`, or a topology."""
-    file, options = Path(path), Options(utility, default_capacity, unit, paths)
-    suffix = file.suffix.lower()
+def load(path: str | os.PathLike[str], **given: Any) -> PresolvedModel:
+    """Read a model file, tables or a topology. `given` are the fields of `Options`."""
+    file, options = Path(path), Options(**given)
     with status_line() as show:
         show(f"reading {file.name}")
-        if flows is not None and suffix not in (*_BY_SUFFIX, ".npz"):
-            from polynum.formats.tables.links_and_flows import read_tables
-
-            _refuse(options, "tables, which state their routes", "paths")
-            return read_tables(file, Path(flows), options, encoding)
-        with at(path):
-            if flows is not None:
-                raise ModelError("--flows goes with a CSV table of links, and this is none")
-            content = _read(file, options, encoding)
-            if isinstance(content, PresolvedModel):
-                return content
-            from polynum.formats.topologies.building import build_model
-
-            return build_model(content, options, show)
+        content = _read(file, options)
+        if isinstance(content, PresolvedModel):
+            return content
+        return _build(content, options, path, show)
 
 
-def from_networkx(
-    graph: Any,
-    demands: Any = None,
-    *,
-    utility: Any = None,
-    default_capacity: float | str | None = None,
-    unit: str | None = None,
-    paths: int | None = None,
-) -> PresolvedModel:
+def from_networkx(graph: Any, demands: Any = None, **given: Any) -> PresolvedModel:
     """A model from a graph, by the same rules as from a topology file."""
+    options = Options(demands=demands, **given)
+    with status_line() as show:
+        return _build(read_graph(graph, with_demands=demands is None), options, None, show)
+
+
+def _build(topology: Topology, options: Options, place: object, show: Any) -> PresolvedModel:
+    from polynum.formats.demands.reading import read_demands
     from polynum.formats.topologies.building import build_model
 
-    options = Options(utility, default_capacity, unit, paths)
-    with status_line() as show:
-        return build_model(read_graph(graph, demands), options, show)
+    if options.demands is not None:
+        topology.demands = read_demands(options.demands, topology, options.encoding)
+    with at(place):
+        return build_model(topology, options, show)
 
 
-def _read(file: Path, options: Options, encoding: str | None) -> PresolvedModel | Topology:
-    suffix = file.suffix.lower()
-    if suffix == ".npz":
-        from polynum.formats.models.npz import read_npz
+def _read(file: Path, options: Options) -> PresolvedModel | Topology:
+    with at(file):
+        if file.suffix.lower() == ".npz":
+            from polynum.formats.models.npz import read_npz
 
-        _refuse(options, "an .npz model", "default_capacity", "paths")
-        return read_npz(read_bytes(file), options.utility, options.unit)
-    text = read_text(file, encoding)
-    syntax = _BY_SUFFIX.get(suffix) or _sniff(text, suffix)
-    if syntax not in ("toml", "json"):
-        return _read_topology(text, syntax)
-    document = parse_toml(text) if syntax == "toml" else parse_json(text)
-    if syntax == "json" and is_node_link(document):
+            options.refuse("an .npz model", "flows", "default_capacity", *FOR_TOPOLOGIES)
+            return read_npz(read_bytes(file), options)
+        source = open_source(file, options.encoding, table=options.flows is not None)
+        if source.syntax not in TABLES:
+            if options.flows is not None:
+                raise ModelError("--flows goes with a table of links, and this is none")
+            return _read_text(source, options)
+    return _read_tables(source, options)
+
+
+def _read_tables(source: Source, options: Options) -> PresolvedModel | Topology:
+    from polynum.formats.tables.grid import Book
+    from polynum.formats.tables.links_and_flows import read_tables
+    from polynum.formats.topologies.edge_list import read_edge_list
+
+    with at(source.path):
+        book = Book(source)
+        if options.flows is None and not book.has("flows"):
+            return read_edge_list(book, options)
+    options.refuse("tables, which state their routes", *FOR_TOPOLOGIES)
+    if options.flows is None:
+        return read_tables(book, book, options)
+    with at(options.flows):
+        flows = Book(open_source(Path(options.flows), options.encoding, table=True))
+    return read_tables(book, flows, options)
+
+
+def _read_text(source: Source, options: Options) -> PresolvedModel | Topology:
+    if source.syntax not in ("toml", "json"):
+        return _read_topology(source.text, source.syntax)
+    document = parse_toml(source.text) if source.syntax == "toml" else parse_json(source.text)
+    if source.syntax == "json" and is_node_link(document):
         return read_node_link(document)
-    _refuse(options, "a model file, which states its own", "utility", "default_capacity", "paths")
-    return read_document(document, options.unit)
-
-
-def _sniff(text: str, suffix: str) -> str:
-    if suffix in (".csv", ".tsv"):
-        raise ModelError("a table of links needs its table of flows: --flows (flows= in Python)")
-    for syntax, pattern in _BY_CONTENT.items():
-        if pattern.search(text, 0, 100_000):
-            return syntax
-    raise ModelError(
-        "unknown format; polynum reads .toml, .json, .npz, .gml, .graphml, SNDlib files,"
-        " and a CSV table of links with --flows"
-    )
+    own = "utility", "default_capacity", *FOR_TOPOLOGIES
+    options.refuse("a model file, which states its own", *own)
+    return read_document(document, options)
 
 
 def _read_topology(text: str, syntax: str) -> Topology:
     from polynum.formats.text import xml_tree
-    from polynum.formats.topologies import gml, graphml, sndlib
+    from polynum.formats.topologies import gml, graphml, repetita, sndlib
 
     if syntax == "gml":
         return gml.read_gml(text)
     if syntax == "sndlib":
         return sndlib.read_sndlib_native(text)
+    if syntax == "graph":
+        return repetita.read_repetita(text)
+    if syntax == "demands":
+        raise ModelError("these are demands; name their topology first, and give them as --demands")
     root = xml_tree.parse_xml(text)
     if root.tag == "graphml":
         return graphml.read_graphml(root)
     if root.tag == "network":
         return sndlib.read_sndlib_xml(root)
     raise ModelError(f"{root.place}: expected GraphML or an SNDlib network, not {quote(root.tag)}")
-
-
-def _refuse(options: Options, kind: str, *names: str) -> None:
-    """An option that would have no effect is a mistake."""
-    for name in names:
-        if getattr(options, name) is not None:
-            raise ModelError(f"--{name.replace('_', '-')} does not apply to {kind}")

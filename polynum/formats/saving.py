@@ -11,7 +11,7 @@ from polynum.formats.text.messages import at, quote
 from polynum.formats.text.syntax import format_json, format_toml
 from polynum.model import Model
 
-MODEL_SUFFIXES = (".toml", ".json", ".npz")
+MODEL_SUFFIXES = (".toml", ".json", ".npz", ".xlsx")
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
@@ -29,6 +29,10 @@ def _format(model: Model, suffix: str) -> bytes:
         from polynum.formats.models.npz import format_npz
 
         return format_npz(model)
+    if suffix == ".xlsx":
+        from polynum.formats.tables.model_workbook import format_model_workbook
+
+        return format_model_workbook(model)
     try:
         return (format_toml if suffix == ".toml" else format_json)(describe(model)).encode()
     except UnicodeEncodeError as error:

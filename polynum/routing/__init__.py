@@ -1,1 +1,1 @@
-"""Routes on a graph: shortest paths and equal-cost multipath."""
+"""Routes on a graph: equal-cost multipath, and shortest, disjoint and cheapest paths."""

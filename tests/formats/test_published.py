@@ -29,3 +29,20 @@ def test_published_file_gives_its_optimum(name):
     result = problem.solve()
     assert result.status == "optimal"
     assert result.value == pytest.approx(known["value"], rel=2e-6)
+
+
+@pytest.mark.filterwarnings("ignore:left out")
+@pytest.mark.parametrize(
+    ("name", "demands", "busiest"),
+    [
+        ("Abilene", "Abilene.0000", 1.2770135),
+        ("Geant2012", "Geant2012.0000", 2.1016631),
+        ("rf1755_real_hard", "rf1755_real_hard", 1.4232854),
+    ],
+)
+def test_repetita_under_ecmp(name, demands, busiest):
+    folder = OUTSIDE / "repetita"
+    problem = pn.load(folder / f"{name}.graph", demands=folder / f"{demands}.demands")
+    assert max(problem.loads(problem.max_rate) / problem.capacity) == pytest.approx(
+        busiest, abs=1e-7
+    )

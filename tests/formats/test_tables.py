@@ -197,4 +197,4 @@ def test_rates_from_a_spreadsheet(tmp_path):
     assert "line 3: flow 'video': it is listed twice" in refusal(
         read, "flow,rate\nvideo,1\nvideo,1"
     )
-    assert "finite" in refusal(read, "flow,rate\nvideo,nan\n")
+    assert "finite" in refusal(read, "flow,rate\nvideo,nan\nbackup,1\nmirror,1\n")

@@ -1,15 +1,17 @@
 """A model as the plain data of a model file. Reading that data gives the same model."""
 
 import math
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
 
+from polynum.common.arrays import Ints
 from polynum.common.names import Name, Names
 from polynum.errors import ModelError
-from polynum.formats.models.document import FORMAT
+from polynum.formats.models.any_path import ENDS, node_names
+from polynum.formats.models.version import format_of
 from polynum.formats.text.messages import quote
 from polynum.model import Layout, Model
 from polynum.utilities.objective import Spec
@@ -17,12 +19,22 @@ from polynum.utilities.objective import Spec
 
 def describe(model: Model) -> dict[str, Any]:
     link_keys = _keys(model.link_names)
-    document: dict[str, Any] = {"format": FORMAT}
+    utilities = [model.objective.spec(flow) for flow in range(len(model.flow_names))]
+    document: dict[str, Any] = {"format": format_of(model, utilities)}
     if model.unit is not None:
         document["unit"] = model.unit
-    document["links"] = dict(zip(link_keys, _links(model), strict=True))
-    flow_keys = _keys(model.flow_names)
-    document["flows"] = dict(zip(flow_keys, _flows(model, link_keys), strict=True))
+    if model.max_min:
+        document["max_min"] = True
+    link_ends: Iterable[dict[str, Name]] = repeat({})
+    flow_ends = link_ends
+    if (graph := model.any_path) is not None:
+        nodes = node_names(model, graph)
+        document |= {"any_path": True, "nodes": list(nodes)}
+        link_ends = _ends(nodes, graph.tail, graph.head)
+        flow_ends = _ends(nodes, graph.source, graph.target)
+    document["links"] = dict(zip(link_keys, _links(model, iter(link_ends)), strict=True))
+    flows = _flows(model, link_keys, utilities, iter(flow_ends))
+    document["flows"] = dict(zip(_keys(model.flow_names), flows, strict=True))
     if model.layout is not None:
         document["layout"] = describe_layout(model.layout)
     return document
@@ -62,9 +74,14 @@ def _number(value: float) -> float:
     return int(value) if value.is_integer() and 0 < abs(value) < 1e15 else value
 
 
-def _links(model: Model) -> Iterator[Any]:
+def _ends(nodes: Sequence[Name], starts: Ints, ends: Ints) -> Iterator[dict[str, Name]]:
+    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+        yield dict(zip(ENDS, (nodes[start], nodes[end]), strict=True))
+
+
+def _links(model: Model, ends: Iterator[dict[str, Name]]) -> Iterator[Any]:
     for link, capacity in enumerate(model.capacity.tolist()):
-        entry = _named(model.link_names[link])
+        entry = _named(model.link_names[link]) | next(ends)
         if capacity != math.inf:
             entry["capacity"] = _number(capacity)
         if link in model.costs:
@@ -72,23 +89,27 @@ def _links(model: Model) -> Iterator[Any]:
         yield entry["capacity"] if list(entry) == ["capacity"] else entry
 
 
-def _flows(model: Model, link_keys: list[str]) -> Iterator[dict[str, Any]]:
+def _flows(
+    model: Model, link_keys: list[str], utilities: list[Spec], ends: Iterator[dict[str, Name]]
+) -> Iterator[dict[str, Any]]:
     routes = list(_routes(model, link_keys))
     starts = range(len(routes) + 1) if model.path_start is None else model.path_start.tolist()
     # A model may have paths although no flow has more than one.
-    single_paths = model.path_start is not None and len(routes) == len(model.flow_names)
+    lone_paths = model.path_start is not None and len(routes) == len(model.flow_names)
     limits = zip(model.min_rate.tolist(), model.max_rate.tolist(), strict=True)
     for flow, ((start, stop), (low, high)) in enumerate(zip(pairwise(starts), limits, strict=True)):
-        entry = _named(model.flow_names[flow])
-        if stop - start > 1 or single_paths:
+        entry = _named(model.flow_names[flow]) | next(ends)
+        if stop - start > 1 or lone_paths:
             entry["paths"] = routes[start:stop]
         else:
             entry["route"] = routes[start]
-        entry["utility"] = describe_utility(model.objective.spec(flow))
+        entry["utility"] = describe_utility(utilities[flow])
         if low != 0:
             entry["min_rate"] = _number(low)
         if high != math.inf:
             entry["max_rate"] = _number(high)
+        if model.single_path[flow]:
+            entry["single_path"] = True
         yield entry
 
 

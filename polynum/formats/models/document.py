@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,50 +11,91 @@ from polynum.common.arrays import as_floats
 from polynum.common.names import Name, Names, suggestion
 from polynum.common.units import bits_per_second
 from polynum.errors import ModelError
+from polynum.formats.models.any_path import ENDS, fewest_hops, read_graph, require_paths
+from polynum.formats.models.version import check_format
+from polynum.formats.options import Options
 from polynum.formats.text.messages import at, check_keys, quote
 from polynum.formats.text.quantities import Quantities, bare_number
-from polynum.model import Flow, Layout, Link
+from polynum.model import AnyPath, Flow, Layout, Link
 from polynum.model.declarations import to_arrays
 from polynum.program.presolve import PresolvedModel
 from polynum.utilities.kinds import KINDS, Utility
 
-FORMAT = 1
-
-_TOP_KEYS = ("format", "unit", "links", "flows", "layout")
-_LINK_KEYS = ("capacity", "cost", "name")
-_FLOW_KEYS = ("route", "paths", "utility", "min_rate", "max_rate", "name")
+_TOP_KEYS = ("format", "unit", "links", "flows", "layout", "max_min", "any_path", "nodes")
+_LINK_KEYS = ("capacity", "cost", "name", *ENDS)
+_FLOW_KEYS = ("route", "paths", "utility", "min_rate", "max_rate", "single_path", "name", *ENDS)
 _LAYOUT_KEYS = ("labels", "positions", "ends")
 _SIGNATURES = {kind: inspect.signature(utility).parameters for kind, utility in KINDS.items()}
 
 
-def read_document(document: object, unit: str | None = None) -> PresolvedModel:
+def read_document(document: object, options: Options) -> PresolvedModel:
     top = _table(document, "a model file")
-    check_format(top.get("format", FORMAT))
+    check_format(top.get("format", 1))
     check_keys(top, _TOP_KEYS)
     if "flows" not in top:
         raise ModelError("a model file needs 'links' and 'flows', and this has no 'flows'")
-    quantities = Quantities(settle_unit(top.get("unit"), unit))
+    options = replace(options, max_min=_flag(top, "max_min") or options.max_min)
+    quantities = Quantities(settle_unit(top.get("unit"), options.unit))
+    link_entries = _table(top.get("links", {}), "'links'")
+    flow_entries = _table(top["flows"], "'flows'")
+    graph = _graph(top, link_entries, flow_entries)
+    if graph is not None:
+        flow_entries = _with_routes(flow_entries, graph, list(link_entries))
+    default = _default_utility(flow_entries, options)
     links: dict[Name, Link] = {}
     flows: dict[Name, Flow] = {}
     link_names = {}
-    for key, entry in _table(top.get("links", {}), "'links'").items():
+    for key, entry in link_entries.items():
         with at(f"link {quote(key)}"):
             link_names[key] = _new_name(key, entry, links)
             links[link_names[key]] = _link(entry, quantities)
-    for key, entry in _table(top["flows"], "'flows'").items():
+    for key, entry in flow_entries.items():
         with at(f"flow {quote(key)}"):
-            flows[_new_name(key, entry, flows)] = _flow(entry, link_names, quantities)
+            flows[_new_name(key, entry, flows)] = _flow(entry, link_names, quantities, default)
     quantities.warn_if_mixed()
     arrays = to_arrays(links, flows, quantities.unit)
     arrays |= {"link_names": _names(list(links)), "flow_names": _names(list(flows))}
-    return PresolvedModel.assemble(**arrays, layout=read_layout(top.get("layout"), len(links)))
+    arrays["single_path"] = options.single_path or arrays["single_path"]
+    layout = read_layout(top.get("layout"), len(links))
+    model = PresolvedModel.assemble(
+        **arrays, layout=layout, max_min=options.max_min, any_path=graph
+    )
+    require_paths(model)
+    return model
 
 
-def check_format(number: object) -> None:
-    if isinstance(number, bool) or bare_number(number) != FORMAT:
-        raise ModelError(
-            f"the file has format {quote(number)}; this version of polynum reads format {FORMAT}"
-        )
+def _flag(table: dict[str, Any], key: str) -> bool:
+    if not isinstance(value := table.get(key, False), bool):
+        raise ModelError(f"{key} must be true or false, not {quote(value)}")
+    return value
+
+
+def _graph(top: dict[str, Any], links: dict[str, Any], flows: dict[str, Any]) -> AnyPath | None:
+    if _flag(top, "any_path"):
+        return read_graph(top.get("nodes"), links, flows)
+    tables = (entry for entry in (*links.values(), *flows.values()) if isinstance(entry, dict))
+    if "nodes" in top or any(end in table for table in tables for end in ENDS):
+        raise ModelError("the keys 'nodes', 'source' and 'target' go with any_path = true")
+    return None
+
+
+def _with_routes(flows: dict[str, Any], graph: AnyPath, links: list[str]) -> dict[str, Any]:
+    """The flows' entries, with a path to start from for those that state none."""
+    keys = list(flows)
+    free = np.flatnonzero([not entry.keys() & {"route", "paths"} for entry in flows.values()])
+    routes = fewest_hops(graph, free, keys)
+    found = zip(free.tolist(), np.split(routes.indices, routes.indptr[1:-1]), strict=False)
+    return flows | {
+        keys[flow]: flows[keys[flow]] | {"route": [links[link] for link in route.tolist()]}
+        for flow, route in found
+    }
+
+
+def _default_utility(flows: dict[str, Any], options: Options) -> Any:
+    """Rates stand in for utilities only where no flow has one; else a missing one is a slip."""
+    stated = any(isinstance(entry, dict) and "utility" in entry for entry in flows.values())
+    slip = stated and options.purpose != "utilization"
+    return None if slip else options.default_utility(demands=False)
 
 
 def settle_unit(stated: Any, asked: str | None) -> str | None:
@@ -99,10 +141,10 @@ def _link(entry: object, quantities: Quantities) -> Link:
     return Link(_quantity(entry, "capacity", math.inf, quantities), entry.get("cost"))
 
 
-def _flow(entry: object, link_names: dict[str, Name], quantities: Quantities) -> Flow:
+def _flow(entry: object, link_names: dict[str, Name], quantities: Quantities, default: Any) -> Flow:
     table = _table(entry, "a flow")
     check_keys(table, _FLOW_KEYS)
-    paths, utility = table.get("paths"), table.get("utility")
+    paths, utility = table.get("paths"), table.get("utility", default)
     if paths is not None and not isinstance(paths, list):
         raise ModelError(f"paths must be a list of routes, not {quote(paths)}")
     return Flow(
@@ -111,6 +153,7 @@ def _flow(entry: object, link_names: dict[str, Name], quantities: Quantities) ->
         min_rate=_quantity(table, "min_rate", 0.0, quantities),
         max_rate=_quantity(table, "max_rate", math.inf, quantities),
         paths=None if paths is None else [_route(path, link_names) for path in paths],
+        single_path=_flag(table, "single_path"),
     )
 
 

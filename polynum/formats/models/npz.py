@@ -5,6 +5,7 @@ import json
 import math
 import zipfile
 import zlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,18 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from polynum.common.names import Names
+from polynum.common.options import require_count, require_flag
 from polynum.errors import ModelError
 from polynum.formats.models import description, document
+from polynum.formats.models.any_path import require_paths
+from polynum.formats.models.version import check_format, format_of
+from polynum.formats.options import Options
 from polynum.formats.text.limits import MAX_ARCHIVE_BYTES
 from polynum.formats.text.messages import check_keys, quote
 from polynum.formats.text.syntax import parse_json
-from polynum.model import Model
+from polynum.model import AnyPath, Model
 from polynum.program.presolve import PresolvedModel
+from polynum.routing.limits import MAX_FLOWS
 from polynum.utilities.objective import Objective
 
 _Arrays = dict[str, NDArray[Any]]
@@ -27,6 +33,7 @@ _SPARSE = ("data", "indices", "indptr", "shape")
 _ARRAYS = (
     *("format", "header", "routing", *(f"routing_{part}" for part in _SPARSE)),
     *("capacity", "min_rate", "max_rate", "path_start", "utility", "utility_row"),
+    *("single_path", "max_min", "link_ends", "flow_ends", "nodes"),
 )
 _PARAMETER = "parameter_"
 _DAMAGE = (ValueError, EOFError, OSError, RuntimeError, MemoryError, zipfile.BadZipFile, zlib.error)
@@ -39,6 +46,14 @@ def format_npz(model: Model) -> bytes:
     arrays |= {name: getattr(model, name) for name in ("capacity", "min_rate", "max_rate")}
     if model.path_start is not None:
         arrays["path_start"] = model.path_start
+    if model.single_path.any():
+        arrays["single_path"] = model.single_path
+    if model.max_min:
+        arrays["max_min"] = np.array(True)
+    if (graph := model.any_path) is not None:
+        arrays["nodes"] = np.array(graph.nodes)
+        arrays["link_ends"] = np.column_stack([graph.tail, graph.head])
+        arrays["flow_ends"] = np.column_stack([graph.source, graph.target])
     header = {
         "unit": model.unit,
         "links": _describe_names(model.link_names),
@@ -47,7 +62,7 @@ def format_npz(model: Model) -> bytes:
         "costs": [[int(link), cost] for link, cost in model.costs.items()],
         "layout": model.layout and description.describe_layout(model.layout),
     }
-    arrays["format"] = np.array(document.FORMAT)
+    arrays["format"] = np.array(format_of(model, model.objective.sources))
     arrays["header"] = np.frombuffer(json.dumps(header, allow_nan=False).encode(), np.uint8)
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -78,27 +93,45 @@ def _sizes(sources: Any) -> NDArray[np.intp]:
     return np.array([1 if isinstance(source, str) else len(source) for source in sources], np.intp)
 
 
-def read_npz(data: bytes, utility: object, unit: str | None) -> PresolvedModel:
+def read_npz(data: bytes, options: Options) -> PresolvedModel:
     arrays = _unpack(data)
-    document.check_format(arrays["format"].tolist() if "format" in arrays else document.FORMAT)
+    check_format(arrays["format"].tolist() if "format" in arrays else 1)
     check_keys((name for name in arrays if not name.startswith(_PARAMETER)), _ARRAYS)
     header = _header(arrays)
     routing = _routing(arrays)
     path_start = _integers(arrays, "path_start") if "path_start" in arrays else None
     flows = routing.shape[1] if path_start is None else len(path_start) - 1
-    return PresolvedModel.assemble(
+    stated = require_flag("max_min", arrays.get("max_min", np.False_).tolist(), error=ModelError)
+    options = replace(options, max_min=stated or options.max_min)
+    model = PresolvedModel.assemble(
         routing=routing,
         capacity=_required(arrays, "capacity"),
-        objective=_objective(arrays, header, utility, max(flows, 0)),
+        objective=_objective(arrays, header, options, max(flows, 0)),
         link_names=_names(header, "links"),
         flow_names=_names(header, "flows"),
         min_rate=arrays.get("min_rate", 0),
         max_rate=arrays.get("max_rate", math.inf),
         path_start=path_start,
         costs=_costs(header),
-        unit=document.settle_unit(header.get("unit"), unit),
+        unit=document.settle_unit(header.get("unit"), options.unit),
         layout=document.read_layout(header.get("layout"), routing.shape[0]),
+        single_path=options.single_path or arrays.get("single_path", False),
+        max_min=options.max_min,
+        any_path=_graph(arrays),
     )
+    require_paths(model)
+    return model
+
+
+def _graph(arrays: _Arrays) -> AnyPath | None:
+    if not arrays.keys() & {"nodes", "link_ends", "flow_ends"}:
+        return None
+    ends = [_required(arrays, name) for name in ("link_ends", "flow_ends")]
+    if any(pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu" for pairs in ends):
+        raise ModelError("'link_ends' and 'flow_ends' must hold two node numbers in each row")
+    nodes = arrays["nodes"].tolist() if "nodes" in arrays else int(ends[0].max(initial=0)) + 1
+    nodes = require_count("nodes", nodes, 2, MAX_FLOWS, error=ModelError)
+    return AnyPath(nodes, *(column.astype(np.intp) for pairs in ends for column in pairs.T))
 
 
 def _unpack(data: bytes) -> _Arrays:
@@ -174,15 +207,17 @@ def _costs(header: dict[str, Any]) -> dict[int, str]:
     return dict(costs)
 
 
-def _objective(arrays: _Arrays, header: dict[str, Any], given: object, flows: int) -> Objective:
-    if given is not None:
+def _objective(arrays: _Arrays, header: dict[str, Any], options: Options, flows: int) -> Objective:
+    if options.utility is not None:
         if "utility" in arrays or header.get("utilities"):
             raise ModelError("the file has its own utilities, so --utility does not apply")
-        return Objective.from_blocks(given, flows)
+        return Objective.from_blocks(options.utility, flows)
     if "utility" in arrays:
         return Objective.from_blocks(arrays["utility"].tolist(), flows)
     if not header.get("utilities"):
-        raise ModelError('the file has no utilities; give one, such as --utility "log(x)"')
+        if options.lacks_utility(demands=False):
+            raise ModelError('the file has no utilities; give one, such as --utility "log(x)"')
+        return Objective.from_blocks(options.default_utility(demands=False), flows)
     sources = [_source(entry, arrays) for entry in header["utilities"]]
     rows, total = _integers(arrays, "utility_row"), int(_sizes(sources).sum())
     if len(rows) != flows or ((rows < 0) | (rows >= total)).any():

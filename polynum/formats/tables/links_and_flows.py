@@ -1,26 +1,30 @@
-"""A model as two CSV tables: its links and its flows."""
+"""A model as two tables, in CSV or in a workbook: its links and its flows."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
-from polynum.common.units import bits_per_second
+import numpy as np
+
+from polynum.common.arrays import Floats, first
+from polynum.common.names import Names
 from polynum.errors import ModelError
+from polynum.formats.options import Options
+from polynum.formats.tables.grid import Book, Grid
 from polynum.formats.tables.route_cells import RouteReader
-from polynum.formats.tables.sheet import TOTALS, Columns, Sheet, read_sheet
+from polynum.formats.tables.sheet import TOTALS, Columns, Sheet, decimals_of, read_flag, read_sheet
+from polynum.formats.tables.utility_cells import read_utility_cell
 from polynum.formats.text.decimals import Decimals
-from polynum.formats.text.decoding import read_text
-from polynum.formats.text.messages import at, quote, warn
+from polynum.formats.text.messages import at, check_keys, count, quote, warn
 from polynum.formats.text.quantities import Quantities, bare_number
-from polynum.formats.topologies.topology import Options
-from polynum.model import Flow, Link
+from polynum.formats.utility_column import objective_of
 from polynum.program.presolve import PresolvedModel
 
 _LINKS = Columns(
     {"link": ("link name", "link id", "name", "id"), "capacity": (), "cost": ()},
     required=("link", "capacity"),
+    rates=("capacity",),
 )
 _FLOWS = Columns(
     {
@@ -29,136 +33,195 @@ _FLOWS = Columns(
         "utility": (),
         "min_rate": ("minimum rate", "min", "minimum"),
         "max_rate": ("maximum rate", "max", "maximum"),
+        "demand": ("demands",),
+        "single_path": ("unsplittable",),
     },
     required=("flow", "route"),
+    rates=("min_rate", "max_rate", "demand"),
 )
-_NUMBERS = ("capacity", "min_rate", "max_rate")
+_SETTINGS = Columns({"setting": (), "value": ()}, required=("setting", "value"))
 
 
 @dataclass(frozen=True)
 class _Table:
-    path: Path
+    grid: Grid
     kind: str  # "link" or "flow"
     sheet: Sheet
     decimals: Decimals
+    names: list[str]
 
-    def rows(self, *columns: str) -> Iterator[tuple[Any, ...]]:
-        """The line, the name and these cells of each row."""
-        seen: dict[str, int] = {}
-        cells = map(self.sheet.cells, (self.kind, *columns))
-        for line, name, *rest in zip(self.sheet.lines, *cells, strict=True):
-            if not name:
-                advice = "; units go in the heading, as 'capacity (Gbit/s)'" * (not seen)
-                raise ModelError(f"{self.path}: line {line}: the {self.kind} has no name{advice}")
-            if seen.setdefault(name, line) != line:
-                raise ModelError(f"{self.place(line, name)} is already on line {seen[name]}")
-            yield line, name, *rest
+    def place(self, row: int) -> str:
+        line = self.sheet.lines[row]
+        return f"{self.grid.place}: line {line}: {self.kind} {quote(self.names[row])}"
 
-    def place(self, line: int, name: str) -> str:
-        return f"{self.path}: line {line}: {self.kind} {quote(name)}"
+    def each(self, column: str, read: Any) -> list[Any]:
+        """What `read` makes of each cell of the column. Equal cells are read once."""
+        cells, known = self.sheet.cells(column), {}
+        for row, cell in enumerate(cells):
+            if cell not in known:
+                try:
+                    known[cell] = read(cell)
+                except ModelError as error:
+                    raise ModelError(f"{self.place(row)}: {error}") from None
+        return [known[cell] for cell in cells]
 
-    def quantity(self, cell: str, column: str, quantities: Quantities) -> float:
-        text, unit = self.decimals.number(cell), self.sheet.units.get(column)
-        number = bare_number(text)
-        if unit and isinstance(number, float) and math.isfinite(number):
-            text += f" {unit}"
-        return quantities.read(text, column)
+    def rates(self, column: str, quantities: Quantities, empty: float) -> Floats:
+        def read(cell: str) -> float:
+            text = self.decimals.number(cell)
+            return quantities.read(text, column, self.sheet.unit(column)) if cell else empty
+
+        return np.array(self.each(column, read))
 
     def locate(self, message: str) -> str | None:
         """A message of the model about one of these rows, with its file and line in front."""
-        for line, name in self.rows():
+        for line, name in zip(self.sheet.lines, self.names, strict=True):
             if message.removeprefix("the cost of ").startswith(f"{self.kind} {name!r}"):
-                return f"{self.path}: line {line}: {message}"
+                return f"{self.grid.place}: line {line}: {message}"
         return None
 
 
-def read_tables(
-    links_path: Path, flows_path: Path, options: Options, encoding: str | None
-) -> PresolvedModel:
-    link_sheet = _sheet(links_path, "link", _LINKS, encoding)
-    flow_sheet = _sheet(flows_path, "flow", _FLOWS, encoding)
-    tables = (
-        _Table(links_path, "link", link_sheet, _decimals(link_sheet, flow_sheet)),
-        _Table(flows_path, "flow", flow_sheet, _decimals(flow_sheet, link_sheet)),
-    )
-    quantities = Quantities(options.unit or link_sheet.units["capacity"] or None)
-    links = _links(tables[0], quantities, options.default_capacity)
-    flows = _flows(tables[1], quantities, RouteReader(links, tables[1].decimals), options.utility)
-    _drop_total(tables[0], links, flows)
+def read_tables(link_book: Book, flow_book: Book, options: Options) -> PresolvedModel:
+    grids = link_book.grid("links"), flow_book.grid("flows")
+    sheets = _sheet(grids[0], "link", _LINKS), _sheet(grids[1], "flow", _FLOWS)
+    flows = _table(grids[1], "flow", _without_totals(sheets[1], grids[1].name), sheets[0])
+    links = _table(grids[0], "link", _without_total(sheets[0], flows, grids[0].name), sheets[1])
+    quantities = Quantities(options.unit or links.sheet.unit("capacity") or None)
+    costs = _costs(links)
+    capacity = _capacities(links, costs, quantities, options.default_capacity)
+    demand = flows.rates("demand", quantities, math.inf)
+    if (row := first(~(demand >= 0))) is not None:
+        raise ModelError(f"{flows.place(row)}: demand must be zero or more, not {demand[row]:g}")
+    max_rate = np.minimum(flows.rates("max_rate", quantities, math.inf), demand)
+    min_rate = flows.rates("min_rate", quantities, 0.0)
+    max_min = options.max_min or _states_max_min(link_book)
+    utilities = _utilities(flows, replace(options, max_min=max_min))
+    routing, path_start = _routing(flows, links.names)
+    single_path = flows.each("single_path", lambda cell: read_flag(cell, "single_path"))
     quantities.warn_if_mixed()
     try:
-        return PresolvedModel(links, flows, quantities.unit)
+        return PresolvedModel.assemble(
+            routing=routing,
+            capacity=capacity,
+            objective=objective_of(utilities, demand, flows.names),
+            link_names=Names(links.names),
+            flow_names=Names(flows.names),
+            min_rate=min_rate,
+            max_rate=max_rate,
+            path_start=path_start,
+            costs=costs,
+            unit=quantities.unit,
+            single_path=options.single_path or single_path,
+            max_min=max_min,
+        )
     except ModelError as error:
-        located = (table.locate(str(error)) for table in tables)
-        raise ModelError(next(filter(None, located), f"{flows_path}: {error}")) from None
+        located = (table.locate(str(error)) for table in (links, flows))
+        raise ModelError(next(filter(None, located), f"{grids[1].place}: {error}")) from None
 
 
-def _sheet(path: Path, kind: str, columns: Columns, encoding: str | None) -> Sheet:
-    with at(path):
-        sheet = read_sheet(read_text(path, encoding, keep_line_ends=True), columns, path.name)
+def _sheet(grid: Grid, kind: str, columns: Columns) -> Sheet:
+    with at(grid.place):
+        sheet = read_sheet(grid, columns)
         if not sheet.lines:
             raise ModelError(f"the table has no {kind}s below its header")
-        for column in _NUMBERS:
-            if unit := sheet.units.get(column):
-                with at(f"column '{column}'"):
-                    bits_per_second(unit)
     return sheet
 
 
-def _decimals(sheet: Sheet, companion: Sheet) -> Decimals:
+def _table(grid: Grid, kind: str, sheet: Sheet, companion: Sheet) -> _Table:
     def numbers(table: Sheet) -> Iterator[str]:
         if table.separator == sheet.separator:  # else another program saved it
-            yield from (cell for column in _NUMBERS for cell in table.cells(column))
+            yield from (cell for key in (*_LINKS.rates, *_FLOWS.rates) for cell in table.cells(key))
 
-    return Decimals.infer(numbers(sheet), sheet.separator, numbers(companion))
-
-
-def _links(table: _Table, quantities: Quantities, default: object) -> dict[str, Link]:
-    links = {}
-    for line, name, cell, cost in table.rows("capacity", "cost"):
-        with at(table.place(line, name)):
-            if cell:
-                capacity = table.quantity(cell, "capacity", quantities)
-            elif default is not None:
-                capacity = quantities.read(default, "default_capacity")
-            elif cost:
-                capacity = math.inf
-            else:
-                raise ModelError("it has no capacity; write one, or inf, or use --default-capacity")
-            links[name] = Link(capacity, table.decimals.formula(cost) or None)
-    return links
+    decimals = decimals_of(numbers(sheet), sheet.separator, numbers(companion))
+    table, seen = _Table(grid, kind, sheet, decimals, sheet.cells(kind)), dict[str, int]()
+    for row, (line, name) in enumerate(zip(sheet.lines, table.names, strict=True)):
+        if not name:
+            advice = "; units go in the heading, as 'capacity (Gbit/s)'" * (not seen)
+            raise ModelError(f"{grid.place}: line {line}: the {kind} has no name{advice}")
+        if seen.setdefault(name, line) != line:
+            raise ModelError(f"{table.place(row)} is already on line {seen[name]}")
+    return table
 
 
-def _flows(
-    table: _Table, quantities: Quantities, routes: RouteReader, default: object
-) -> dict[str, Flow]:
-    flows = {}
-    for line, name, route, utility, low, high in table.rows("route", "utility", *_NUMBERS[1:]):
-        if not route and not utility and name.lower() in TOTALS:
-            warn(f"{table.path.name}: skipped line {line}, a row of totals")
-            continue
-        with at(table.place(line, name)):
-            if not utility and default is None:
-                raise ModelError("it has no utility; write one in its row, or use --utility")
-            if not route and not high:
-                raise ModelError("it has no route, and no max_rate that would limit it")
-            if not route:
-                warn(f"{table.place(line, name)} has no route, so only max_rate limits it")
-            paths = routes.paths(route)
-            flows[name] = Flow(
-                paths[0] if len(paths) == 1 else None,
-                table.decimals.formula(utility) or default,
-                min_rate=table.quantity(low, "min_rate", quantities) if low else 0.0,
-                max_rate=table.quantity(high, "max_rate", quantities) if high else math.inf,
-                paths=paths if len(paths) > 1 else None,
-            )
-    return flows
+def _without_totals(flows: Sheet, name: str) -> Sheet:
+    cells = zip(*map(flows.cells, ("flow", "route", "utility")), strict=True)
+    totals = [
+        not route and not utility and flow.lower() in TOTALS for flow, route, utility in cells
+    ]
+    return flows.without_totals(totals, name)
 
 
-def _drop_total(table: _Table, links: dict[str, Link], flows: dict[str, Flow]) -> None:
+def _without_total(links: Sheet, flows: _Table, name: str) -> Sheet:
     """A last row called "Total" is a link only if some route crosses it."""
-    name = next(reversed(links))
-    routes = (route for flow in flows.values() for route in flow.paths or [flow.route or ()])
-    if name.lower() in TOTALS and not any(name in route for route in routes):
-        del links[name]
-        warn(f"{table.path.name}: skipped line {table.sheet.lines[-1]}, a row of totals")
+    names = links.cells("link")
+    if (last := names[-1]).lower() not in TOTALS:
+        return links
+    reader = RouteReader(names, flows.decimals)
+    crossed = flows.each("route", lambda cell: any(last in path for path in reader.paths(cell)))
+    return links.without_totals([False] * (len(names) - 1) + [not any(crossed)], name)
+
+
+def _costs(links: _Table) -> dict[int, str]:
+    costs = {
+        row: cost for row, cost in enumerate(links.each("cost", links.decimals.formula)) if cost
+    }
+    constant = [cost for cost in costs.values() if isinstance(bare_number(cost), float)]
+    if any(map(bare_number, constant)):
+        warn(
+            f"{links.grid.name}: the cost of {count(len(constant), 'link')} is a constant, such as"
+            f" {quote(constant[0])}, which lowers the value and changes no rate. A cost is a"
+            " formula in the load x; if this is an IGP metric, rename or remove the column"
+        )
+    return costs
+
+
+def _capacities(
+    links: _Table, costs: dict[int, str], quantities: Quantities, default: object
+) -> Floats:
+    capacity = links.rates("capacity", quantities, math.inf)
+    for row in (row for row, cell in enumerate(links.sheet.cells("capacity")) if not cell):
+        with at(links.place(row)):
+            if default is not None:
+                capacity[row] = quantities.read(default, "default_capacity")
+            elif row not in costs:
+                raise ModelError("it has no capacity; write one, or inf, or use --default-capacity")
+    return capacity
+
+
+def _utilities(flows: _Table, options: Options) -> list[Any]:
+    """Rates stand in for utilities only where no row has one; else an empty cell is a slip."""
+    demands = all(flows.sheet.cells("demand"))
+    may_assume = not any(flows.sheet.cells("utility")) or options.purpose == "utilization"
+
+    def read(cell: str) -> Any:
+        if cell:
+            return read_utility_cell(cell, flows.decimals)
+        default = options.default_utility(demands=demands) if may_assume else options.utility
+        if default is None:
+            raise ModelError("it has no utility; write one in its row, or use --utility")
+        return default
+
+    return flows.each("utility", read)
+
+
+def _routing(flows: _Table, links: list[str]) -> tuple[Any, Any]:
+    """The matrix, and where each flow's paths start if some flow has several."""
+    cells, limits = flows.sheet.cells("route"), map(flows.sheet.cells, ("max_rate", "demand"))
+    for flow, (cell, *limit) in enumerate(zip(cells, *limits, strict=True)):
+        if not cell and not any(limit):
+            raise ModelError(
+                f"{flows.place(flow)}: it has no route, and no max_rate that would limit it"
+            )
+        if not cell:
+            warn(f"{flows.place(flow)} has no route, so only max_rate limits it")
+    routing, starts = RouteReader(links, flows.decimals).matrix(cells, flows.place)
+    return routing, starts if routing.shape[1] > len(cells) else None
+
+
+def _states_max_min(book: Book) -> bool:
+    if not book.has("settings"):
+        return False
+    grid = book.grid("settings")
+    with at(grid.place):
+        sheet = read_sheet(grid, _SETTINGS)
+        check_keys(sheet.cells("setting"), ("max_min",))
+        return any(read_flag(cell, "max_min") for cell in sheet.cells("value"))

@@ -1,86 +1,93 @@
-"""Allocations as CSV: what `solve --output` writes and `audit` reads."""
+"""Read an allocation from a table, in CSV or in a workbook: what `audit` is given."""
 
 import math
 import os
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
-import numpy as np
-
-from polynum.common.files import write_atomically
 from polynum.common.names import Name, suggestion
 from polynum.common.units import as_rate
 from polynum.errors import ModelError
-from polynum.formats.tables.sheet import TOTALS, Columns, Sheet, clean, read_sheet
+from polynum.formats.models.any_path import require_paths
+from polynum.formats.tables.grid import Book
+from polynum.formats.tables.route_cells import RouteReader
+from polynum.formats.tables.sheet import TOTALS, Columns, Sheet, clean, decimals_of, read_sheet
+from polynum.formats.tables.writing_rates import escaped
 from polynum.formats.text.decimals import Decimals
-from polynum.formats.text.decoding import read_text
-from polynum.formats.text.messages import at, count, quote, warn
+from polynum.formats.text.messages import at, count, listed, quote, warn
 from polynum.formats.text.quantities import bare_number
+from polynum.formats.text.source import open_source
 from polynum.model import Model
-from polynum.result import Result
 
-_COLUMNS = Columns(
-    {"flow": ("flow name", "flow id", "name", "id"), "rate": ("rates", "x"), "path_rates": ()},
-    required=("flow", "rate"),
-)
-_FORMULA_START = re.compile(r"[\t\r\n']|\s*[-=+@＝＋－＠]")
-_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^\s|\s$')
+_SPELLINGS = {"flow": ("flow name", "flow id", "name", "id"), "rate": ("rates", "x")}
+_COLUMNS = Columns(_SPELLINGS | {"path_rates": ()}, required=("flow", "rate"))
+_WITH_PATHS = Columns({**_COLUMNS.spellings, "paths": ("path", "route")}, _COLUMNS.required)
 
 Rates = dict[Name, float | list[float]]
-
-
-def write_rates(result: Result, path: str | os.PathLike[str]) -> None:
-    """A row for each flow. A name that a spreadsheet would compute gets an apostrophe."""
-    text = "\n".join(_lines(result)) + "\n"
-    mark = "" if text.isascii() else "\ufeff"  # without it Excel assumes a code page
-    write_atomically(path, (mark + text).encode(errors="backslashreplace"))
-
-
-def _lines(result: Result) -> Iterator[str]:
-    if result.rates is None or result.path_rates is None:
-        raise ModelError(f"there are no rates to write: the status is {result.status}")
-    multipath = len(result.model.split_flows) > 0
-    yield "flow,rate,path_rates" if multipath else "flow,rate"
-    for name, rate in zip(result.rates, np.asarray(result.rates).tolist(), strict=True):
-        cell = _escaped(name)
-        if not cell or _NEEDS_QUOTES.search(cell):
-            cell = '"' + cell.replace('"', '""') + '"'
-        by_path = "," + " ".join(map(repr, result.path_rates[name])) if multipath else ""
-        yield f"{cell},{rate!r}{by_path}"
-
-
-def _escaped(name: Name) -> str:
-    text = str(name)
-    return "'" + text if _FORMULA_START.match(text) else text
+_Model = TypeVar("_Model", bound=Model)
 
 
 def read_rates(path: str | os.PathLike[str], model: Model, encoding: str | None = None) -> Rates:
     """Each flow's rate by name, or the list of its paths' rates where the file has these."""
+    return read_allocation(path, model, encoding)[1]
+
+
+def read_allocation(
+    path: str | os.PathLike[str], model: _Model, encoding: str | None = None
+) -> tuple[_Model, Rates]:
+    """The model and the rates. If flows may take any path, it gets those that the table names."""
     with at(path):
-        text = read_text(Path(path), encoding, keep_line_ends=True)
-        return _rates(read_sheet(text, _COLUMNS, Path(path).name), model)
+        grid = Book(open_source(Path(path), encoding, table=True)).grid("rates", "flows")
+    with at(grid.place):
+        sheet = read_sheet(grid, _COLUMNS if model.any_path is None else _WITH_PATHS)
+        rows = _rows_of_flows(sheet, model)
+        if "paths" in sheet.raw:
+            model = _on_paths(model, sheet, rows)
+        return model, _rates(sheet, model, rows)
 
 
-def _rates(sheet: Sheet, model: Model) -> Rates:
-    totals, by_path = sheet.cells("rate"), sheet.cells("path_rates")
-    decimals, flows = Decimals.infer(totals, sheet.separator), _FlowFinder(model)
-    rates: Rates = {}
-    unknown = []
-    for line, cell, total, parts in zip(
-        sheet.lines, sheet.raw["flow"], totals, by_path, strict=True
-    ):
+def _rows_of_flows(sheet: Sheet, model: Model) -> dict[Name, int]:
+    flows, rows, unknown = _FlowFinder(model), {}, []
+    for row, (line, cell) in enumerate(zip(sheet.lines, sheet.raw["flow"], strict=True)):
         if flows.matches(cell):
             with at(f"line {line}: flow {quote(cell)}"):
-                name = flows.take(cell)
-                cells = map(decimals.number, (total, *parts.split()))
-                rate, *split = (_rate(text, sheet.units["rate"], model) for text in cells)
-                rates[name] = _rate_or_split(model, name, rate, split)
+                rows[flows.take(cell)] = row
         elif clean(cell).lower() in TOTALS:
             warn(f"skipped line {line} of the rates, a row of totals")
         else:
             unknown.append((line, cell))
-    _check_names(unknown, [name for name in model.flow_names if name not in rates])
+    _check_names(unknown, [name for name in model.flow_names if name not in rows])
+    return rows
+
+
+def _on_paths(model: _Model, sheet: Sheet, rows: dict[Name, int]) -> _Model:
+    links = [clean(str(name)) for name in model.link_names]
+    order, cells = [rows[name] for name in model.flow_names], sheet.cells("paths")
+    marked = not any(link.startswith("'") for link in links) or bool(sheet.separator)
+    routing, starts = RouteReader(links, Decimals(None, ",")).matrix(
+        (cells[row].removeprefix("'" * marked) for row in order),
+        lambda flow: f"line {sheet.lines[order[flow]]}: flow {quote(model.flow_names[flow])}",
+    )
+    kept = ("capacity", "objective", "link_names", "flow_names", "min_rate", "max_rate", "costs")
+    kept_too = ("unit", "layout", "max_min", "any_path")
+    fields = {name: getattr(model, name) for name in kept + kept_too}
+    routed = model.assemble(routing=routing, path_start=starts, **fields)
+    require_paths(routed)
+    return routed
+
+
+def _rates(sheet: Sheet, model: Model, rows: dict[Name, int]) -> Rates:
+    totals, by_path, unit = sheet.cells("rate"), sheet.cells("path_rates"), sheet.unit("rate")
+    decimals = decimals_of(totals, sheet.separator)
+    # Without its paths, a split over those that some solve found means nothing.
+    split_known = model.any_path is None or "paths" in sheet.raw
+    rates: Rates = {}
+    for name, row in rows.items():
+        with at(f"line {sheet.lines[row]}: flow {quote(sheet.raw['flow'][row])}"):
+            cells = map(decimals.number, (totals[row], *by_path[row].split() * split_known))
+            rate, *split = (_rate(text, unit, model) for text in cells)
+            rates[name] = _rate_or_split(model, name, rate, split)
     return rates
 
 
@@ -96,18 +103,14 @@ def _rate(text: str, unit: str, model: Model) -> float:
 def _check_names(unknown: list[tuple[int, str]], missing: list[Name]) -> None:
     problems = []
     if unknown:
-        listed = _listed([f"{quote(cell)} (line {line})" for line, cell in unknown])
+        shown = listed([f"{quote(cell)} (line {line})" for line, cell in unknown])
         hint = suggestion(unknown[0][1], missing) if len(unknown) == 1 else ""
-        problems.append(f"{count(len(unknown), 'unknown flow')}: {listed}{hint}")
+        problems.append(f"{count(len(unknown), 'unknown flow')}: {shown}{hint}")
     if missing:
-        listed = _listed([quote(name) for name in missing])
-        problems.insert(0, f"the rate is missing for {count(len(missing), 'flow')}: {listed}")
+        shown = listed([quote(name) for name in missing])
+        problems.insert(0, f"the rate is missing for {count(len(missing), 'flow')}: {shown}")
     if problems:
         raise ModelError("; ".join(problems))
-
-
-def _listed(items: list[str], most: int = 20) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if items[most:] else "")
 
 
 def _rate_or_split(
@@ -134,7 +137,7 @@ class _FlowFinder:
     def __init__(self, model: Model) -> None:
         self._names = model.flow_names
         self._taken: set[Name] = set()
-        self._spellings: list[dict[str, list[Name]]] = [self._by(_escaped)]
+        self._spellings: list[dict[str, list[Name]]] = [self._by(escaped)]
 
     def _by(self, spelling: Callable[[Name], str]) -> dict[str, list[Name]]:
         names: dict[str, list[Name]] = {}

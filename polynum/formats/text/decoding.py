@@ -1,4 +1,4 @@
-"""The one place where a file becomes text: size, encoding and line ends."""
+"""The one place where a file becomes text: its size and its encoding."""
 
 import codecs
 import re
@@ -15,8 +15,8 @@ _MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BINARY = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive; unpack it, or save a workbook as .xlsx",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
 }
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]+)[\"']")
@@ -38,12 +38,12 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def read_text(path: Path, encoding: str | None = None, *, keep_line_ends: bool = False) -> str:
-    """The file's text. `encoding` applies where the bytes are not marked and are not UTF-8."""
-    text = _decode(read_bytes(path), encoding, path.name).lstrip("\ufeff").rstrip("\x1a\0")
+def as_text(data: bytes, encoding: str | None, name: str) -> str:
+    """A file's text. `encoding` applies where the bytes are not marked and are not UTF-8."""
+    text = _decode(data, encoding, name).lstrip("\ufeff").rstrip("\x1a\0")
     if not text or text.isspace():
         raise ModelError("the file is empty")
-    return text if keep_line_ends else text.replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def _decode(data: bytes, encoding: str | None, name: str) -> str:

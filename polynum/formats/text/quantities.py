@@ -2,14 +2,36 @@
 
 import math
 import re
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
 
-from polynum.common.units import DEFAULT_UNIT, as_rate, bits_per_second
+import numpy as np
+
+from polynum.common.arrays import Floats, exact
+from polynum.common.units import DEFAULT_UNIT, as_rate, bits_per_second, spelled_out
 from polynum.errors import ModelError
 from polynum.formats.text.messages import quote, warn
 
 _BARE = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf|infinity|nan)")
+_DIGITS = re.compile(r"[-+0-9.eE]*")
 _LONGEST = 1000
 _UNLIMITED = ("unlimited", "∞")
+_IN_BRACKETS = re.compile(r"([^(\[]*)[(\[](?:in )?([^)\]]*)[)\]]")
+_AS_SUFFIX = re.compile(
+    r"(?:|(.*?)(?: in)?[ .,/-]*)([kmgt]i?(?:bps|b/s|bits?(?:/s|ps)?)|\bbps|\bbit/s)",
+    re.IGNORECASE,
+)
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """The two parts of "capacity (Gbit/s)", "capacity_gbps" or "Capacity in Gbps"."""
+    if match := _IN_BRACKETS.fullmatch(heading):
+        return match[1].strip(), spelled_out(match[2].strip())
+    if len(heading) < 100 and (match := _AS_SUFFIX.fullmatch(heading.replace("_", " "))):
+        unit = match[2].lower() if heading.isupper() else match[2]
+        return (match[1] or "").strip(), spelled_out(unit)
+    return heading, ""
 
 
 def bare_number(value: object) -> object:
@@ -33,14 +55,37 @@ class Quantities:
         self._stated = unit
         self._any_with_unit = self._any_bare = False
 
-    def read(self, value: object, what: str) -> float:
+    def read(self, value: object, what: str, unit: str = "") -> float:
+        """`unit` is that of a bare number, where a heading or the format states one."""
         value = bare_number(value)
+        if unit and not isinstance(value, str):
+            number = as_rate(value, None, what)
+            value = f"{number!r} {unit}" if math.isfinite(number) else number
         rate = as_rate(value, self._stated, what)
         if isinstance(value, str):
             self._any_with_unit = True
         elif 0 < abs(rate) < math.inf:
             self._any_bare = True
         return rate
+
+    def read_all(
+        self, values: Sequence[Any] | Floats, noun: str, unit: str, place: Callable[[int], str]
+    ) -> Floats:
+        """As `read`, for a column. None is no limit."""
+        numbers = _plain_numbers(values)
+        if numbers is None:
+            numbers = np.full(len(values), math.inf)
+            for row, value in enumerate(values):
+                try:
+                    numbers[row] = math.inf if value is None else self.read(value, noun, unit)
+                except ModelError as error:
+                    raise ModelError(f"{place(row)}: {error}") from None
+            return numbers
+        if not unit:
+            self._any_bare |= bool(numbers.any())
+            return numbers
+        self._any_with_unit = True
+        return _scaled(numbers, bits_per_second(unit) / bits_per_second(self.unit or DEFAULT_UNIT))
 
     @property
     def unit(self) -> str | None:
@@ -49,3 +94,27 @@ class Quantities:
     def warn_if_mixed(self) -> None:
         if self._stated is None and self._any_with_unit and self._any_bare:
             warn(f"no unit is stated, so numbers without one are taken as {DEFAULT_UNIT}")
+
+
+def _plain_numbers(values: Sequence[Any] | Floats) -> Floats | None:
+    """The column, if it holds finite numbers and nothing else."""
+    if not isinstance(values, np.ndarray):
+        kinds = set(map(type, values))
+        if not (kinds <= {int, float} or (kinds == {str} and _DIGITS.fullmatch("".join(values)))):
+            return None
+    try:
+        numbers = np.array(values, float)
+    except (ValueError, OverflowError):
+        return None
+    return numbers if (np.abs(numbers) < 1e290).all() else None
+
+
+def _scaled(numbers: Floats, ratio: Fraction) -> Floats:
+    """Rounded once, from the decimals as written: 1.1 Gbit/s is 1100 Mbit/s to the last bit."""
+    if ratio == 1:
+        return numbers
+    power = round(math.log10(ratio))
+    if ratio != Fraction(10) ** power:
+        return np.array([float(exact(number) * ratio) for number in numbers.tolist()])
+    parts = (repr(number).partition("e") for number in numbers.tolist())
+    return np.array([float(f"{digits}e{int(shift or 0) + power}") for digits, _, shift in parts])

@@ -117,4 +117,4 @@ def _toml(value: Any) -> str:
         return f"{{ {', '.join(_pairs(value))} }}" if value else "{}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
-    return repr(value)
+    return _json(value) if isinstance(value, bool) else repr(value)

@@ -1,21 +1,36 @@
-"""SNDlib networks (Orlowski, Pióro, Tomaszewski and Wessäly), native and XML."""
+"""SNDlib networks (Orlowski, Pióro, Tomaszewski and Wessäly), native and XML.
+
+A network file does not say which of SNDlib's link models it is for. This is BIDIRECTED: a link has
+its capacity in each direction, and a demand runs from its source to its target.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from polynum.errors import ModelError
 from polynum.formats.text.messages import quote, warn
 from polynum.formats.text.xml_tree import Element
-from polynum.formats.topologies.topology import Demand, Topology
+from polynum.formats.topologies.topology import Demands, Topology, Walk
 
 _UNITS = {f"{prefix.upper()}BITPERSEC": f"{prefix}bit/s" for prefix in ("", "k", "M", "G", "T")}
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
 _NAME = r"([^\s()]++)"
 _ENDS = rf"{_NAME} \( {_NAME} {_NAME} \)"
-_NODE = re.compile(rf"{_NAME}(?: \( (?:{_NAME} (?:, )?{_NAME} )?\))?")
-_LINK = re.compile(rf"{_ENDS} {_NAME}(?: {_NAME}){{3}}(?: \([^()]*\))?")
-_DEMAND = re.compile(rf"{_ENDS} {_NAME} {_NAME} {_NAME}")
+_NODE = re.compile(rf"{_NAME}(?: \( (?:{_NAME} (?:, )?{_NAME} )?\)(?: \( \)){{0,2}})?")
+_LINK = re.compile(rf"{_ENDS} {_NAME} {_NAME} {_NAME} {_NAME}(?: \([^()]*\))?(?: \( \))*")
+_DEMAND = re.compile(rf"{_ENDS} {_NAME} {_NAME} {_NAME}(?: \( \))*")
+
+
+class _Demand(NamedTuple):
+    source: int
+    target: int
+    value: str
+    place: str
+    paths: list[Walk]
 
 
 @dataclass
@@ -24,27 +39,33 @@ class _Network:
 
     unit: str = ""
     topology: Topology = field(default_factory=Topology)
-    links: dict[str, tuple[int, int]] = field(default_factory=dict)
-    demands: dict[str, Demand] = field(default_factory=dict)
+    links: dict[str, int] = field(default_factory=dict)
+    demands: dict[str, _Demand] = field(default_factory=dict)
 
     def set_unit(self, name: str | None) -> None:
         self.unit = _UNITS.get((name or "").upper(), "")
         if name and not self.unit:
             warn(f"the unit {quote(name)} is not a bit rate; numbers are taken as they stand")
 
-    def add_link(self, name: str, ends: tuple[str, str], installed: str | None, place: str) -> None:
+    def add_link(
+        self, name: str, ends: tuple[str, str], installed: str | None, cost: str | None, place: str
+    ) -> None:
         if name in self.links:
             raise ModelError(f"{place}: there are two links named {quote(name)}")
-        absent = installed is None or _number(installed, place) == 0
+        absent = installed is None or _number(installed, "capacity", place) == 0
         capacity = None if absent else f"{installed} {self.unit}"
-        self.topology.add_edge(ends, {"capacity": capacity}, place)
-        self.links[name] = self.topology.edges[-1].source, self.topology.edges[-1].target
+        self.links[name] = len(self.topology.edges)
+        self.topology.add_edge(ends, {"capacity": capacity, "routing_cost": cost}, place)
 
-    def add_demand(self, name: str, ends: tuple[str, str], value: str, place: str) -> None:
+    def add_demand(
+        self, name: str, ends: tuple[str, str], routing_unit: str, value: str, place: str
+    ) -> None:
         if name in self.demands:
             raise ModelError(f"{place}: there are two demands named {quote(name)}")
         source, target = (self.topology.find(key, place) for key in ends)
-        self.demands[name] = Demand(source, target, f"{value} {self.unit}", place, name)
+        if (size := _number(routing_unit, "routing unit", place)) != 1:
+            value = f"{size * _number(value, 'demand', place):.15g}"
+        self.demands[name] = _Demand(source, target, value, place, [])
 
     def add_path(self, name: str, links: Sequence[str], place: str) -> None:
         if name not in self.demands:
@@ -52,34 +73,40 @@ class _Network:
         for link in links:
             if link not in self.links:
                 raise ModelError(f"{place}: there is no link {quote(link)}")
-        demand, steps = self.demands[name], [self.links[link] for link in links]
-        nodes = _walk(demand, steps) or _walk(demand, steps[::-1])
-        if not nodes:
+        demand, edges = self.demands[name], [self.links[link] for link in links]
+        walk = self._walk(demand, edges)
+        if walk is None and (walk := self._walk(demand, edges[::-1])) is None:
             raise ModelError(f"{place}: the path does not join the ends of demand {quote(name)}")
-        if nodes not in demand.paths:  # paths over parallel links are one path here
-            self.demands[name] = replace(demand, paths=(*demand.paths, nodes))
+        demand.paths.append(walk)
+
+    def _walk(self, demand: _Demand, edges: Sequence[int]) -> Walk | None:
+        """These undirected edges, if they lead from the demand's source to its target."""
+        steps, node = [], demand.source
+        for number in edges:
+            edge = self.topology.edges[number]
+            if node not in (edge.source, edge.target):
+                return None
+            if edge.source != edge.target:
+                steps.append((number, node))
+                node = edge.target if node == edge.source else edge.source
+        return tuple(steps) if node == demand.target else None
 
     def finish(self) -> Topology:
-        self.topology.demands = list(self.demands.values()) or None
+        if self.demands:
+            sources, targets, values, places, paths = zip(*self.demands.values(), strict=True)
+            self.topology.demands = Demands(
+                *(np.array(sources), np.array(targets), values, places.__getitem__, self.unit),
+                names=list(self.demands),
+                paths=paths if any(paths) else None,
+            )
         return self.topology
 
 
-def _walk(demand: Demand, steps: Sequence[tuple[int, int]]) -> tuple[int, ...] | None:
-    """The nodes along undirected links, if these lead from the demand's source to its target."""
-    nodes = [demand.source]
-    for one, other in steps:
-        if nodes[-1] not in (one, other):
-            return None
-        if one != other:
-            nodes.append(other if nodes[-1] == one else one)
-    return tuple(nodes) if nodes[-1] == demand.target else None
-
-
-def _number(text: str, place: str) -> float:
+def _number(text: str, what: str, place: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise ModelError(f"{place}: the capacity {quote(text)} is not a number") from None
+        raise ModelError(f"{place}: the {what} {quote(text)} is not a number") from None
 
 
 def read_sndlib_xml(root: Element) -> Topology:
@@ -90,10 +117,12 @@ def read_sndlib_xml(root: Element) -> Topology:
         network.topology.add_node(node.required_attribute("id"), position, node.place)
     for link in root.find_all("networkStructure", "links", "link"):
         installed = link.find_text("preInstalledModule", "capacity")
-        network.add_link(link.required_attribute("id"), _ends(link), installed, link.place)
+        name, cost = link.required_attribute("id"), link.find_text("routingCost")
+        network.add_link(name, _ends(link), installed, cost, link.place)
     for demand in root.find_all("demands", "demand"):
         name = demand.required_attribute("id")
-        network.add_demand(name, _ends(demand), demand.required_text("demandValue"), demand.place)
+        size, value = demand.find_text("routingUnit") or "1", demand.required_text("demandValue")
+        network.add_demand(name, _ends(demand), size, value, demand.place)
         for path in demand.find_all("admissiblePaths", "admissiblePath"):
             network.add_path(name, [link.text for link in path.find_all("linkId")], path.place)
     return network.finish()
@@ -117,10 +146,10 @@ def read_sndlib_native(text: str) -> Topology:
         network.topology.add_node(node[1], position, place)
     shape = "name ( source target ) capacity cost routing_cost setup_cost ( modules )"
     for place, link in _entries(sections, "LINKS", _LINK, shape):
-        network.add_link(link[1], (link[2], link[3]), link[4], place)
+        network.add_link(link[1], (link[2], link[3]), link[4], link[6], place)
     shape = "name ( source target ) routing_unit value max_path_length"
     for place, demand in _entries(sections, "DEMANDS", _DEMAND, shape):
-        network.add_demand(demand[1], (demand[2], demand[3]), demand[5], place)
+        network.add_demand(demand[1], (demand[2], demand[3]), demand[4], demand[5], place)
     for name, links, place in _paths(sections.get("ADMISSIBLE_PATHS", [])):
         network.add_path(name, links, place)
     return network.finish()

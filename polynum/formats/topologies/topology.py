@@ -1,23 +1,18 @@
 """A network as a file states it, before capacities are settled and flows are routed."""
 
 import math
-from collections.abc import Hashable, Mapping
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
+from polynum.common.arrays import Floats, Ints
 from polynum.errors import ModelError
 from polynum.formats.text.messages import quote
+from polynum.formats.text.quantities import name_and_unit
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("long", "lat"), ("x", "y"))
-
-
-class Options(NamedTuple):
-    """What a file leaves to its user."""
-
-    utility: object = None
-    default_capacity: object = None
-    unit: str | None = None
-    paths: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,25 +29,53 @@ class Edge:
     capacity: object  # as written: a number, text with a unit, or None
     one_way: bool
     place: str
+    attributes: Mapping[str, Any]  # by their names in lower case
 
 
-@dataclass(frozen=True, slots=True)
-class Demand:
-    source: int
-    target: int
-    value: object  # as written; None leaves the rate without a cap
-    place: str
-    name: str | None = None
-    paths: tuple[tuple[int, ...], ...] = ()  # admissible paths, as nodes
-    utility: object = None
+Walk = tuple[tuple[int, int], ...]  # a path: each edge's number, and the node at which it starts
+
+
+@dataclass(frozen=True)
+class Demands:
+    """Columns with an entry for each demand."""
+
+    sources: Ints
+    targets: Ints
+    values: Sequence[Any] | Floats  # as written; None leaves the rate without a cap
+    place: Callable[[int], str]
+    unit: str = ""  # of bare numbers
+    names: Sequence[str | None] | None = None
+    utilities: Sequence[Any] | None = None
+    paths: Sequence[Sequence[Walk]] | None = None  # the admissible ones
+    tabular: bool = False  # from a table, whose author may have had another unit in mind
 
 
 @dataclass
 class Topology:
     nodes: list[Node] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
-    demands: list[Demand] | None = None  # None stands for every pair of connected nodes
+    demands: Demands | None = None  # None stands for every pair of connected nodes
     index: dict[Hashable, int] = field(default_factory=dict)
+    lists_nodes: bool = True  # an edge list does not, so its nodes have no order
+    unit: str | None = None  # the model's, unless the user names another
+    weight: str | None = None  # the attribute that the format routes by
+    metric: str = "weight"  # the attribute that the user may expect it to route by
+
+    @property
+    def proper_edges(self) -> list[Edge]:
+        return [edge for edge in self.edges if edge.source != edge.target]
+
+    def labels(self) -> tuple[str, ...]:
+        """The nodes' labels, with the id added to those that repeat."""
+        labels = [_without_arrow(node.label) for node in self.nodes]
+        uses = Counter(labels)
+        labels = [
+            _without_arrow(f"{label}#{node.key}") if uses[label] > 1 else label
+            for label, node in zip(labels, self.nodes, strict=True)
+        ]
+        if len(set(labels)) < len(labels):
+            labels = [f"{label}#{position}" for position, label in enumerate(labels)]
+        return tuple(labels)
 
     def add_node(self, key: Hashable, attributes: Mapping[Any, Any], place: str) -> None:
         if key in self.index:
@@ -72,7 +95,8 @@ class Topology:
         one_way: bool = False,
     ) -> None:
         source, target = (self.find(key, place) for key in ends)
-        self.edges.append(Edge(source, target, _capacity(_folded(attributes)), one_way, place))
+        capacity = _capacity(attributes)
+        self.edges.append(Edge(source, target, capacity, one_way, place, _folded(attributes)))
 
     def find(self, key: Hashable, place: str) -> int:
         if key not in self.index:
@@ -84,14 +108,26 @@ def _folded(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(key).strip().lower(): value for key, value in attributes.items()}
 
 
-def _capacity(attributes: Mapping[str, Any]) -> object:
-    speed, capacity = attributes.get("linkspeedraw"), attributes.get("capacity")
-    if not _is_blank(speed) and _number(speed) != 0:  # a speed of zero was never measured
+def _without_arrow(label: str) -> str:
+    """The arrow joins two labels in the name of a link or flow."""
+    return re.sub("->+", "-", label)
+
+
+def _capacity(attributes: Mapping[Any, Any]) -> object:
+    speed = _folded(attributes).get("linkspeedraw")
+    if not is_blank(speed) and _number(speed) != 0:  # a speed of zero was never measured
         return f"{speed} bit/s"
-    return None if _is_blank(capacity) else capacity
+    given = []
+    for key, value in attributes.items():
+        if "capacity" in str(key).lower() and not is_blank(value):
+            name, unit = name_and_unit(str(key).strip())
+            if name.lower() == "capacity":
+                given.append((unit, value))
+    unit, value = min(given, key=lambda entry: bool(entry[0]), default=("", None))
+    return f"{value} {unit}" if unit and math.isfinite(_number(value)) else value
 
 
-def _is_blank(value: object) -> bool:
+def is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and not value.strip())
 
 

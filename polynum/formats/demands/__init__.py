@@ -1,0 +1,1 @@
+"""Traffic between the nodes of a topology: matrices and lists, matched by name."""
