@@ -4,6 +4,7 @@
 
 The paper has no upper ends, and keeps s = c - R f. With s as a variable of its own the method needs
 no strictly feasible start, which signed rows may not have, and an inexact step does no harm.
+The last rows may be equalities. They have no s, and their prices are free to take either sign.
 """
 
 from functools import cached_property
@@ -12,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from polynum.common.arrays import EPS, Floats, dot
-from polynum.concave.linear_systems import LinearSolver
+from polynum.concave.linear_systems import LinearSolver, SingularError
 from polynum.program.segments import Segments
 
 _NOISE = 8 * EPS
 _REACH, _DECREASE, _BACKTRACK, _MAX_BACKTRACKS = 0.99, 0.01, 0.5, 12
 _INEXACTNESS = 0.1  # the error of a linear solve, as a share of a centred row's slack
+_FIRMNESS = 1e-9  # the ease of an equality, in its own units; with none, dependent ones drift
 
 
 class Step(NamedTuple):
@@ -25,16 +27,30 @@ class Step(NamedTuple):
 
     slacks: Floats
     multipliers: Floats
+    free: Floats  # the prices of the equalities
     drag: Floats  # the slope of the proximal term after a full step
 
 
 class Iterate:
-    """Positive slacks and multipliers, with how far they are from the conditions."""
+    """Positive slacks and multipliers, with how far they are from the conditions.
 
-    def __init__(self, segments: Segments, slacks: Floats, multipliers: Floats) -> None:
+    A condition counts as met within the share `noise` of its terms.
+    """
+
+    def __init__(
+        self,
+        segments: Segments,
+        slacks: Floats,
+        multipliers: Floats,
+        free: Floats,
+        noise: float = _NOISE,
+    ) -> None:
+        self.noise = noise
         self.segments, self.slacks, self.multipliers = segments, slacks, multipliers
-        self.spare, self.fill, self.headroom = self._parts(slacks)
-        self.prices, self.floor_price, self.cap_price = self._parts(multipliers)
+        self.free, self._unequal = free, len(segments.room) - len(free)
+        spare, self.fill, self.headroom = self._parts(slacks)
+        prices, self.floor_price, self.cap_price = self._parts(multipliers)
+        self.spare, self.prices = np.append(spare, 0 * free), np.append(prices, free)
         self.products = slacks * multipliers
         near_top = self.headroom < self.fill
         self.rates = segments.inside(
@@ -46,30 +62,51 @@ class Iterate:
         charge, load = segments.charge(self.prices), segments.load(self.fill)
         gross_charge, self.gross_load = charge, load
         if not segments.program.packing:
-            gross_charge = segments.by_segment(segments.absolute.T @ self.prices)
-            self.gross_load = segments.absolute @ segments.by_column(self.fill)
+            gross_charge = segments.gross_charge(np.abs(self.prices))
+            self.gross_load = segments.gross_load(self.fill)
         self.own_price_size = np.abs(self.slope) + self.bend * np.abs(self.rates)
         self.price_size = self.own_price_size + gross_charge + self.floor_price + self.cap_price
-        self.surplus = _denoised(
-            self.slope - charge + self.floor_price - self.cap_price, self.price_size
-        )
-        self.shortage = _denoised(load + self.spare - segments.room, self.gross_load + self.spare)
+        surplus = self.slope - charge + self.floor_price - self.cap_price
+        self.surplus = _denoised(surplus, noise * self.price_size)
+        shortage = load + self.spare - segments.room
+        self.shortage = _denoised(shortage, noise * (self.gross_load + self.spare))
+        # What a row's shortage weighs: its price, which for an equality may happen to be zero.
+        self.weights = self.prices
+        if len(free):
+            self.weights = np.append(prices, np.abs(free) + 1e-3 * self._worth_of_equalities())
+
+    def _worth_of_equalities(self) -> Floats:
+        """The utility at stake in each one's flows, per unit of its load."""
+        segments, load = self.segments, self.gross_load[self._unequal :]
+        stakes = segments.by_column(self.fill * self.price_size)
+        entries = segments.absolute.indptr[self._unequal :]
+        own = stakes[segments.absolute.indices[entries[0] :]]
+        return np.asarray(np.add.reduceat(own, entries[:-1] - entries[0]) / (load + 1e-300))
 
     @staticmethod
-    def start(segments: Segments) -> "Iterate":
+    def start(segments: Segments, equalities: int) -> "Iterate":
         """Fair shares, with multipliers that centre them and meet the first condition."""
         fill = segments.fair_share()
-        gross = segments.absolute @ segments.by_column(fill) + np.abs(segments.room)
+        gross = segments.gross_load(fill) + np.abs(segments.room)
         spare = segments.room - segments.load(fill)
         spare = np.where(spare > 1e-9 * gross, spare, np.abs(spare) + 0.1 * gross)
         slope = segments.objective.slope(segments.inside(segments.left + fill))
-        level = float(np.abs(fill * slope).mean()) or segments.program.scale
+        # A utility that is sated at its fair share has no slope there, and still much at stake.
+        value = segments.objective.value
+        gains = np.nan_to_num(value(segments.left + fill) - value(segments.left), posinf=0.0)
+        level = float(np.maximum(np.abs(fill * slope), gains).mean()) or segments.program.scale
         prices, headroom = level / spare, segments.width - fill
+        unequal = len(prices) - equalities
+        prices[unequal:] = 0.0
         surplus = slope - segments.charge(prices) + level / fill - level / headroom
         floor_price = level / fill + np.maximum(-surplus, 0.0)
         cap_price = level / headroom + np.maximum(surplus, 0.0)
-        slacks = np.concatenate([spare, fill, headroom])
-        return Iterate(segments, slacks, np.concatenate([prices, floor_price, cap_price]))
+        slacks = np.concatenate([spare[:unequal], fill, headroom])
+        multipliers = np.concatenate([prices[:unequal], floor_price, cap_price])
+        return Iterate(segments, slacks, multipliers, prices[unequal:])
+
+    def coarser(self, noise: float) -> "Iterate":
+        return Iterate(self.segments, self.slacks, self.multipliers, self.free, noise)
 
     @cached_property
     def surrogate_gap(self) -> float:
@@ -78,18 +115,18 @@ class Iterate:
     @cached_property
     def infeasibility(self) -> float:
         """What the first and last conditions lack, in units of utility."""
-        return dot(np.abs(self.surplus), self.fill) + dot(np.abs(self.shortage), self.prices)
+        return dot(np.abs(self.surplus), self.fill) + dot(np.abs(self.shortage), self.weights)
 
     @property
     def gap_estimate(self) -> float:
         return self.surrogate_gap + self.infeasibility
 
-    def residual(self, target: float, weights: "Iterate", drag: Floats | float = 0.0) -> float:
+    def residual(self, target: float, units: "Iterate", drag: Floats | float = 0.0) -> float:
         """The norm of r_t for 1/t = target, with each entry in units of the target."""
         parts = (
             self.products - target,
-            (self.surplus - drag) * weights.fill,
-            self.shortage * weights.prices,
+            _denoised(self.surplus - drag, self.noise * self.price_size) * units.fill,
+            self.shortage * units.weights,
         )
         scaled = np.concatenate(parts) / target
         return float(np.sqrt(dot(scaled, scaled)))
@@ -114,16 +151,38 @@ class Iterate:
         least_bend = damping * self.price_size / (self.fill + 1e-3 * segments.width)
         proximal = np.maximum(least_bend - bend, 0.0)
         give = 1 / (bend + proximal + floor_stiffness + cap_stiffness)
-        ease = self.spare / self.prices
+        ease, rows = self._ease(), self._unequal
         free_move = give * (self.surplus + floor_pull - cap_pull)
-        # The shortage shrinks no faster than 1/t, or the prices of an equality would diverge.
-        rhs = segments.load(free_move) + (1 - target / level) * self.shortage + ease * row_pull
-        rise = solver.solve(segments.by_column(give), ease, rhs, _INEXACTNESS * level / self.prices)
+        # The shortage shrinks no faster than 1/t, or prices diverge where no point has slack.
+        rhs = segments.load(free_move) + (1 - target / level) * self.shortage
+        rhs[:rows] += ease[:rows] * row_pull
+        allowance = np.maximum(_INEXACTNESS * level / self.weights, _NOISE * self.gross_load)
+        rise = solver.solve(segments.by_column(give), ease, rhs, allowance)
         move = free_move - give * segments.charge(rise)
-        slacks = np.concatenate([ease * (row_pull - rise), move, -move])
+        slacks = np.concatenate([ease[:rows] * (row_pull - rise[:rows]), move, -move])
         multipliers = pull - stiffness * slacks
-        multipliers[: len(rise)] = rise
-        return Step(slacks, multipliers, proximal * move)
+        multipliers[:rows] = rise[:rows]
+        return Step(slacks, multipliers, rise[rows:], proximal * move)
+
+    def _ease(self) -> Floats:
+        rows = self._unequal
+        return np.append(self.spare[:rows], _FIRMNESS * self.gross_load[rows:]) / self.weights
+
+    def balanced(self, solver: LinearSolver) -> Floats:
+        """The nearest fill that leaves no shortage, each part moving in proportion to its size.
+
+        It spares the ledger a linear program, where rows have both signs.
+        """
+        segments, fill = self.segments, self.fill
+        give = np.minimum(fill, self.headroom) ** 2
+        ease = self.spare**2 + 1e-20 * self.gross_load**2 + 1e-300
+        shortage = segments.load(fill) + self.spare - segments.room
+        try:
+            rise = solver.solve(segments.by_column(give), ease, shortage, EPS * self.gross_load)
+        except SingularError:
+            return fill
+        moved = fill - give * segments.charge(rise)
+        return moved if ((moved >= -fill) & (moved <= 2 * segments.width)).all() else fill
 
     def search(self, step: Step, target: float, *, frozen: bool) -> tuple["Iterate", float] | None:
         """Backtrack from near the boundary until the residual falls.
@@ -134,7 +193,9 @@ class Iterate:
         length, before = _REACH / max(-rates.min(), _REACH), self.residual(target, self)
         for _ in range(_MAX_BACKTRACKS * (1 + frozen)):
             slacks = self.slacks + length * step.slacks
-            trial = Iterate(self.segments, slacks, self.multipliers + length * step.multipliers)
+            multipliers = self.multipliers + length * step.multipliers
+            free = self.free + length * step.free
+            trial = Iterate(self.segments, slacks, multipliers, free, self.noise)
             after = trial.residual(target, self if frozen else trial, length * step.drag)
             if after <= (1 - _DECREASE * length) * before:
                 return trial, length
@@ -147,9 +208,9 @@ class Iterate:
         The gap cannot see a flow whose utility is dwarfed by the others'. This does.
         """
         segments = self.segments
-        reach = segments.absolute @ segments.by_column(segments.width)
+        reach = segments.gross_load(segments.width)
         idle = self.prices * self.spare / (self.gross_load + self.spare + 1e-3 * reach)
-        error = segments.by_segment(segments.absolute.T @ idle) + np.abs(self.surplus)
+        error = segments.gross_charge(idle) + np.abs(self.surplus)
         error += (self.floor_price * self.fill + self.cap_price * self.headroom) / segments.width
         is_flow = segments.column < len(segments.program.network.flow_names)
         valued = self.own_price_size > 0
@@ -158,10 +219,10 @@ class Iterate:
         return float((error[valued] / self.price_size[valued]).max(initial=0.0))
 
     def _parts(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        rows, count = len(self.segments.room), len(self.segments.width)
+        rows, count = self._unequal, len(self.segments.width)
         return values[:rows], values[rows : rows + count], values[rows + count :]
 
 
-def _denoised(residual: Floats, size: Floats) -> Floats:
-    """Zero for what is only rounding, which no step could remove."""
-    return np.where(np.abs(residual) <= _NOISE * size, 0.0, residual)
+def _denoised(residual: Floats, noise: Floats) -> Floats:
+    """Less what is only rounding, which no step could remove."""
+    return residual - np.minimum(np.maximum(residual, -noise), noise)

@@ -35,9 +35,19 @@ class _Answer(NamedTuple):
 
 @dataclass(frozen=True)
 class Conic(Method):
-    """`backend` is "cvxpy" or "picos", and `solver` one of its installed solvers.
+    """A concave model handed to a conic solver, through cvxpy or picos.
 
     While the gap stays open, the model is scaled anew around the last answer and solved again.
+
+    Args:
+        backend: `"cvxpy"` or `"picos"`.
+        solver: The name of a solver that the back end has installed. By default cvxpy uses
+            Clarabel, and picos CVXOPT or QICS.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1]], [3], pn.Log([1, 2]))
+        >>> np.asarray(problem.solve(pn.Conic(solver="clarabel")).rates).round(3)
+        array([1., 2.])
     """
 
     backend: str = "cvxpy"

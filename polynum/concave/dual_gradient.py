@@ -23,10 +23,23 @@ _WORTHWHILE = 0.01  # of what one step promises, as the gain of a whole epoch
 
 @dataclass(frozen=True)
 class DualGradient(Method):
-    """Projected gradient steps on the link prices, or subgradient steps where the dual has kinks.
+    """The distributed algorithm: each link moves its price by a step times its overload.
 
-    `step_size` fixes the rule's own number: the constant or first step, or δ of the modified
-    Polyak rule. `optimum` is the dual's least value, for Polyak's rule. Unset, they are estimated.
+    It takes any utilities on given routes. Where they are not concave its gap may stay open.
+
+    Args:
+        step: The rule for step t: `"backtracking"`, `"constant"`, `"diminishing"` (β/√t),
+            `"harmonic"` (β/t), `"polyak"` or `"modified-polyak"`.
+        step_size: The rule's own number: the constant or first step, β, or δ of the modified
+            Polyak rule. If unset it is estimated, and adapted as the prices move.
+        optimum: The dual function's least value, for Polyak's rule. If unset it is estimated.
+        max_iterations: The most steps to take.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1]], [3], pn.Log([1, 2]))
+        >>> result = problem.solve(pn.DualGradient("harmonic", step_size=1.0))
+        >>> round(result.prices[0], 2)
+        1.0
     """
 
     step: str = "backtracking"

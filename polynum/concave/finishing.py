@@ -1,5 +1,8 @@
 """How the classical methods begin from an earlier result, and when they have done enough."""
 
+import math
+
+from polynum.program.stationarity import ACCURACY
 from polynum.result import Stop
 from polynum.run import Run
 
@@ -9,6 +12,16 @@ _SMALL = 20_000  # entries and columns of a program on which extra steps cost ne
 
 def is_small(run: Run) -> bool:
     return bool(run.program.matrix.nnz + len(run.program.lower) <= _SMALL)
+
+
+def rate_accuracy(run: Run) -> float:
+    """How exact each flow's own rate must be. A looser gap than the default asks for less."""
+    return max(ACCURACY, math.sqrt(run.gap))
+
+
+def is_settled(run: Run) -> bool:
+    """Whether the ledger finds each rate right on its own scale, if the gap asks for that."""
+    return rate_accuracy(run) > ACCURACY or not len(run.unsettled())
 
 
 def offer_start(run: Run) -> None:

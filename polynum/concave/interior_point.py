@@ -4,25 +4,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polynum.common.arrays import Floats
 from polynum.common.options import require_choice, require_count
 from polynum.concave.central_path import Iterate
-from polynum.concave.finishing import Finish, offer_start
+from polynum.concave.equalities import Equalities
+from polynum.concave.finishing import is_settled, is_small, offer_start, rate_accuracy
 from polynum.concave.linear_systems import Direct, LinearSolver, SingularError, choose_solver
 from polynum.program.segments import Segments
 from polynum.result import Stop
 from polynum.run import Method, Run
 
-_EXTRA_STEPS, _PATIENCE = 80, 4
+_PATIENCE = 4  # slow steps, for digits that are a bonus
+_LONG_PATIENCE = 25  # and for rates that are still wrong
+_COARSE = 1e-9  # the share of a condition's terms that then counts as noise
 _ATTEMPTS = 4  # a secant step, then Newton steps with ever more damping
 _LEAST_DAMPING, _CG_DAMPING = 1e-10, 3e-3
-_ROUNDING = 1e-22  # an estimate of the gap this far below the value can gain nothing more
 
 
 @dataclass(frozen=True)
 class InteriorPoint(Method):
-    """Newton steps on the modified optimality conditions, as t grows.
+    """The primal-dual interior-point method of Zymnis, Trichakis, Boyd and O'Neill.
 
-    `linear_solver` is "direct", "pcg", or "auto": direct wherever a factor is cheap.
+    It takes Newton steps on rates and prices together, and needs a few tens of them on any concave
+    model. Two opposite links, which state an equality, count as one row.
+
+    Args:
+        linear_solver: `"direct"` factors each step's matrix, `"pcg"` uses conjugate gradients,
+            and `"auto"` factors wherever that is cheap. A factor that would outlast the time
+            limit gives way to conjugate gradients.
+        max_iterations: The most steps to take.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1]], [3], pn.Log([1, 2]))
+        >>> np.asarray(problem.solve(pn.InteriorPoint("pcg")).rates).round(3)
+        array([1., 2.])
     """
 
     linear_solver: str = "auto"
@@ -39,48 +54,94 @@ class InteriorPoint(Method):
     def solve(self, run: Run) -> Stop:
         run.program.require_concave(f"method {self.name!r}")
         offer_start(run)
-        segments = Segments(run.program)
+        equalities = Equalities(run.program)
+        segments = Segments(run.program, equalities.rows)
         if not len(segments.width):
             run.offer_rates(run.program.lower)
             run.offer_prices(np.zeros(len(run.program.limit)))
             run.record()
             return Stop.CONVERGED
-        solver = choose_solver(segments.matrix, self.linear_solver, lambda: not run.seconds_left)
-        follower, finish = _Follower(Iterate.start(segments), solver), Finish(run, _EXTRA_STEPS)
-        for _ in range(self.max_iterations):
-            iterate = follower.iterate
-            _offer(run, iterate)
-            if stop := finish.halt(run.closed and follower.settled(max(run.gap**2, 1e-13))):
-                return stop
-            exhausted = iterate.gap_estimate < _ROUNDING * run.divisor(run.value)
-            if (exhausted and run.incumbent and not run.closed) or not follower.advance():
-                run.offer_rates(segments.point(iterate.fill))
-                return Stop.SOLVER_FAILURE
-        return Stop.ITERATION_LIMIT
+        solver = choose_solver(segments.matrix, self.linear_solver, lambda: run.seconds_left)
+        if self.linear_solver == "direct" and not isinstance(solver, Direct):
+            run.notes.append("A factor would outlast the time limit, so these are CG steps.")
+        start = Iterate.start(segments, int(np.isin(segments.rows, equalities.kept).sum()))
+        follower = _Follower(start, solver)
+        proposals = _Proposals(run, follower, equalities)
+        try:
+            for _ in range(self.max_iterations):
+                if proposals.finished():
+                    return Stop.CONVERGED
+                if not run.seconds_left:
+                    return Stop.TIME_LIMIT
+                stuck = follower.slow_steps > _LONG_PATIENCE and proposals.near
+                if stuck or proposals.rejected > _LONG_PATIENCE:
+                    return Stop.SOLVER_FAILURE
+                if follower.slow and run.closed:
+                    # The last digits of dear flows must not hold up the first of cheap ones.
+                    follower.iterate = follower.iterate.coarser(_COARSE)
+                if not follower.advance():
+                    return Stop.SOLVER_FAILURE
+            return Stop.ITERATION_LIMIT
+        finally:
+            proposals.offer()
 
 
-def _offer(run: Run, iterate: Iterate) -> None:
-    segments = iterate.segments
-    run.offer_prices(segments.row_prices(iterate.prices), prefer=True)
-    # Repairing signed rows takes a linear program, so it waits until the point is worth it.
-    cheap = not run.model.signed or (iterate.shortage <= iterate.spare).all()
-    if cheap or run.incumbent is None or iterate.gap_estimate <= 1e3 * run.tolerance:
-        run.offer_rates(segments.point(iterate.fill), prefer=True)
-    run.record(residual=iterate.gap_estimate)
+class _Proposals:
+    """Hands iterates to the ledger, and says when the gap is closed and each rate is right."""
+
+    def __init__(self, run: Run, follower: "_Follower", equalities: Equalities) -> None:
+        self._run, self._follower, self._equalities = run, follower, equalities
+        self._needed, self._small = rate_accuracy(run) ** 2, is_small(run)
+        # The error is a product of two shares, of which either may be the one that is off.
+        # Steps on a small model cost next to nothing, so it goes on to about machine precision.
+        self._wanted = min(max(run.gap**2, 1e-13), self._needed) if self._small else self._needed
+        self._offered: Iterate | None = None
+        self._first_estimate = follower.iterate.gap_estimate
+        self.rejected = 0  # iterates that seemed exact, and that the ledger found wanting
+        self.near = False  # whether the iterate's own estimate says that the gap is closed
+
+    def finished(self) -> bool:
+        run, follower = self._run, self._follower
+        iterate = follower.iterate
+        worth = np.abs(iterate.slope) @ iterate.fill + iterate.weights @ iterate.gross_load
+        worth += run.gap * self._first_estimate  # for an optimum at which nothing is sent
+        self.near = run.closed or iterate.gap_estimate <= run.gap * worth
+        error = iterate.local_error() if self.near else np.inf
+        ready = error <= (self._needed if follower.slow else self._wanted)
+        # With signed rows an offer may take a linear program, so it waits until it is worth one.
+        if ready or not run.model.signed or follower.slow_steps % 10 == 9:
+            self.offer()
+        elif not self._small:
+            run.offer_prices(self._prices(), prefer=True)
+        run.record(residual=iterate.gap_estimate)
+        self.rejected += error <= self._wanted
+        return ready and run.closed and is_settled(run)
+
+    def offer(self) -> None:
+        run, iterate = self._run, self._follower.iterate
+        if self._offered is not iterate:
+            self._offered = iterate
+            fill = iterate.balanced(self._follower.solver) if run.model.signed else iterate.fill
+            run.adopt(iterate.segments.point(fill), self._prices())
+
+    def _prices(self) -> Floats:
+        iterate = self._follower.iterate
+        return self._equalities.split(iterate.segments.rows, iterate.prices)
 
 
 class _Follower:
     """The iterate, and what the last step says about how bold the next may be."""
 
     def __init__(self, iterate: Iterate, solver: LinearSolver) -> None:
-        self.iterate, self._solver, self._length = iterate, solver, 0.5
-        self._exact, self._slow_steps = isinstance(solver, Direct), 0
+        self.iterate, self.solver, self._length = iterate, solver, 0.5
+        self._exact, self.slow_steps = isinstance(solver, Direct), 0
         self._damping = _LEAST_DAMPING if self._exact else _CG_DAMPING
+        self._mark = iterate.gap_estimate  # at the last time that it halved
 
-    def settled(self, accuracy: float) -> bool:
-        """Whether every rate is exact, or the linear solves no longer allow quick progress."""
-        slow = self._slow_steps >= _PATIENCE or not self._solver.converged
-        return slow or self.iterate.local_error() <= accuracy
+    @property
+    def slow(self) -> bool:
+        """Whether the linear solves no longer allow quick progress."""
+        return self.slow_steps >= _PATIENCE or not self.solver.converged
 
     def advance(self) -> bool:
         """Update t, find a direction and search along it. False if no step helps."""
@@ -89,13 +150,14 @@ class _Follower:
             bend = iterate.bend if attempt else iterate.secant_bend()
             damping = self._damping * 1e3 ** max(attempt - 1, 0)
             try:
-                step = iterate.direction(target, bend, self._solver, damping)
+                step = iterate.direction(target, bend, self.solver, damping)
             except SingularError:
                 continue
             if moved := iterate.search(step, target, frozen=attempt > 0):
                 self.iterate, self._length = moved
-                quick = self.iterate.gap_estimate < 0.5 * iterate.gap_estimate
-                self._slow_steps = 0 if quick else self._slow_steps + 1
+                self.slow_steps += 1
+                if self.iterate.gap_estimate < 0.5 * self._mark:
+                    self._mark, self.slow_steps = self.iterate.gap_estimate, 0
                 self._adapt_damping()
                 return True
         return False
@@ -109,7 +171,7 @@ class _Follower:
 
     def _adapt_damping(self) -> None:
         """CG needs the proximal term where utilities are linear, but it holds the rates back."""
-        if not self._solver.converged:
+        if not self.solver.converged:
             self._damping = min(4 * self._damping, 0.1)
         elif self.iterate.infeasibility > 0.5 * self.iterate.surrogate_gap and self._length > 0.5:
             self._damping = max(self._damping / 3, _LEAST_DAMPING)

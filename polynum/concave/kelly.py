@@ -28,7 +28,18 @@ _LEAST_BID = 1e-13  # of all bids; a user who is priced out keeps this much, so 
 
 @dataclass(frozen=True)
 class Kelly(Method):
-    """Rounds of user problems and network problems. The result has each flow's `payments`."""
+    """Kelly's decomposition: users bid, and the network shares in proportion to the bids.
+
+    The result's `payments` hold what each flow pays for its rate.
+
+    Args:
+        max_iterations: The most rounds of bidding.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1]], [3], pn.Log([1, 2]))
+        >>> np.asarray(problem.solve(pn.Kelly()).payments).round(3)
+        array([1., 2.])
+    """
 
     max_iterations: int = 1000
 

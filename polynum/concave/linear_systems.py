@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Floats, Sparse, dot
+from polynum.common.arrays import Bools, Floats, Sparse, dot
 
 Solve: TypeAlias = Callable[[Floats], Floats]
 
@@ -21,7 +21,8 @@ _ALWAYS_DENSE, _LARGEST_DENSE = 500, 12_000  # sides of a matrix
 _LARGEST_SWITCH, _CANCELLATION = 5000, 1e13
 _SPARSE_PENALTY = 15  # dense operations that take the time of a sparse one
 _AFFORDABLE = 2e9  # dense operations in one factor
-_DENSE_ENTRIES = 250_000  # up to here, dense products beat sparse ones
+_DENSE_ENTRIES = 50_000  # up to here, dense products beat sparse ones however few the entries
+_OPERATIONS_PER_SECOND = 5e9  # a slow machine's, to judge whether a factor fits a time limit
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-6, 1e-3)  # shares of the diagonal
 _REFINEMENTS = 3
 _MAX_CG_STEPS = 1000
@@ -39,11 +40,15 @@ class Direct:
 
     def __init__(self, matrix: Sparse) -> None:
         rows, columns = matrix.shape
-        self.matrix = matrix.toarray() if rows * columns <= _DENSE_ENTRIES else matrix
-        self.squares = self.matrix**2
+        dense = rows * columns <= max(_DENSE_ENTRIES, min(10 * matrix.nnz, 5 * _DENSE_ENTRIES))
+        self.matrix = matrix.toarray() if dense else matrix
+        self.squares, self._transposed = self.matrix**2, self.matrix.T
+        self._disjoint = np.zeros(rows, bool) if dense else disjoint_rows(matrix)
+        self._coupled = rows = rows - int(self._disjoint.sum())
         side = rows if rows <= _ALWAYS_DENSE else min(rows, columns)
         self._factor = self._by_rows if side == rows else self._by_columns
-        self.operations = side**3 / 3
+        lengths = np.bincount(matrix.indices) if side == rows else np.diff(matrix.indptr)
+        self.operations = side**3 / 3 + _SPARSE_PENALTY * float(np.sum(lengths**2.0))
         if side > _ALWAYS_DENSE:
             sparse = _SPARSE_PENALTY * _sparse_operations(matrix)
             if sparse < self.operations or side > _LARGEST_DENSE:
@@ -56,7 +61,7 @@ class Direct:
         diagonal = self.squares @ give + ease
         # Near an optimum the rates' side loses the digits that linear utilities need.
         cancels = self._factor == self._by_columns and (diagonal > _CANCELLATION * ease).any()
-        if cancels and len(rhs) <= _LARGEST_SWITCH:
+        if cancels and self._coupled <= _LARGEST_SWITCH:
             self._factor = self._by_rows
         for shift in _SHIFTS:
             shifted = ease + shift * diagonal
@@ -77,17 +82,19 @@ class Direct:
         goal = 1e-2 * size
         for _ in range(_REFINEMENTS):
             trial = best + inverse(error)
-            error = rhs - self.matrix @ (give * (self.matrix.T @ trial)) - ease * trial
+            error = rhs - self.matrix @ (give * (self._transposed @ trial)) - ease * trial
             if not (left := np.abs(weight * error).max()) < size:
                 break
             best, size = trial, left
         return best if size <= goal else None
 
     def _by_rows(self, give: Floats, ease: Floats) -> Solve:
-        return _cholesky(self.matrix, give, ease)
+        if self._disjoint.any():
+            return eliminating(self.matrix, self._disjoint, give, ease, _cholesky)
+        return _cholesky(_gram(self.matrix, give), ease)
 
     def _by_columns(self, give: Floats, ease: Floats) -> Solve:
-        inverse = _cholesky(self.matrix.T, 1 / ease, 1 / np.maximum(give, 1e-300))
+        inverse = _cholesky(_gram(self.matrix.T, 1 / ease), 1 / np.maximum(give, 1e-300))
         return lambda rhs: (rhs - self.matrix @ inverse(self.matrix.T @ (rhs / ease))) / ease
 
     def _sparse(self, give: Floats, ease: Floats) -> Solve:
@@ -147,26 +154,74 @@ class ConjugateGradients:
 LinearSolver: TypeAlias = Direct | ConjugateGradients
 
 
-def choose_solver(matrix: Sparse, kind: str, expired: Callable[[], bool]) -> LinearSolver:
-    """The solver of this kind. "auto" is direct wherever a factor is cheap."""
+def choose_solver(matrix: Sparse, kind: str, seconds_left: Callable[[], float]) -> LinearSolver:
+    """The solver of this kind. "auto" is direct wherever a factor is cheap.
+
+    Nothing can interrupt a factorization, so one that would outlast the time limit is not begun.
+    """
     if kind != "pcg":
         direct = Direct(matrix)
-        if kind == "direct" or direct.operations <= _AFFORDABLE + 2e3 * matrix.nnz:
+        in_time = direct.operations <= _AFFORDABLE + _OPERATIONS_PER_SECOND * seconds_left()
+        if in_time and (kind == "direct" or direct.operations <= _AFFORDABLE + 2e3 * matrix.nnz):
             return direct
-    return ConjugateGradients(matrix, expired)
+    return ConjugateGradients(matrix, lambda: not seconds_left())
 
 
-def _cholesky(matrix: Sparse, weights: Floats, diagonal: Floats) -> Solve:
-    """The inverse of matrix diag(weights) matrixᵀ + diag(diagonal)."""
-    from scipy.linalg import cho_factor, cho_solve
+def disjoint_rows(matrix: Sparse) -> Bools:
+    """Rows of which no two share a column, such as those that sum each flow's paths.
 
+    They are the rows that are the shortest in every column of theirs.
+    """
+    lengths = np.diff(matrix.indptr)
+    rank = np.repeat(np.argsort(np.argsort(lengths, kind="stable")), lengths)
+    least = np.full(matrix.shape[1], len(lengths))
+    np.minimum.at(least, matrix.indices, rank)
+    beaten = np.repeat(np.arange(len(lengths)), lengths)[least[matrix.indices] < rank]
+    return np.asarray(np.bincount(beaten, minlength=len(lengths)) == 0)
+
+
+def eliminating(
+    matrix: Sparse,
+    disjoint: Bools,
+    give: Floats,
+    ease: Floats,
+    factor: Callable[[Floats, Floats], Solve],
+) -> Solve:
+    """The inverse of A D Aᵀ + E, with a dense factor of only the rows that are not `disjoint`."""
+    others, apart = matrix[~disjoint], matrix[disjoint]
+    weighted = others @ sp.diags_array(give)
+    diagonal = apart.power(2) @ give + ease[disjoint]
+    coupling = weighted @ apart.T
+    reduced, back = coupling @ sp.diags_array(1 / diagonal), coupling.T
+    inverse = factor((weighted @ others.T - reduced @ back).toarray(), ease[~disjoint])
+
+    def solve(rhs: Floats) -> Floats:
+        solution = np.empty(len(rhs))
+        solution[~disjoint] = inverse(rhs[~disjoint] - reduced @ rhs[disjoint])
+        solution[disjoint] = (rhs[disjoint] - back @ solution[~disjoint]) / diagonal
+        return solution
+
+    return solve
+
+
+def _gram(matrix: Sparse, weights: Floats) -> Floats:
+    """matrix diag(weights) matrixᵀ, dense."""
     if sp.issparse(matrix):
-        square = (matrix @ sp.diags_array(weights) @ matrix.T).toarray()
-    else:
-        square = (matrix * weights) @ matrix.T
-    square[np.diag_indices_from(square)] += diagonal
-    factor = cho_factor(square, overwrite_a=True, check_finite=False)
-    return lambda rhs: cho_solve(factor, rhs, check_finite=False)
+        return np.asarray((matrix @ sp.diags_array(weights) @ matrix.T).toarray())
+    return np.asarray((matrix * weights) @ matrix.T)
+
+
+def _cholesky(square: Floats, diagonal: Floats) -> Solve:
+    """The inverse of square + diag(diagonal). It overwrites `square`."""
+    from scipy.linalg.lapack import dpotrf, dpotrs
+
+    if not len(diagonal):
+        return lambda rhs: rhs
+    np.fill_diagonal(square, square.diagonal() + diagonal)
+    factor, failed = dpotrf(square.T, overwrite_a=True, clean=False)
+    if failed:
+        raise ValueError("not positive definite")
+    return lambda rhs: dpotrs(factor, rhs)[0]
 
 
 def _sparse_operations(matrix: Sparse) -> float:

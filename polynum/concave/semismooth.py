@@ -27,10 +27,26 @@ _SMALLEST_BARRIER = 1e-15
 
 @dataclass(frozen=True)
 class Semismooth(Method):
-    """Algorithm 1, or with `barrier` algorithm 2. The constants are the paper's, by its names.
+    """The semismooth Newton methods of Bai and Raghunathan, with the paper's constants.
 
-    `mu` is the first barrier parameter, which the paper leaves open. With `scaled=False` prices
-    and slacks are in the model's own units, and the start is the paper's.
+    Args:
+        barrier: Use their algorithm 2, which also takes linear stretches, and not algorithm 1.
+        sigma: The share of the predicted decrease that a step must reach.
+        rho: The factor by which a failed step is shortened.
+        omega: A reset multiplies the prices λ by min(omega, ‖λ‖^(1 + eta)).
+        eta: See `omega`.
+        tau: The shortest step.
+        max_resets: The most resets in one solve of the equations.
+        epsilon: The residual that a small model reaches, besides its gap.
+        mu: The first barrier parameter, which the paper leaves open.
+        scaled: Give each link's price and slack units of their own. If false they are in the
+            model's units, and the start is the paper's.
+        max_iterations: The most steps to take.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1]], [3], pn.Log([1, 2]))
+        >>> np.asarray(problem.solve(pn.Semismooth(barrier=True)).rates).round(3)
+        array([1., 2.])
     """
 
     barrier: bool = False
@@ -87,7 +103,7 @@ class _Steps:
         self._options, self._run, self._segments = options, run, segments
         self._sigma = options.sigma
         self._solver: LinearSolver = choose_solver(
-            segments.matrix, "auto", lambda: not run.seconds_left
+            segments.matrix, "auto", lambda: run.seconds_left
         )
 
     def iterates(self) -> Iterator[tuple[Equations, Point]]:

@@ -1,4 +1,4 @@
-"""The five step sizes of the dual gradient projection method."""
+"""The step sizes of the dual gradient projection method."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from polynum.concave.complementarity import Units
 from polynum.concave.responder import Reply
 from polynum.program.segments import Segments
 
-STEP_RULES = ("backtracking", "constant", "diminishing", "polyak", "modified-polyak")
+STEP_RULES = ("backtracking", "constant", "diminishing", "harmonic", "polyak", "modified-polyak")
 
 _EPOCH, _DEPTH, _RAVINE_TRIALS = 20, 1e-7, 50
 _SAMPLES = np.linspace(0, 1, 33)
@@ -83,6 +83,8 @@ class StepRule:
     def _step(self, reply: Reply, best: float, value: float) -> float:
         if self._name == "diminishing":
             return self.boldness * self._size / math.sqrt(self._count)
+        if self._name == "harmonic":  # Fazel and Chiang's β/t
+            return self.boldness * self._size / self._count
         if self._name == "modified-polyak":
             return (reply.value - best + self.boldness * self._delta) / reply.squared_gradient
         if self._name != "polyak":

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polynum.common.arrays import Bools, Floats, Ints
+from polynum.common.arrays import Bools, Floats, Ints, Sparse
 from polynum.program.kinks import find_kinks
 from polynum.program.program import Program
 
@@ -58,7 +58,18 @@ class Segments:
         return np.asarray(self.matrix @ self.by_column(fill))
 
     def charge(self, prices: Floats) -> Floats:
-        return self.by_segment(self.matrix.T @ prices)
+        return self.by_segment(self._transposed[0] @ prices)
+
+    def gross_charge(self, prices: Floats) -> Floats:
+        """The charge as if every use were positive."""
+        return self.by_segment(self._transposed[1] @ prices)
+
+    def gross_load(self, fill: Floats) -> Floats:
+        return np.asarray(self.absolute @ self.by_column(fill))
+
+    @cached_property
+    def _transposed(self) -> tuple[Sparse, Sparse]:
+        return self.matrix.T, self.absolute.T
 
     def inside(self, rates: Floats) -> Floats:
         """The nearest rates at which derivatives are finite and belong to their segments."""

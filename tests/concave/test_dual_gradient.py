@@ -28,6 +28,7 @@ def test_each_rule_on_routing_and_kinks(step, name, expected):
         (pn.DualGradient("constant"), lambda k, q, g: 0.25),
         (pn.DualGradient("constant", step_size=0.7), lambda k, q, g: 0.7),
         (pn.DualGradient("diminishing", step_size=0.7), lambda k, q, g: 0.7 / np.sqrt(k)),
+        (pn.DualGradient("harmonic", 0.7, max_iterations=5), lambda k, q, g: 0.7 / k),
         (pn.DualGradient("polyak", optimum=-1.9), lambda k, q, g: (q + 1.9) / (g @ g)),
         (pn.DualGradient("modified-polyak", step_size=0.01), lambda k, q, g: 0.01 / (g @ g)),
     ],
@@ -65,6 +66,13 @@ def test_a_nonconcave_model_keeps_overloading_and_its_gap_stays_open(name, expec
     assert max(step.overload for step in result.history[-20:]) > 0.05
     assert "branch-and-bound" in result.message
     assert_feasible(result.model, result)
+
+
+def test_harmonic_steps_reach_the_dual_optimum_of_a_nonconcave_model(expected):
+    problem = case("example-4")
+    result = problem.solve(pn.DualGradient("harmonic", step_size=1.0, max_iterations=600))
+    assert result.bound == pytest.approx(problem.solve("lagrange").bound, rel=1e-2)
+    assert result.value <= expected["example-4"]["value"] + 1e-9 < result.bound
 
 
 def test_links_swamped_at_zero_prices_do_not_throw_the_steps_off():

@@ -95,6 +95,6 @@ def test_each_factor_and_cg_solve_the_system(matrix):
 
 
 def test_auto_factors_a_ring_with_dense_lines_but_not_a_random_network():
-    assert isinstance(choose_solver(ring_with_dense_lines(5000), "auto", bool), Direct)
+    assert isinstance(choose_solver(ring_with_dense_lines(5000), "auto", lambda: np.inf), Direct)
     random = families.zymnis(5000).routing
-    assert isinstance(choose_solver(random, "auto", bool), ConjugateGradients)
+    assert isinstance(choose_solver(random, "auto", lambda: np.inf), ConjugateGradients)

@@ -115,6 +115,15 @@ class CompiledRows(Rows):
         return [work(*own), *(part.result() for part in pending)]
 
 
+def build() -> None:
+    """Compile every kernel, or load it from the disk."""
+    every, numbers = np.arange(2), np.ones(2)
+    rows = CompiledRows.of(sp.csr_array(np.eye(2)), ones=True).take(every)
+    for product in (rows.loads, rows.charges, rows.least):
+        product(numbers)
+    rows.gram(every, numbers)
+
+
 def _cores() -> int:
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(available or 1, _MAX_THREADS)

@@ -15,15 +15,15 @@ _LEAST_SOFTNESS = 1e-5  # a smaller ρ would turn the prices' rounding into erro
 
 
 class Descent:
-    """The running state. With `polish` it takes the care that machine precision needs."""
+    """The running state. When `careful` it sees past rounding, to flows that others dwarf."""
 
-    def __init__(self, dual: Dual, prices: Floats | None, rates: Floats | None, polish: bool):
-        self.dual, self.polish, self._system = dual, polish, System(dual)
+    def __init__(self, dual: Dual, system: System, prices: Floats | None, rates: Floats | None):
+        self.dual, self._system, self.careful = dual, system, False
         warm = prices is not None and rates is not None
         if prices is None or rates is None:
             prices, rates = cold_start(dual)
         else:
-            prices = prices[dual.index]
+            prices = dual.equalities.netted(prices)[dual.index]
         charges = dual.rows.charges(prices)
         dual.center, dual.rho = rates, proximal_weights(dual.program, rates, charges)
         self._softness = np.full(len(rates), 0.05 if warm else 1.0)  # ρ over its natural size
@@ -37,15 +37,13 @@ class Descent:
         self.point = dual.at(prices, charges)
 
     def error(self) -> float:
-        """How far a polished point is from optimal, in units of what rounding allows."""
+        """The worst imbalance of a row, or proximal pull on a column, each on its own scale."""
         dual, point = self.dual, self.point
-        if not self.polish:
-            return 0.0
         if dual.rho is None:
-            return dual.residual(point) / 1e-14
+            return dual.residual(point)
         pull = np.abs(dual.rho * (point.rates - dual.center))
         size = np.abs(point.charges) + dual.rho / self._softness * np.abs(point.rates)
-        return max(dual.residual(point), float((pull / (size + 1e-300)).max())) / 1e-12
+        return max(dual.residual(point), float((pull / (size + 1e-300)).max()))
 
     def step(self) -> None:
         dual = self.dual
@@ -54,24 +52,27 @@ class Descent:
         if self._recenter(diagonal):
             nominal = dual.nominal(self.point)
             diagonal = dual.rows.diagonal(nominal)
-        point = dual.denoised(self.point) if self.polish else self.point
+        point = dual.denoised(self.point) if self.careful else self.point
         weights = np.maximum(point.sensitivity, self._memory * nominal)
         self._memory *= _FORGETTING
         length = self._search(point, self._direction(point, weights, diagonal))
         self._damping *= 0.25 if length == 1 else 4 if length > 0 else 1000
         # Rates at their limits leave the system singular, which conjugate gradients can't bear.
-        singular = dual.rho is not None and self._system.iterated and not self.polish
+        singular = dual.rho is not None and self._system.iterated and not self.careful
         self._damping = min(max(self._damping, 3e-4 if singular else 1e-13), 1e4)
 
     def _direction(self, point: Point, weights: Floats, diagonal: Floats) -> Floats:
         # A link with slack whose price a diagonal step would take below zero is fixed at zero.
-        free = np.flatnonzero((point.prices * diagonal >= point.slack) & (diagonal > 0))
+        above = point.prices - self.dual.floor
+        free = np.flatnonzero((above * diagonal >= point.slack) & (diagonal > 0))
         direction = -point.prices
         direction[free] = 0.0
         prices, slack, diagonal = point.prices[free], point.slack[free], diagonal[free]
         # The second term keeps each price's step to about its own size, and vanishes at the end.
-        headroom = 0.1 * self.dual.limit[free] * (slack < 0) if self.dual.rho is None else 0.0
-        own_size = prices + (np.abs(slack) + headroom) / diagonal + 1e-300
+        headroom = (
+            0.1 * np.abs(self.dual.limit[free]) * (slack < 0) if self.dual.rho is None else 0.0
+        )
+        own_size = np.abs(prices) + (np.abs(slack) + headroom) / diagonal + 1e-300
         damping = self._damping * diagonal + np.abs(slack) / own_size
         released = weights * self.dual.rows.charges(direction) if direction.any() else None
         direction[free] = self._system.solve(free, weights, damping, slack, released, _CG_TOLERANCE)
@@ -81,7 +82,7 @@ class Descent:
         """Backtrack along the projected direction, and return the length taken."""
         length = 1.0
         for _ in range(_MAX_BACKTRACKS):
-            trial = self.dual.at(np.fmax(point.prices + length * direction, 0.0))
+            trial = self.dual.at(np.fmax(point.prices + length * direction, self.dual.floor))
             self._memory[(trial.sensitivity == 0) != (point.sensitivity == 0)] = 1.0
             moved = trial.prices - point.prices
             promised, change = dot(point.slack, moved), trial.value - point.value
@@ -100,10 +101,10 @@ class Descent:
         dual, point = self.dual, self.point
         if dual.rho is None:
             return False
-        imbalance = np.minimum(point.slack, point.prices * diagonal)
+        imbalance = np.fmin(point.slack, (point.prices - dual.floor) * diagonal)
         residual = dot(imbalance, imbalance / np.maximum(diagonal, 1e-300))
-        balanced = residual <= (0.3 if self.polish else 0.6) ** 2 * dual.movement(point.rates)
-        if not (balanced or (self.polish and dual.residual(point) < 1e-10)):
+        balanced = residual <= (0.3 if self.careful else 0.6) ** 2 * dual.movement(point.rates)
+        if not (balanced or (self.careful and dual.residual(point) < 1e-10)):
             return False
         # A small ρ makes each system harder, so it shrinks only for rates still under way.
         move = point.rates - dual.center

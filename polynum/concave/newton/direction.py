@@ -1,9 +1,12 @@
 """The Newton system (A D Aᵀ + damping) d = -slack, on the rows whose prices are free to move."""
 
-import numpy as np
-import scipy.sparse as sp
+from collections.abc import Callable
+from functools import partial
 
-from polynum.common.arrays import Bools, Floats, Ints, dot
+import numpy as np
+
+from polynum.common.arrays import Floats, Ints, dot
+from polynum.concave.linear_systems import disjoint_rows, eliminating
 from polynum.concave.newton.dual import Dual
 from polynum.concave.newton.rows import Rows
 
@@ -16,13 +19,15 @@ _FLOPS_PER_ENTRY = 30  # dense arithmetic is this much quicker than a sparse ent
 class System:
     """Solves by conjugate gradients until they cost more than a dense factor would."""
 
-    def __init__(self, dual: Dual) -> None:
-        self._dual = dual
+    def __init__(self, dual: Dual, expired: Callable[[], bool]) -> None:
+        self._dual, self._expired = dual, expired
         self._cg_steps = 15.0  # a running guess
         self.iterated = False  # on the last system
         network = dual.program.network
         sums = dual.index - len(network.capacity)
         self._is_sum = (sums >= 0) & (sums < len(network.split_flows))
+        if network.signed:  # its links may play the part of such sums
+            self._is_sum = disjoint_rows(dual.rows.matrix)
 
     def solve(
         self,
@@ -42,10 +47,12 @@ class System:
         target = -slack if released is None else -slack - rows.loads(released)
         if self._factor_pays(len(free) - sums.sum(), rows.entries, len(weights)):
             if sums.any():
-                return _eliminate_sums(rows, sums, weights, damping, target)
+                return eliminating(rows.matrix, sums, weights, damping, _factor)(target)
             return _factor_solve(self._dual.rows.gram(free, weights), damping, target)
         self.iterated = True
-        step, self._cg_steps = _conjugate_gradients(rows, weights, damping, target, tolerance)
+        step, self._cg_steps = _conjugate_gradients(
+            rows, weights, damping, target, tolerance, self._expired
+        )
         return step
 
     def _factor_pays(self, height: int, entries: int, width: int) -> bool:
@@ -67,31 +74,24 @@ def _factor_solve(gram: Floats, damping: Floats, target: Floats) -> Floats:
         return target / diagonal
 
 
-def _eliminate_sums(
-    rows: Rows, sums: Bools, weights: Floats, damping: Floats, target: Floats
-) -> Floats:
-    """The rows that sum a flow's paths share no column, so their block is diagonal."""
-    links, flows = rows.matrix[~sums], rows.matrix[sums]
-    weighted = links @ sp.diags_array(weights)
-    diagonal = flows.power(2) @ weights + damping[sums]
-    coupling = weighted @ flows.T
-    reduced = coupling @ sp.diags_array(1 / diagonal)
-    gram = (weighted @ links.T - reduced @ coupling.T).toarray()
-    step = np.empty(len(target))
-    step[~sums] = _factor_solve(gram, damping[~sums], target[~sums] - reduced @ target[sums])
-    step[sums] = (target[sums] - coupling.T @ step[~sums]) / diagonal
-    return step
+def _factor(gram: Floats, damping: Floats) -> Callable[[Floats], Floats]:
+    return partial(_factor_solve, gram, damping)
 
 
 def _conjugate_gradients(
-    rows: Rows, weights: Floats, damping: Floats, target: Floats, tolerance: float
+    rows: Rows,
+    weights: Floats,
+    damping: Floats,
+    target: Floats,
+    tolerance: float,
+    expired: Callable[[], bool],
 ) -> tuple[Floats, int]:
     inverse = 1 / (rows.diagonal(weights) + damping)
     step, residual = np.zeros(len(target)), target.copy()
     direction = inverse * residual
     energy = dot(residual, direction)
     goal, count = tolerance**2 * energy, 0
-    while energy > goal and count < _MAX_CG_STEPS:
+    while energy > goal and count < _MAX_CG_STEPS and not (count and expired()):
         charges = rows.charges(direction)
         charges *= weights
         image = rows.loads(charges)

@@ -1,14 +1,17 @@
 """The dual function g(λ) = λ·c + Σ max over x of [U(x) - p x - ρ (x - x̄)² / 2], with p = Aᵀλ."""
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
 
 from polynum.common.arrays import EPS, Floats, Ints, dot
+from polynum.concave.equalities import Equalities
 from polynum.concave.newton.rows import Rows
 from polynum.program.program import Program
 
-_COMPILED_FROM = 400_000  # entries; below this, loading the compiler costs more than it saves
+_COMPILED_FROM = 400_000  # entries; below this the kernels save nothing worth having
+_WORTH_LOADING = 4_000_000  # entries, on which they save about the time that loading numba takes
 _NOISE = 4 * EPS
 
 
@@ -25,11 +28,18 @@ class Point(NamedTuple):
 
 
 class Dual:
-    """The dual of a program on the rows that can fill; `index` lists them."""
+    """The dual of a program on the rows that can fill; `index` lists them.
+
+    An equality is one row, whose price has no `floor`.
+    """
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.index, self.rows = _tight_rows(program)
+        self.equalities = Equalities(program)
+        self.index, self.rows = _rows(program, self.equalities.rows)
+        self.floor: Floats | float = 0.0
+        if len(self.equalities.kept):
+            self.floor = np.where(np.isin(self.index, self.equalities.kept), -np.inf, 0.0)
         self.limit = program.limit[self.index]
         self.rho: Floats | None = None
         self.center = program.lower
@@ -64,7 +74,7 @@ class Dual:
 
     def residual(self, point: Point) -> float:
         """The worst overload, or unused capacity with a price, as a share of the row's size."""
-        wrong = np.where(point.prices > 0, np.abs(point.slack), -point.slack)
+        wrong = np.where(point.prices > self.floor, np.abs(point.slack), -point.slack)
         return float((wrong / np.maximum(self.row_sizes(point), 1e-300)).max(initial=0.0))
 
     def nominal(self, point: Point) -> Floats:
@@ -89,14 +99,25 @@ class Dual:
 
     def spread(self, prices: Floats) -> Floats:
         """The prices of all the program's rows."""
-        full = np.zeros(len(self.program.limit))
-        full[self.index] = prices
-        return full
+        return self.equalities.split(self.index, prices)
 
 
-def _tight_rows(program: Program) -> tuple[Ints, Rows]:
-    matrix, index = program.matrix, program.tight
-    if matrix.nnz < _COMPILED_FROM:
+_solved_without_kernels: list[int] = []  # the entries of this process's large models so far
+
+
+def _compiling_pays(entries: int) -> bool:
+    """One middling model is solved sooner than numba loads. A series of them is not."""
+    if entries < _COMPILED_FROM:
+        return False
+    if "numba" in sys.modules or entries + sum(_solved_without_kernels) >= _WORTH_LOADING:
+        return True
+    _solved_without_kernels.append(entries)
+    return False
+
+
+def _rows(program: Program, index: Ints) -> tuple[Ints, Rows]:
+    matrix = program.matrix
+    if not _compiling_pays(matrix.nnz):
         return index, Rows(matrix[index])
     from polynum.concave.newton.compiled_rows import CompiledRows
 

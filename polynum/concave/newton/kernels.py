@@ -9,16 +9,14 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numba
 
 from polynum.common.arrays import Floats, Ints
+from polynum.common.kernel_cache import cached
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _kernel(function: _Function) -> _Function:
     options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder can be written for the cache
-        return cast(_Function, numba.njit(**options)(function))
+    return cast(_Function, cached(numba.njit(**options)(function)))
 
 
 class Packed(NamedTuple):

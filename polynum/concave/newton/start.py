@@ -29,7 +29,7 @@ def cold_start(dual: Dual) -> tuple[Floats, Floats]:
     load, greatest = gains.loads(paths), gains.loads(region.high)
     room = np.where(np.isfinite(network.capacity), np.maximum(network.capacity, load), load)
     prices = _shared_out(gains, room, greatest, payments)
-    return program.row_prices(prices)[dual.index], rates
+    return dual.equalities.netted(program.row_prices(prices))[dual.index], rates
 
 
 def warm_start(run: Run) -> tuple[Floats | None, Floats | None]:

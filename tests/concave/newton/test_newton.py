@@ -62,7 +62,7 @@ def test_links_six_orders_apart_are_both_exact():
 @pytest.mark.parametrize("options", [{}, {"bottleneck": True}, {"linear": True}])
 def test_prices_alone_prove_the_bound(options, compiled, monkeypatch):
     if compiled:
-        monkeypatch.setattr(dual, "_COMPILED_FROM", 0)
+        monkeypatch.setattr(dual, "_compiling_pays", lambda entries: True)
         monkeypatch.setattr("polynum.concave.newton.compiled_rows._ENTRIES_PER_THREAD", 1000)
     instance = zymnis(3000, 1, **options)
     problem = instance.problem()
@@ -81,7 +81,7 @@ def test_prices_alone_prove_the_bound(options, compiled, monkeypatch):
 def test_compiled_kernels_agree_with_scipy(kind, monkeypatch):
     problem = random_model(kind, 2)
     plain = problem.solve()
-    monkeypatch.setattr(dual, "_COMPILED_FROM", 0)
+    monkeypatch.setattr(dual, "_compiling_pays", lambda entries: True)
     compiled = problem.solve()
     assert not compiled.message and compiled.value == pytest.approx(plain.value, rel=1e-10)
 
