@@ -55,9 +55,10 @@ def _of_peer(row: Row, model: PresolvedModel, answer: Answer) -> Row:
         return replace(row, status=Outcome.NO_RATES)
     path_rates = model.program.path_rates(answer.point)
     overload = _overload(model, path_rates)
-    repaired = model.program.region.repair(path_rates) if overload <= _PEER_TOLERANCE else None
-    row = _of_rates(row, model, path_rates if repaired is None else repaired)
-    return replace(row, overload=overload)
+    repaired = model.program.repair(path_rates) if overload <= _PEER_TOLERANCE else None
+    # Rates that pass as they are must not lose a step to a needless repair.
+    judged = [_of_rates(row, model, rates) for rates in (repaired, path_rates) if rates is not None]
+    return replace(max(judged, key=lambda one: np.fmax(one.value, -np.inf)), overload=overload)
 
 
 def _of_rates(row: Row, model: PresolvedModel, path_rates: Floats) -> Row:
@@ -69,7 +70,7 @@ def _of_rates(row: Row, model: PresolvedModel, path_rates: Floats) -> Row:
     if not math.isfinite(value):
         starved = "it gives a flow a rate whose utility is -inf"
         return replace(row, status=Outcome.FEASIBLE, value=-math.inf, message=starved)
-    scale = model.program.divisor(value, path_rates)
+    scale = model.program.divisor(value, path_rates, row.bound if row.proved else math.inf)
     return replace(row, status=Outcome.FEASIBLE, value=value, scale=float(scale))
 
 

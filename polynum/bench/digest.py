@@ -57,7 +57,14 @@ def _members(thing: Any) -> list[Any]:
         routing, objective = thing.routing, thing.objective
         limits = [thing.capacity, thing.min_rate, thing.max_rate, thing.path_start, thing.costs]
         utilities = [objective.sources, objective.source_of, objective.row_of]
-        return [routing.data, routing.indices, routing.indptr, *limits, *utilities]
+        # Only the fields in use count, so that rows of models without them stay valid.
+        optional = {
+            "single_path": thing.single_path if thing.single_path.any() else None,
+            "max_min": thing.max_min or None,
+            "any_path": thing.any_path,
+        }
+        used = [pair for pair in optional.items() if pair[1] is not None]
+        return [routing.data, routing.indices, routing.indptr, *limits, *utilities, *used]
     if isinstance(thing, Utility):
         return [thing.table]
     if isinstance(thing, Mapping | list | tuple):

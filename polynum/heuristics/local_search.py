@@ -5,6 +5,7 @@ from scipy.optimize import Bounds, linprog, minimize
 
 from polynum.common.arrays import Floats, Sparse
 from polynum.common.linear_programs import Solution, equilibrate
+from polynum.heuristics.holding import held_box
 from polynum.run import Run
 
 _MOST_DENSE_ENTRIES = 10_000  # of columns × (rows + columns), for the dense method
@@ -12,6 +13,7 @@ _MOST_STEPS = 40
 _STEP_BUDGET = 100_000  # matrix entries, over all steps
 _STEEPEST = 1e9
 _AT_END = 1e-11
+_INSIDE = 1e-15
 _OFF_POLE = 1e-9  # how far inside its end a utility such as log(x) is evaluated
 
 
@@ -63,11 +65,17 @@ class UnitProgram:
     def polish(self, rates: Floats) -> Floats:
         """Rates near a local optimum, reached from feasible ones. They may need repair."""
         search = self._quadratic_steps if self.small else self._linear_steps
-        point = np.nan_to_num(search(self.point(rates)))
+        low, high = held_box(self.run.program, rates)
+        least, most = self.point(low), self.point(high)
+        # Scaling rounds, so the search stays a hair inside the steps that it must keep.
+        least[low > self.run.program.lower] *= 1 + _INSIDE
+        most[high < self.run.program.upper] *= 1 - _INSIDE
+        most = np.maximum(least, most)
+        point = np.nan_to_num(search(self.point(rates).clip(least, most), least, most))
         point[point < _AT_END], point[point > 1 - _AT_END] = 0.0, 1.0
-        return self.rates(point.clip(self.low, self.high))
+        return np.clip(self.rates(point.clip(self.low, self.high)), low, high)
 
-    def _quadratic_steps(self, start: Floats) -> Floats:
+    def _quadratic_steps(self, start: Floats, low: Floats, high: Floats) -> Floats:
         matrix = self.matrix.toarray()
         room = {"type": "ineq", "fun": lambda t: self.limit - matrix @ t, "jac": lambda _: -matrix}
         found = minimize(
@@ -75,20 +83,20 @@ class UnitProgram:
             start,
             jac=lambda t: -self.slopes(t),
             method="SLSQP",
-            bounds=Bounds(self.low, self.high),
+            bounds=Bounds(low, high),
             constraints=[room] if len(self.limit) else [],
             options={"ftol": 1e-15, "maxiter": 100},
         )
         return np.asarray(found.x)
 
-    def _linear_steps(self, point: Floats) -> Floats:
+    def _linear_steps(self, point: Floats, low: Floats, high: Floats) -> Floats:
         """Successive linear programs, in a box that shrinks where a column turns back."""
         radius, last = np.ones(len(point)), np.zeros(len(point))
         value = self.values(point).sum()
         for _ in range(min(_MOST_STEPS, 3 + _STEP_BUDGET // (1 + self.matrix.nnz))):
             slopes = self.slopes(point)
             box = np.column_stack([point - radius, point + radius])
-            box = box.clip(self.low[:, None], self.high[:, None])
+            box = box.clip(low[:, None], high[:, None])
             found = self.maximize(slopes, self.matrix, self.limit, box)
             if found is None or slopes @ (step := found.point - point) <= 1e-7 * max(abs(value), 1):
                 break

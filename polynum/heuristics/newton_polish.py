@@ -1,6 +1,6 @@
 """A Newton polish of the concave part: from rates within the gap to rates exact to rounding.
 
-Rates at an end or a kink stay there, full links stay full, and the others solve the equations of
+Rates at an end, a kink or a jump stay there, full links stay full, and the others solve the equations of
 optimality. The result is only a proposal.
 """
 
@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from polynum.common.arrays import Bools, Floats
+from polynum.heuristics.holding import held_box
 from polynum.program.program import Program
 
 MAX_STEPS = 8
@@ -21,8 +22,9 @@ def polish(program: Program, z: Floats) -> Floats:
     objective, matrix = program.objective, program.matrix
     unit = np.maximum(np.abs(program.lower), np.abs(program.upper))
     row_size = np.abs(program.limit) + abs(matrix) @ np.abs(z)
+    low, high = held_box(program, z)
     for _ in range(MAX_STEPS):
-        free = _can_move(program, z, _TOUCHING * unit)
+        free = _can_move(program, z, _TOUCHING * unit, low, high)
         if not (objective.curvature(z)[free] < 0).any():
             break
         slack = program.limit - matrix @ z
@@ -30,11 +32,11 @@ def polish(program: Program, z: Floats) -> Floats:
         step = _newton_step(program, z, free, full, unit)
         if step is None:
             break
-        moved = _follow(program, z, step, np.where(full, np.inf, slack))
+        moved = _follow(program, z, step, np.where(full, np.inf, slack), low, high)
         settled, z = (np.abs(moved - z) <= _TOUCHING * unit).all(), moved
         if settled:
             break
-    return _tidy(program, z)
+    return np.clip(_tidy(program, z), low, high)
 
 
 def _tidy(program: Program, z: Floats) -> Floats:
@@ -46,11 +48,11 @@ def _tidy(program: Program, z: Floats) -> Floats:
     return np.where(np.abs(short - z) <= 1e-12 * unit, short, z)
 
 
-def _can_move(program: Program, z: Floats, near: Floats) -> Bools:
+def _can_move(program: Program, z: Floats, near: Floats, low: Floats, high: Floats) -> Bools:
     objective = program.objective
     before, after = objective.slope(z - near), objective.slope(z + near)
     smooth = np.abs(after - before) <= 4 * near * np.abs(objective.curvature(z)) + 1e-6 * abs(after)
-    return np.asarray(smooth & (z > program.lower + near) & (z < program.upper - near))
+    return np.asarray(smooth & (z > low + near) & (z < high - near))
 
 
 def _newton_step(
@@ -83,14 +85,14 @@ def _newton_step(
     return step if np.isfinite(step).all() else None
 
 
-def _follow(program: Program, z: Floats, step: Floats, slack: Floats) -> Floats:
+def _follow(program: Program, z: Floats, step: Floats, slack: Floats, low: Floats, high: Floats) -> Floats:
     """Go as far as the box and the other links allow, and back off until nothing is lost."""
     use = np.concatenate([program.matrix @ step, step, -step])
-    room = np.concatenate([slack, program.upper - z, z - program.lower])
+    room = np.concatenate([slack, high - z, z - low])
     length = (room[use > 0] / use[use > 0]).min(initial=1.0)
     terms = program.objective.value(z)
     for share in (1.0, 0.25, 0.06):
-        moved = np.clip(z + share * length * step, program.lower, program.upper)
+        moved = np.clip(z + share * length * step, low, high)
         if program.objective.value(moved).sum() >= terms.sum() - 1e-14 * np.abs(terms).sum():
             return np.asarray(moved)
     return z

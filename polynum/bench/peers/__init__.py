@@ -53,9 +53,20 @@ class Peer:
         return self
 
     def solve(self, problem: Problem, gap: float, time_limit: float | None) -> Answer:
+        self._require_suitable(problem)
         request = Request(self.name, gap, time.perf_counter() + (time_limit or inf))
         answer: Answer = import_module(f"{__name__}.{self.module}").solve(problem, request)
         return answer
+
+    def _require_suitable(self, problem: Problem) -> None:
+        """A peer that ignored part of a model would be scored on an easier one."""
+        who = f"the peer {self.name!r}"
+        if problem.max_min or problem.any_path is not None:
+            what = "max-min fairness" if problem.max_min else "flows that may use any path"
+            raise MethodError(f"{who} can't take {what}; use method 'auto'")
+        if len(problem.unsplittable) and self.name != "highs":
+            flow = problem.flow_names[problem.unsplittable[0]]
+            raise MethodError(f"{who} can't keep flow {flow!r} to a single path; use 'highs'")
 
     def warm_up(self) -> None:
         """Load the peer's libraries, which no clock should see."""
@@ -71,6 +82,7 @@ PEERS = {
     peer.name: peer
     for peer in (
         Peer("scip", "scip", "pyscipopt"),
+        Peer("highs", "highs", "highspy"),
         Peer("ipopt", "ipopt", "casadi"),
         Peer("clarabel", "conic", "cvxpy"),
         Peer("scs", "conic", "cvxpy"),
