@@ -70,7 +70,7 @@ def _of_rates(row: Row, model: PresolvedModel, path_rates: Floats) -> Row:
     if not math.isfinite(value):
         starved = "it gives a flow a rate whose utility is -inf"
         return replace(row, status=Outcome.FEASIBLE, value=-math.inf, message=starved)
-    scale = model.program.divisor(value, path_rates, row.bound if row.proved else math.inf)
+    scale = model.program.divisor(value, path_rates, row.bound if row.proved else -math.inf)
     return replace(row, status=Outcome.FEASIBLE, value=value, scale=float(scale))
 
 
