@@ -21,6 +21,7 @@ from polynum.utilities.kinds import (
 
 if TYPE_CHECKING:
     from polynum.auditing import audit
+    from polynum.backbone.method import Multipath
     from polynum.certificates import verify
     from polynum.concave.conic import Conic
     from polynum.concave.dual_gradient import DualGradient
@@ -51,6 +52,7 @@ __all__ = [
     "Logistic",
     "MethodError",
     "ModelError",
+    "Multipath",
     "Newton",
     "PiecewiseLinear",
     "Polynomial",

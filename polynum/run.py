@@ -8,6 +8,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from operator import is_not
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,6 +80,7 @@ class Run:
         self._watch = watch
         self._proved = self._priced = _Bound(math.inf, None)
         self._resolved: tuple[Allocation | None, Resolution] | None = None
+        self._unsettled: tuple[tuple[object, ...], Ints] | None = None
         self._optima: list[Allocation] = []
 
     def evaluate(self, z: Floats) -> Allocation | None:
@@ -204,13 +206,15 @@ class Run:
 
     @property
     def _divisor(self) -> float:
-        return self.divisor(0.0 if self.incumbent is None else self.value)
-
-    def divisor(self, value: float) -> float:
-        """What a gap is relative to, for a value near the incumbent's."""
+        value = 0.0 if self.incumbent is None else self.value
         return self._resolution.divisor(
             value, min(self._proved.bound, self._priced.bound), self.gap
         )
+
+    def divisor(self, value: float) -> float:
+        """What the gap will be relative to as it closes, for a value near the incumbent's."""
+        resolution, bound = self._resolution, min(self._proved.bound, self._priced.bound)
+        return max(resolution.divisor(value, near, self.gap) for near in (value, bound))
 
     @property
     def _resolution(self) -> Resolution:
@@ -229,7 +233,7 @@ class Run:
     @property
     def tolerance(self) -> float:
         """How far the bound may lie above the value."""
-        return self.gap * self._divisor
+        return self.gap * self.divisor(0.0 if self.incumbent is None else self.value)
 
     @property
     def open_gap(self) -> float:
@@ -271,14 +275,20 @@ class Run:
         """The flows of a concave model whose rate is not yet their best response to the prices."""
         if self.incumbent is None or not self.program.concave:
             return np.empty(0, int)
-        return unsettled(self.program, self.incumbent.path_rates, self._link_prices)
+        state = self.incumbent, self._priced, self.prices
+        if self._unsettled is None or any(map(is_not, state, self._unsettled[0])):
+            flows = unsettled(self.program, self.incumbent.path_rates, self._link_prices)
+            self._unsettled = state, flows
+        return self._unsettled[1]
 
     def finish(self) -> None:
         """Hand out free room, put rates back on their steps, and own up to rough rates."""
         program = self.program
         if self.incumbent is None:
             self.offer_rates(program.upper)
-        if self.incumbent is None:
+        if self.incumbent is None or (
+            program.concave and self.closed and not len(self.unsettled())
+        ):
             return
         rates = filled(program, self.incumbent.path_rates)
         if rates is not self.incumbent.path_rates:

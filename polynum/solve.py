@@ -22,6 +22,7 @@ Progress: TypeAlias = bool | Callable[[Step], object] | None
 # A method's module is imported only when it is asked for.
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "newton": ("concave.newton", "Newton", {}),
+    "multipath": ("backbone.method", "Multipath", {}),
     "semismooth": ("concave.semismooth", "Semismooth", {}),
     "semismooth-barrier": ("concave.semismooth", "Semismooth", {"barrier": True}),
     "interior-point": ("concave.interior_point", "InteriorPoint", {}),
@@ -71,9 +72,23 @@ def solve(
 
         run = Run(model, gap=gap, time_limit=time_limit, certify=certify, start=start, watch=watch)
         if not isinstance(method, Method):
-            method = method_named("newton" if model.program.concave else "branch-and-bound")
+            method = _by_shape(run)
         stop = _attempt(method, run)
     return run.result(method.name, stop, _certificate(run) if certify else None)
+
+
+def _by_shape(run: Run) -> Method:
+    """The method that "auto" stands for."""
+    if not run.program.concave:
+        return method_named("branch-and-bound")
+    if len(run.model.split_flows):
+        from polynum.backbone.method import beats_newton
+
+        if beats_newton(run.program):
+            return method_named("multipath")
+    from polynum.concave.choice import default_method
+
+    return default_method(run)
 
 
 def _check_options(model: PresolvedModel, gap: object, time_limit: object, start: object) -> None:

@@ -38,12 +38,19 @@ class Resolution(NamedTuple):
         """How far a bound may lie above this value by rounding alone."""
         smallest = self.sizes.smallest
         # A value that is zero to floats may have no terms, but its bound has.
-        vanishes = abs(value) <= self.rounding + 1e-18 * smallest
-        return min(self.rounding + vanishes * 3 * _ROUNDING * smallest, _MOST_ROUNDING * smallest)
+        of_bound = 3 * _ROUNDING * smallest if self._vanishes(value) else 0.0
+        return min(self.rounding + of_bound, _MOST_ROUNDING * smallest)
+
+    def _vanishes(self, value: float) -> bool:
+        return abs(value) <= min(
+            self.rounding + 1e-18 * self.sizes.smallest, 1e-9 * self.sizes.smallest
+        )
 
     def divisor(self, value: float, bound: float = -math.inf, gap: float = 1e-6) -> float:
         """|value|, or more where a relative `gap` of that has no meaning."""
-        divisor = max(abs(value), self.excused(value) / max(gap, _FINEST_GAP))
+        excused, divisor = self.excused(value), abs(value)
+        if bound - value <= excused or self._vanishes(value):
+            divisor = max(divisor, excused / max(gap, _FINEST_GAP))
         if value <= self.rounding and bound >= -self.rounding:
             size = min(self.sizes.smallest, self.sizes.least_best, self.at_stake)
             return max(divisor, _NEAR_ZERO * size)

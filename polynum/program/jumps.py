@@ -41,11 +41,11 @@ class Jumps:
         most = self._scaled(path_rates, np.where(falls, high, rates), at_most=True)
         return self._scaled(path_rates, low), np.where(falls[self._network.flow_of], most, np.inf)
 
-    def snapped(self, path_rates: Floats) -> Floats:
+    def snapped(self, path_rates: Floats, reach: Floats) -> Floats:
         """With each flow that just misses the better side of a jump put on the jump."""
         rates = self._network.rates_of(path_rates)
         short = (self.rate - rates[self.flow]) * np.where(self._rises, 1, -1)
-        size = np.where(self.rate > 0, self.rate, rates.max())
+        size = np.where(self.rate > 0, self.rate, 1e-3 * reach[self.flow])
         near, target = (short > 0) & (short <= _NEAR * size), rates.copy()
         target[self.flow[near]] = self.rate[near]
         return self._scaled(path_rates, target) if near.any() else path_rates

@@ -2,16 +2,14 @@
 
 import warnings
 
-import numpy as np
-
 from polynum.errors import MethodError, ModelError
 from polynum.model import Model
 from polynum.model.network import Network
-from polynum.program.caps import close
 from polynum.program.lifting import column_name
 from polynum.program.program import Program
 from polynum.program.propagation import Obstacle, reach
 from polynum.program.repair import Region
+from polynum.program.unlimited.caps import finite_box, without_pinned_flows
 from polynum.utilities.kinds import UndefinedError
 
 
@@ -40,11 +38,9 @@ def _presolve(network: Network) -> tuple[Program | None, Obstacle | None]:
     if network.costs:
         _ = network.cost_utilities  # a broken formula comes before infeasibility
     try:
-        box, forgone = reach(network, network.max_rate), 0.0
+        box = reach(network, network.max_rate)
         Region(network, box).require_feasible()
-        if np.isinf(box.rate_high).any():
-            box, forgone = close(network, box)
-        program = Program(network, box, forgone)
+        program = Program(network, *finite_box(network, without_pinned_flows(network, box)))
         _warn_of_free_output(program)
         return program, None
     except Obstacle as obstacle:

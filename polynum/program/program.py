@@ -8,12 +8,13 @@ from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse, first
 from polynum.errors import MethodError, ModelError
 from polynum.model.network import Network
 from polynum.program import lifting
-from polynum.program.caps import worth_sending
 from polynum.program.gap import Resolution
 from polynum.program.jumps import Jumps
 from polynum.program.propagation import Box, load_range
 from polynum.program.repair import Region
 from polynum.program.scale import UtilitySizes
+from polynum.program.unlimited.deterrence import Deterrent
+from polynum.program.unlimited.retreat import worth_sending
 
 _SUM_ERROR = 32 * EPS  # of a sum, as a share of its terms' sizes
 _SETTLING_ROUNDS = 4
@@ -26,8 +27,11 @@ class Program:
     `forgone` is the utility that may lie above `upper`; a ledger adds it to each bound.
     """
 
-    def __init__(self, network: Network, box: Box, forgone: float = 0.0) -> None:
+    def __init__(
+        self, network: Network, box: Box, forgone: float = 0.0, deterrent: Deterrent | None = None
+    ) -> None:
         self.network, self.box, self.forgone = network, box, forgone
+        self.deterrent = deterrent
         self.objective, self.lower, self.upper = lifting.lift_columns(network, box)
         self.plain = lifting.is_plain(network)
         self.packing = self.plain and not network.signed
@@ -76,7 +80,7 @@ class Program:
         region = self.region.on_chosen_paths(path_rates)
         rates = region.clip(path_rates)
         if self.jumps:
-            for candidate in (self.jumps.snapped(rates), rates):
+            for candidate in (self.jumps.snapped(rates, self.box.rate_high), rates):
                 kept = region.within(*self.jumps.holding(candidate)).repair(candidate)
                 if kept is not None:
                     return kept

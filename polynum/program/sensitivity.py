@@ -37,9 +37,9 @@ def marginal_values(network: Network, path_rates: Floats) -> Floats:
     return values
 
 
-def _one_sided_slopes(network: Network, rates: Floats) -> tuple[Floats, Floats]:
+def _one_sided_slopes(network: Network, rates: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     """What a flow gains per unit more, and loses per unit less. A limit or a step makes it ±inf."""
-    objective, step = network.objective, _TOUCHING * np.maximum(rates, 1e-6 * rates.max())
+    objective, step = network.objective, _TOUCHING * sizes
     value, slopes = objective.value(rates), []
     for side, limit in ((1, network.max_rate), (-1, network.min_rate)):
         beside = np.clip(rates + side * step, network.min_rate, network.max_rate)
@@ -54,9 +54,14 @@ def _one_sided_slopes(network: Network, rates: Floats) -> tuple[Floats, Floats]:
 def _conditions(network: Network, path_rates: Floats, tolls: Floats) -> tuple[Sparse, Floats]:
     """Rows on the links' values, `rows @ values >= least`, that say no small move pays."""
     flow_of, rates = network.flow_of, network.rates_of(path_rates)
-    gain, loss = _one_sided_slopes(network, rates)
+    uses = abs(network.routing)
+    # An idle flow is sized by the loads that it would join.
+    per_load = np.nan_to_num(1 / (uses @ path_rates), posinf=0.0)
+    beside = np.nan_to_num(1 / (uses.T @ per_load), posinf=0.0)
+    sizes = np.maximum(rates, 1e-3 * network.rates_of(beside))
+    gain, loss = _one_sided_slopes(network, rates, sizes)
     by_path = network.routing.T.tocsr()
-    used = path_rates > _TOUCHING * rates[flow_of]
+    used = path_rates > _TOUCHING * sizes[flow_of]
     allowed = used | ~network.single_path[flow_of] | (rates[flow_of] == 0)
     tops = np.flatnonzero(used)
     main = np.full(len(rates), -1)

@@ -61,16 +61,6 @@ def test_large_terms_that_cancel_blur_no_more_than_rounding(offsets):
     assert result.bound >= shared_optimum()
 
 
-def test_a_gain_that_rounding_hides_gives_no_bound():
-    with pytest.raises(pn.ModelError, match="max_rate"):
-        alone("x + log(x)", Link(cost="x"))
-
-
-def test_an_overflow_on_the_way_is_not_growth():
-    with pytest.raises(pn.ModelError, match="flow 'f'"):
-        alone("log(1 + exp(x)) - 2*x")
-
-
 def test_a_small_use_still_limits_a_rate():
     flows = {"a": Flow({"e": 1}, "log(x)"), "b": Flow({"e": -1e9}, "-x")}
     assert Problem({"e": 0}, flows).solve().value == pytest.approx(math.log(1e9) - 1)

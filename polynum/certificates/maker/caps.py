@@ -1,10 +1,12 @@
-"""Reasons for the limits that a solver assumed on rates which no single row limits.
+"""Reasons for limits on rates that no single row limits, each tried on the checker's own box.
 
-Each reason is tried on the checker's own box. One that fails is left out: the proof then has to
-hold on a wider box, so its bound is looser and still true.
+Presolve keeps only the caps that pass. A certificate lists the reasons again; one that fails there
+is left out, so its bound is looser and still true.
 """
 
-from contextlib import suppress
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -12,96 +14,130 @@ from flint import fmpq
 
 from polynum.certificates.checker.box import Box, Lagrangian
 from polynum.certificates.checker.caps import Caps
-from polynum.certificates.checker.intervals import Rational
-from polynum.certificates.maker.deterrent import deterrent
+from polynum.certificates.checker.form import Form
+from polynum.certificates.checker.intervals import PRECISION, Interval, Rational
 from polynum.certificates.maker.numbers import decimal, spelled_pairs
-from polynum.certificates.maker.simplex import exact_prices
+from polynum.certificates.maker.simplex import Conflict, exact_prices
 from polynum.certificates.maker.systems import Scaled, System
+from polynum.common.arrays import Floats, Ints
 from polynum.common.linear_programs import maximize
+from polynum.common.threads import precision
 from polynum.errors import CertificateError
-from polynum.program.presolve import PresolvedModel
+from polynum.model.network import Network
 
-_NEGLIGIBLE = 1e-11  # of the model's scale of utility, for each flow
 _MAX_DOUBLINGS = 128
+_LARGEST = 1e18  # past this, rounding could pass for a real gain that never ends
+_ROUNDING = 1e-33  # of a utility: what the checker's own precision leaves open
 
 
-def justify(model: PresolvedModel, box: Box) -> list[dict[str, Any]]:
-    """Narrow the box to that of the model's program, and list the reasons."""
-    reasons = _Reasons(model, box)
-    if model.signed:
-        for flow in reasons.loose_flows():
-            reasons.by_rows(flow)
-    reasons.by_retreat()
-    reasons.by_prices()
-    return reasons.listed
+@contextmanager
+def reasons_on(network: Network, upper: Floats) -> Iterator["Reasons"]:
+    """For a model whose flows are already known to keep below `upper`."""
+    box = Box(Form(network, range(len(network.link_names)), range(len(network.flow_names))))
+    for flow in np.flatnonzero(np.isfinite(upper)).tolist():
+        box.upper[flow] = decimal(upper[flow])
+    with precision(PRECISION):
+        with suppress(CertificateError):  # the model is feasible only to rounding
+            box.propagate()
+        yield Reasons(box)
 
 
-class _Reasons:
-    def __init__(self, model: PresolvedModel, box: Box) -> None:
-        self.program, self.box, self.caps = model.program, box, Caps(box)
-        self._negligible = _NEGLIGIBLE * self.program.scale + self.program.forgone
+class Reasons:
+    """Each method narrows the box as far toward the wanted ends as the checker agrees."""
+
+    def __init__(self, box: Box) -> None:
+        self.box, self.caps = box, Caps(box)
         self.listed: list[dict[str, Any]] = []
 
-    def _is_loose(self, flow: int) -> bool:
-        upper = self.box.upper[flow]
-        return upper is None or bool(upper > decimal(self.program.upper[flow] * (1 + 1e-15)))
+    @property
+    def loss(self) -> float:
+        """The utility that may lie outside the box."""
+        return float(self.caps.loss) * (1 + 1e-15)
 
-    def loose_flows(self) -> list[int]:
-        return [flow for flow in range(len(self.box.form.paths)) if self._is_loose(flow)]
+    def upper_ends(self, known: Floats) -> Floats:
+        """Each flow's upper end as a float, rounded up, or `known` if that is less."""
+        ends = known.copy()
+        for flow, end in enumerate(self.box.upper[: len(known)]):
+            if end is not None and end < 10**300 and float(end) < known[flow]:
+                near = float(end)
+                ends[flow] = near if decimal(near) >= end else math.nextafter(near, math.inf)
+        return ends
+
+    def is_loose(self, flow: int, wanted: float) -> bool:
+        upper = self.box.upper[flow]
+        return upper is None or bool(upper > decimal(wanted * (1 + 1e-15)))
 
     def _apply(self, **cap: Any) -> None:
         self.caps.apply(cap)
         self.listed.append(cap)
 
-    def by_rows(self, flow: int) -> None:
+    def by_rows(self, flow: int, wanted: float) -> None:
         """Add up the rows with the prices of the linear program that maximizes this rate."""
-        if not self._is_loose(flow):
-            return
-        form = self.box.form
-        system = System(form.rows, form.limit, self.box.lower, self.box.upper)
-        scaled, gain = Scaled.of(system), 1.0 * (np.arange(len(form.trees)) == flow)
-        found = maximize(gain, scaled.matrix, scaled.limit, scaled.lower, scaled.upper)
-        if found is not None:
-            prices = exact_prices(system, scaled.prices(found.prices, len(form.rows)))
-            self._apply(kind="rows", prices=spelled_pairs(prices))
+        form, box = self.box.form, self.box
+        # Prices that lean on no other rate's upper end can pin this one exactly.
+        for upper in ([None] * len(box.upper), box.upper):
+            if not self.is_loose(flow, wanted):
+                return
+            system = System(form.rows, form.limit, box.lower, list(upper))
+            scaled, gain = Scaled.of(system), 1.0 * (np.arange(len(form.trees)) == flow)
+            found = maximize(gain, scaled.matrix, scaled.limit, scaled.lower, scaled.upper)
+            if found is not None:
+                with suppress(Conflict):
+                    prices = exact_prices(system, scaled.prices(found.prices, len(form.rows)))
+                    self._apply(kind="rows", prices=spelled_pairs(prices))
 
-    def by_retreat(self) -> None:
+    def by_retreat(self, flows: Ints, wanted: Floats, negligible: Floats) -> None:
+        """Have each flow fall back, where that loses it no more than is `negligible`."""
         ends = []
-        for flow in self.loose_flows():
-            with suppress(CertificateError):
-                ends += [(flow, end) for end in self._stages(flow)]
+        for flow, end, most in zip(flows.tolist(), wanted, negligible.tolist(), strict=True):
+            if self.is_loose(flow, end):
+                with suppress(CertificateError):
+                    ends += [(flow, stage) for stage in self._stages(flow, end, most)]
         if ends:
             self._apply(kind="retreat", ends=spelled_pairs(ends))
 
-    def _stages(self, flow: int) -> list[Rational]:
-        """Rates to fall back to, one after another, from as near the program's limit as works."""
+    def _ladder(self, flow: int, wanted: float) -> Iterator[Rational]:
         least = self.box.lower[flow]
-        ladder = [max(decimal(self.program.upper[flow]), least)]
-        while not self._is_harmless(flow, ladder[-1]):
-            if len(ladder) > _MAX_DOUBLINGS:
-                return []
-            ladder.append(least + (2 * (ladder[-1] - least) or fmpq(1, 2**30)))
+        end = max(decimal(wanted), least)
+        for _ in range(_MAX_DOUBLINGS):
+            yield end
+            end = least + (2 * (end - least) or fmpq(1, 2**30))
+
+    def _stages(self, flow: int, wanted: float, negligible: float) -> list[Rational]:
+        """Rates to fall back to, one after another, from as near the wanted end as works."""
+        ladder = []
+        for end in self._ladder(flow, wanted):
+            ladder.append(end)
+            if self._is_harmless(flow, end, negligible):
+                break
+        else:
+            return []
         before, stages = self.box.upper[flow], [ladder.pop()]
         self.box.upper[flow] = stages[-1] if before is None else min(before, stages[-1])
-        while ladder and self._is_harmless(flow, ladder[-1]):
+        while ladder and self._is_harmless(flow, ladder[-1], negligible):
             stages.append(ladder.pop())
             self.box.upper[flow] = min(self.box.upper[flow], stages[-1])
         self.box.upper[flow] = before
         return stages
 
-    def _is_harmless(self, flow: int, end: Rational) -> bool:
-        return bool(self.caps.loss_by_retreat(flow, end) <= self._negligible)
+    def _is_harmless(self, flow: int, end: Rational, negligible: float) -> bool:
+        size = abs(Interval.of(self.box.curve(flow).value(end)).low)
+        rounding = _ROUNDING * size if size < _LARGEST else 0
+        return bool(self.caps.loss_by_retreat(flow, end) <= negligible + rounding)
 
-    def by_prices(self) -> None:
-        flows, box = self.loose_flows(), self.box
-        if not flows or None in box.lower or (found := deterrent(self.program, flows)) is None:
+    def by_prices(self, flows: Ints, wanted: Floats, row_prices: Floats, value: float) -> None:
+        """Cut off the rates at which these prices leave less than `value`."""
+        box = self.box
+        if None in box.lower:
             return
-        prices = [(row, decimal(price)) for row, price in enumerate(found.prices) if price > 0]
+        prices = [(row, decimal(price)) for row, price in enumerate(row_prices) if price > 0]
         priced, ends = Lagrangian(box, prices, range(len(box.upper))), []
-        for flow in flows:
-            # A limit that these prices don't justify follows from the others by the rows.
-            end = max(decimal(self.program.upper[flow]), box.lower[flow])
-            if priced.with_interval(flow, end, box.upper[flow]) <= found.value + self._negligible:
-                ends.append((flow, end))
+        for flow, first in zip(flows.tolist(), wanted, strict=True):
+            for end in self._ladder(flow, first) if priced.bound.is_finite() else ():
+                if not self.is_loose(flow, float(end)):
+                    break
+                if priced.with_interval(flow, end, box.upper[flow]) <= value:
+                    ends.append((flow, end))
+                    break
         if ends:
             self._apply(kind="prices", prices=spelled_pairs(prices), ends=spelled_pairs(ends))

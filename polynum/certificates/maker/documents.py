@@ -9,8 +9,8 @@ from polynum.certificates.checker.fingerprint import fingerprint, labels
 from polynum.certificates.checker.form import Entries, Form
 from polynum.certificates.checker.intervals import PRECISION
 from polynum.certificates.identity_proof import IdentityProof
-from polynum.certificates.maker import caps
 from polynum.certificates.maker.allocation import exact_rates, refuting_prices
+from polynum.certificates.maker.caps import Reasons
 from polynum.certificates.maker.identity import written_identity
 from polynum.certificates.maker.numbers import spelled, spelled_pairs, spelled_prices
 from polynum.certificates.maker.simplex import Conflict
@@ -19,7 +19,9 @@ from polynum.certificates.tree_proof import TreeProof
 from polynum.common.arrays import Floats
 from polynum.common.threads import precision
 from polynum.program.presolve import PresolvedModel
+from polynum.program.program import Program
 
+_NEGLIGIBLE = 1e-11  # of the model's scale of utility, for each flow
 _FIRST_KINDS = ("prices", "identity", "tree", "infeasible")
 
 
@@ -35,14 +37,14 @@ def of_bound(
         box = Box(form)
         box.propagate()
         if isinstance(proof, IdentityProof):
-            listed, written = caps.justify(model, box), written_identity(proof, box)
+            listed, written = _caps(model.program, box), written_identity(proof, box)
         elif isinstance(proof, TreeProof):
-            listed, written = caps.justify(model, box), written_tree(proof, form)
+            listed, written = _caps(model.program, box), written_tree(proof, form)
         else:
             rows = np.flatnonzero(proof > 0)
             written = {"kind": "prices", "prices": spelled_prices(rows, proof[rows], form)}
             alone = _prove_alone(model, box, proof, written["prices"])
-            listed = [] if alone else caps.justify(model, box)
+            listed = [] if alone else _caps(model.program, box)
     return _document(form, rates and [list(map(spelled, own)) for own in rates], listed, written)
 
 
@@ -70,6 +72,21 @@ def _document(form: Form, rates: Any, listed: list[Any], proof: dict[str, Any]) 
         "caps": listed,
         "proof": proof,
     }
+
+
+def _caps(program: Program, box: Box) -> list[dict[str, Any]]:
+    """Narrow the box to that of the program, and list the reasons."""
+    reasons, upper = Reasons(box), program.box.rate_high
+    flows = np.array([f for f, end in enumerate(upper) if reasons.is_loose(f, end)], int)
+    if not len(flows):
+        return []
+    for flow in flows.tolist() if program.network.signed else ():
+        reasons.by_rows(flow, upper[flow])
+    negligible = _NEGLIGIBLE * program.scale + program.forgone
+    reasons.by_retreat(flows, upper[flows], np.full(len(flows), negligible))
+    if program.deterrent is not None:
+        reasons.by_prices(flows, upper[flows], *program.deterrent)
+    return reasons.listed
 
 
 def _format(form: Form, proof: dict[str, Any]) -> int:
