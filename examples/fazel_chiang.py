@@ -13,6 +13,8 @@ HIERARCHIES = ["schmudgen", "putinar", "handelman"]
 LINE = [[1, 2], [1], [2]]
 SQUARE = [[1, 2], [2, 4], [2, 3], [3, 4]]
 MESH = [[1, 2], [1, 2, 4], [2, 3], [4, 5], [2, 4], [6, 5, 7], [5, 6], [7], [5]]
+RING = [[link + 1, (link + 1) % 25 + 1] for link in range(25)]
+RING_CAPACITIES = np.random.default_rng(0).uniform(0, 10, 25).round(2).tolist()
 SIGMOID = pn.Logistic(a=1, b=-5)
 
 
@@ -28,7 +30,8 @@ EXAMPLES = [
     ("2", "10", network(SQUARE, [2, 3, 4, 1], ["x^2"] * 4)),
     ("3", "65", network(SQUARE, [1, 5, 4, 3], ["x^2", "x^2", "x^3", "x^3"])),
     ("4", "116", network(MESH, [5, 10, 4, 3, 7, 3, 5], ["x^2"] * 9)),
-    ("5, a ring *", "-", families.ring(30).problem()),
+    ("5, ring of 25 *", "321.11", network(RING, RING_CAPACITIES, ["x^2"] * 25)),
+    ("5, ring of 30 *", "816.95", families.ring(30).problem()),
     ("6, small", "1.228", network(LINE, [4, 8], [SIGMOID] * 3)),
     ("6, large", "1.982", network(LINE, [9, 10], [SIGMOID] * 3)),
     ("6, weighted **", "1.982", network(LINE, [9, 10], [pn.Logistic(1, -5, 2), SIGMOID, SIGMOID])),
@@ -52,7 +55,7 @@ def optima(result):
 
 
 def row(name, paper, cells, last):
-    return f"{name:16}{paper:7}" + "".join(f"{text:16}" for text in cells) + last
+    return f"{name:17}{paper:8}" + "".join(f"{text:16}" for text in cells) + last
 
 
 def main():
@@ -60,7 +63,7 @@ def main():
     for name, paper, problem in EXAMPLES:
         results = [problem.solve(hierarchy) for hierarchy in HIERARCHIES]
         print(row(name, paper, map(cell, results), optima(results[0])))
-    print("*  The paper does not give its random capacities.")
+    print("*  The paper does not give its random capacities, so these are other draws.")
     print("** The paper's value is too low, and it misses one of the two optima.")
 
 

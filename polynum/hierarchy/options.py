@@ -9,6 +9,7 @@ from polynum.conic.solvers import BACKENDS, SolverChoice
 from polynum.errors import MethodError
 from polynum.run import Method
 
+MATCHINGS = ("sympy", "arrays")
 _HIGHEST_DEGREE = 64
 
 
@@ -31,19 +32,14 @@ class Rule:
 
 @dataclass(frozen=True)
 class HierarchyOptions(Method):
-    """Minimize γ such that γ − Σ U_s(x_s) is a sum of terms that are >= 0 on all feasible rates.
-
-    `degree` is the highest degree of a term; None climbs until optimality is proved or a limit
-    is reached. `sparse` keeps each term within one clique of flows; None decides by size.
-    `backend` is "cvxpy" or "picos". `solver` names one of its solvers, in place of the choice
-    by size, and `solver_options` go to that solver.
-    """
+    """Minimize γ such that γ − Σ U_s(x_s) is a sum of terms that are >= 0 on all feasible rates."""
 
     degree: int | None = None
     sparse: bool | None = None
     backend: str = "cvxpy"
     solver: str | None = None
     solver_options: Mapping[str, Any] | None = field(default=None, hash=False)
+    matching: str | None = None
 
     rule: ClassVar[Rule]
 
@@ -53,6 +49,8 @@ class HierarchyOptions(Method):
             object.__setattr__(self, "degree", degree)
         if not isinstance(self.sparse, bool | None):
             raise bad_option("sparse", "True, False or None", self.sparse)
+        if self.matching is not None:
+            require_choice("matching", self.matching, MATCHINGS)
         require_choice("backend", self.backend, BACKENDS)
         if not isinstance(self.solver, str | None):
             raise bad_option("solver", "None or a solver's name", self.solver)

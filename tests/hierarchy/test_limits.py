@@ -122,3 +122,24 @@ def test_cliques_are_those_of_a_chordal_extension_in_running_order(seed):
     for k in range(1, len(cliques)):
         shared = cliques[k] & set().union(*cliques[:k])
         assert any(shared <= earlier for earlier in cliques[:k])
+
+
+def two_paths(utility="x^2", *, single_path=False, **options):
+    flow = pn.Flow(paths=[["a"], ["b"]], utility=utility, single_path=single_path)
+    return pn.Problem({"a": 2, "b": 3}, {"f": flow}, **options)
+
+
+@pytest.mark.parametrize(
+    ("make", "advice"),
+    [
+        (lambda: two_paths(single_path=True), "'f' on a single path; use 'branch-and-bound'"),
+        (lambda: two_paths("x", max_min=True), "max.min.*'auto'"),
+        (lambda: two_paths(pn.Steps([1, 2], [1, 3])), "flow 'f'.*branch-and-bound"),
+        (lambda: two_paths(pn.PiecewiseLinear([0, 1, 1, 5], [0, 0, 2, 3])), "branch-and-bound"),
+    ],
+)
+@pytest.mark.parametrize("hierarchy", HIERARCHIES)
+def test_a_model_beyond_the_hierarchies_names_a_method_that_can(make, advice, hierarchy):
+    for attempt in (make().solve, lambda method: pn.relax(make(), method)):
+        with pytest.raises(pn.MethodError, match=advice):
+            attempt(hierarchy())

@@ -26,6 +26,8 @@ from polynum.hierarchy.options import Rule
 class Matching:
     """One order of one hierarchy, assembled. The utility is `offset + scale * objective`."""
 
+    name = "arrays"
+
     def __init__(
         self, form: PolynomialForm, blocks: Sequence[Block], rule: Rule, degree: int
     ) -> None:
@@ -45,10 +47,16 @@ class Matching:
     @cached_property
     def conic(self) -> ConicProgram:
         """The program over the unknowns. Its optimal value is gamma, in the user's units."""
+        return self.program(
+            self.rows[:, :1].toarray().ravel(), self.rows[:, 1:].T, -self.objective[1:]
+        )
+
+    def program(self, cost: Floats, matrix: sp.csc_array, target: Floats) -> ConicProgram:
+        """This cost and these equations, with each multiplier in its cone."""
         return ConicProgram(
-            cost=self.rows[:, :1].toarray().ravel(),
-            matrix=self.rows[:, 1:].T,
-            target=-self.objective[1:],
+            cost=cost,
+            matrix=matrix,
+            target=target,
             free=sum(len(p.basis) for p in self.products if p.kind == "free"),
             nonnegative=sum(p.kind == "constant" for p in self.products),
             blocks=tuple(len(p.basis) for p in self.products if p.kind == "squares"),

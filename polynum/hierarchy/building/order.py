@@ -11,6 +11,8 @@ from polynum.hierarchy.building.size import Size, count
 from polynum.hierarchy.options import HierarchyOptions
 
 _AFFORDABLE = 1.0  # seconds that larger cliques, which give a tighter bound, may cost
+_UNNOTICED = 0.1  # seconds that matching in sympy may cost where nobody asked for it
+_LONGEST_SYMPY = 120.0  # seconds; past that its expressions take gigabytes too
 _MOST_WIDENED = 100  # columns; beyond, widening is not worth working out
 
 
@@ -40,9 +42,11 @@ class Order:
             blocks = list(form.blocks(cliques))
             size = count(form, blocks, method.rule, _useful_degree(form, method, degree))
             orders.append(cls(form, method, degree, blocks, size))
-        cheapest = min(orders, key=lambda order: (not order.fits, order.seconds))
+        # The layout must not depend on the matching, or the two would give different bounds.
+        fitting = [order for order in orders if order.size.fits(method.backend)]
+        cheapest = min(fitting or orders, key=lambda order: order.seconds)
         budget = max(_AFFORDABLE, 1.5 * cheapest.seconds)
-        return next((o for o in orders if o.fits and o.seconds <= budget), cheapest)
+        return next((o for o in fitting if o.seconds <= budget), cheapest)
 
     def next(self) -> "Order":
         return self.at(self.form, self.method, self.next_degree)
@@ -54,7 +58,18 @@ class Order:
 
     @property
     def fits(self) -> bool:
-        return self.size.fits(self.method.backend)
+        too_slow = self.in_sympy and self.size.sympy_seconds > _LONGEST_SYMPY
+        return self.size.fits(self.method.backend) and not too_slow
+
+    @property
+    def in_sympy(self) -> bool:
+        if self.method.matching is None:
+            return self.size.sympy_seconds <= _UNNOTICED
+        return self.method.matching == "sympy"
+
+    @property
+    def build_seconds(self) -> float:
+        return self.size.build_seconds + self.in_sympy * self.size.sympy_seconds
 
     @property
     def seconds(self) -> float:
@@ -67,7 +82,15 @@ class Order:
 
     def build(self) -> Matching:
         degree = _useful_degree(self.form, self.method, self.degree)
-        return Matching(self.form, self.blocks, self.method.rule, degree)
+        if not self.in_sympy:
+            return Matching(self.form, self.blocks, self.method.rule, degree)
+        from polynum.hierarchy.building.sympy_matching import SympyMatching
+
+        return SympyMatching(self.form, self.blocks, self.method.rule, degree)
+
+    def require_sympy(self) -> None:
+        if self.size.sympy_seconds > _LONGEST_SYMPY:
+            raise MethodError(f"for sympy, {self.too_large}")
 
     def _advice(self, lowest: int) -> str:
         options = ["a lower degree"] if self.degree > lowest else []
@@ -75,6 +98,8 @@ class Order:
             options.append("sparse=True")
         if self.method.backend != "cvxpy" and self.size.fits("cvxpy"):
             options.append("backend='cvxpy'")
+        if self.in_sympy and self.size.fits(self.method.backend):
+            options.append("matching='arrays'")
         return ", ".join([*options, "'branch-and-bound' or 'lagrange'"])
 
 

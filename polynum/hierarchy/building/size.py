@@ -22,6 +22,7 @@ _PER_FACTOR_STEP = 2.5e-10
 _PER_DENSE_STEP = 1.3e-9
 _PER_PRODUCT_BUILT = 3e-6
 _PER_COEFFICIENT_BUILT = 4e-7
+_PER_COEFFICIENT_IN_SYMPY = 5e-4
 _ASTRONOMICAL = 10**30
 
 Shape = tuple[int, int]
@@ -64,6 +65,11 @@ class Size:
     @property
     def build_seconds(self) -> float:
         return _PER_PRODUCT_BUILT * self.products + _PER_COEFFICIENT_BUILT * self.coefficients
+
+    @property
+    def sympy_seconds(self) -> float:
+        """What matching in sympy adds to building."""
+        return _PER_COEFFICIENT_IN_SYMPY * min(self.coefficients, _ASTRONOMICAL)
 
     def __str__(self) -> str:
         text = f"{_figure(self.moments)} moments and {_figure(self.products)} multipliers"

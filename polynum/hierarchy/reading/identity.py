@@ -1,6 +1,5 @@
 """A relaxation's identity as a sympy expression."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +9,7 @@ import sympy
 from polynum.algebra.polynomial import SparsePolynomial
 from polynum.algebra.symbolic import negated_product, to_sympy
 from polynum.common.arrays import Floats
+from polynum.hierarchy.building import sympy_matching
 from polynum.hierarchy.building.matching import Matching
 from polynum.hierarchy.building.products import Product
 from polynum.hierarchy.reading.units import UserUnits
@@ -28,20 +28,31 @@ class SymbolicIdentity:
 
     def unknown(self) -> Any:
         """The identity with a symbol for γ and for each unknown of each multiplier."""
-        terms = (
-            (product, self._polynomial(product, _unknowns(product, number)))
-            for number, product in enumerate(self._matching.products, 1)
-        )
-        return self._assemble(sympy.Symbol("gamma"), terms)
+        products = self._matching.products
+        return sympy_matching.identity(self._utility, self._constraints, products, self.symbols)
+
+    def equations(self) -> dict[Any, Any]:
+        """For each monomial, lowest degree first, the equation that its coefficient is zero."""
+        found = sympy_matching.coefficients(self.unknown(), self.symbols)
+        listed = [
+            sympy_matching.monomial_in(self.symbols, m) for m in self._matching.table.monomials
+        ]
+        return {
+            m: sympy.Eq(found.get(m, 0), 0, evaluate=False)
+            for m in dict.fromkeys([*listed, *found])
+        }
 
     def solved(self, values: Floats, gamma: float) -> Any:
         """The identity with numbers, less the terms that are zero."""
         terms = (
-            (product, self._polynomial(product, self._units.multiplier(product, values[span])))
+            negated_product(
+                self._polynomial(product, self._units.multiplier(product, values[span])),
+                *(self._constraints[k] for k in product.factors),
+            )
             for product, span in self._matching.spans()
             if np.abs(values[span]).max() > _INVISIBLE
         )
-        return self._assemble(sympy.Float(gamma), terms)
+        return sympy.Add(sympy.Float(gamma), -self._utility, *terms)
 
     def row_prices(self, values: Floats) -> dict[int, Any]:
         """For each row, its own multiplier as a price per unit of its limit."""
@@ -63,13 +74,9 @@ class SymbolicIdentity:
     def _constraints(self) -> list[Any]:
         return [self._sympy(self._units.constraint(c)) for c in self._matching.form.conditions]
 
-    def _assemble(self, gamma: Any, terms: Iterator[tuple[Product, Any]]) -> Any:
-        utility = self._sympy(self._units.polynomial(self._matching.form.objective))
-        products = (
-            negated_product(multiplier, *(self._constraints[k] for k in product.factors))
-            for product, multiplier in terms
-        )
-        return sympy.Add(gamma, -utility, *products)
+    @cached_property
+    def _utility(self) -> Any:
+        return self._sympy(self._units.polynomial(self._matching.form.objective))
 
     def _polynomial(self, product: Product, coefficients: Any) -> Any:
         basis = product.basis
@@ -78,15 +85,3 @@ class SymbolicIdentity:
 
     def _sympy(self, polynomial: SparsePolynomial) -> Any:
         return to_sympy(polynomial.terms.items(), self.symbols)
-
-
-def _unknowns(product: Product, number: int) -> Any:
-    """λ_k for a constant, the entries Q_k,i,j of a Gram matrix, or free coefficients μ_k,i."""
-    side = range(len(product.basis))
-    if product.kind == "constant":
-        names = [f"lambda_{number}"]
-    elif product.kind == "free":
-        names = [f"mu_{number}_{i}" for i in side]
-    else:
-        names = [f"Q_{number}_{min(i, j)}_{max(i, j)}" for i in side for j in side]
-    return np.array([sympy.Symbol(name) for name in names], dtype=object)

@@ -59,7 +59,23 @@ class MomentMatrix(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Relaxation:
-    """A relaxation, in the user's names and units. What needs a solution is empty without one."""
+    """One degree of a hierarchy, in the model's names and units.
+
+    `relax` gives one that is not solved, where all that needs a solution is empty.
+    `result.relaxation` is the solved one behind a hierarchy's bound.
+
+    Attributes:
+        hierarchy: "schmudgen", "putinar" or "handelman".
+        degree: The paper's D, the highest degree of a term.
+        sparse: Whether each term is kept within one of several `cliques`.
+        matching: "sympy" or "arrays": what matched the coefficients.
+        solver: The numerical solver whose answer this is, or None.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1, 0], [1, 0, 1]], [1, 2], "x^2")
+        >>> problem.solve(pn.Schmudgen(degree=2)).relaxation.ranks
+        ((1, 1),)
+    """
 
     _order: Order
     _matching: Matching
@@ -74,6 +90,10 @@ class Relaxation:
     @property
     def degree(self) -> int:
         return self._order.degree
+
+    @property
+    def matching(self) -> str:
+        return self._matching.name
 
     @property
     def sparse(self) -> bool:
@@ -183,22 +203,84 @@ class Relaxation:
         return tuple(self._symbolic.symbols)
 
     def identity(self) -> Any:
-        """γ − Σ U − Σ terms as a sympy expression, which must vanish for all rates."""
+        """γ − Σ U − Σ terms, which must vanish for all rates.
+
+        Returns:
+            A sympy expression in `symbols`: with numbers if solved, and else with unknowns.
+
+        Examples:
+            >>> problem = pn.Problem.from_matrix([[1]], [2], "3*x")
+            >>> pn.relax(problem, pn.Handelman(degree=1)).identity()
+            gamma - lambda_1*(2 - x_1) - lambda_2*x_1 - 3*x_1
+        """
         if self._outcome is None or self._values is None:
             return self._symbolic.unknown()
         return self._symbolic.solved(self._values, self._outcome.bound)
 
+    @property
+    def monomials(self) -> tuple[Any, ...]:
+        """The monomial of each of the `equations`, as a sympy expression."""
+        return tuple(self._equations)
+
+    def equations(self) -> list[Any]:
+        """The equations that make the identity vanish, in its unknowns γ, λ, Q and μ.
+
+        Returns:
+            One `sympy.Eq` for each of `monomials`, lowest degree first: its coefficient is zero.
+
+        Examples:
+            >>> problem = pn.Problem.from_matrix([[1]], [2], "3*x")
+            >>> pn.relax(problem, pn.Handelman(degree=1)).equations()
+            [Eq(gamma - 2*lambda_1, 0), Eq(lambda_1 - lambda_2 - 3, 0)]
+        """
+        return list(self._equations.values())
+
     def to_cvxpy(self) -> Any:
-        """A `cvxpy.Problem` that minimizes γ over the multipliers."""
+        """The relaxation for cvxpy.
+
+        Returns:
+            A `cvxpy.Problem` that minimizes γ over the multipliers.
+
+        Examples:
+            >>> problem = pn.Problem.from_matrix([[1, 1]], [2], "x^2")
+            >>> round(float(pn.relax(problem).to_cvxpy().solve(solver="CLARABEL")), 4)
+            4.0
+        """
         return backend_module("cvxpy").translate(self._matching.conic)
 
     def to_picos(self) -> Any:
-        """A `picos.Problem` over the moments: the dual, whose optimal value is γ too."""
+        """The relaxation's dual for picos.
+
+        Returns:
+            A `picos.Problem` over the moments, whose optimal value is γ too.
+
+        Examples:
+            >>> problem = pn.Problem.from_matrix([[1, 1]], [2], "x^2")
+            >>> round(pn.relax(problem).to_picos().solve().value, 4)
+            4.0
+        """
         return backend_module("picos").translate(self._matching.conic)
 
     def to_dict(self) -> dict[str, Any]:
-        """All but the matrices and polynomials, as plain data for strict JSON."""
-        plain = ("hierarchy", "degree", "sparse", "sizes", "solver", "flat", "rank_tolerance")
+        """All but the matrices and polynomials.
+
+        Returns:
+            Plain data for strict JSON, under the attributes' names.
+
+        Examples:
+            >>> pn.relax(pn.Problem.from_matrix([[1, 1]], [2], "x^2")).to_dict()["degree"]
+            2
+        """
+        plain = (
+            "hierarchy",
+            "degree",
+            "sparse",
+            "matching",
+            "sizes",
+            "solver",
+            "flat",
+            "rank_tolerance",
+        )
         return {name: getattr(self, name) for name in plain} | {
             "bound": self.bound if self.bound is not None and isfinite(self.bound) else None,
             "cliques": [list(map(str, clique)) for clique in self.cliques],
@@ -231,6 +313,11 @@ class Relaxation:
         if self._outcome is None or self._values is None or self._outcome.rates is None:
             return {}
         return prices.row_set_prices(self._matching, self._values, self._outcome.rates)
+
+    @cached_property
+    def _equations(self) -> dict[Any, Any]:
+        self._order.require_sympy()
+        return self._symbolic.equations()
 
     @cached_property
     def _units(self) -> UserUnits:

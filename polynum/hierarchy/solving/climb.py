@@ -39,7 +39,7 @@ class Climb:
             run.prices = _equilibrium_prices(run)
         highest = self._method.degree or max(_HIGHEST_DEGREE, order.degree + 4)
         while True:
-            if run.seconds_left <= order.size.build_seconds:  # building cannot be cut short
+            if run.seconds_left <= order.build_seconds:  # building cannot be cut short
                 self._recovery.improve()
                 return Stop.TIME_LIMIT
             solved = self._solve_order(order)
@@ -53,7 +53,9 @@ class Climb:
                 return Stop.DEGREE_LIMIT
             order = order.next()
             granted = run.seconds_left if run.seconds_left < inf else 0.0
-            if not order.fits or order.seconds > max(_LONGEST_ORDER, granted):
+            if not order.fits or max(order.seconds, order.build_seconds) > max(
+                _LONGEST_ORDER, granted
+            ):
                 advice = f" To wait for it, ask for degree={order.degree}." if order.fits else ""
                 run.notes.append(f"Stopped climbing, as {order.too_large}.{advice}")
                 return Stop.SIZE_LIMIT
@@ -67,7 +69,7 @@ class Climb:
             if run.relaxation.flat or run.seconds_left <= 0:
                 return
             order = order.next()
-            if not order.fits or order.seconds > _QUICK_ORDER:
+            if not order.fits or max(order.seconds, order.build_seconds) > _QUICK_ORDER:
                 return
             self._solve_order(order)
 
