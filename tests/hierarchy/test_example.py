@@ -13,7 +13,7 @@ CASES = ["1", "2-unit", "2", "3", "4", "5-ring-25", "5-ring", "6-small", "6-larg
 def test_the_papers_table(capsys, expected):
     runpy.run_path(str(SCRIPT), run_name="__main__")
     rows = capsys.readouterr().out.splitlines()[1:-2]
-    ring = next(case.problem for case in paper_examples() if case.name == "example-5-ring-25")
+    ring = next(case.source for case in paper_examples() if case.name == "example-5-ring-25")
     expected = expected | {"example-5-ring-25": {"value": ring.solve("branch-and-bound").value}}
     for row, name in zip(rows, CASES, strict=True):
         proved = [float(value) for value in re.findall(r"(\S+) \(D=\d\)", row)]
