@@ -1,0 +1,79 @@
+"""The highest utility that the flows through one cut can all have."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polynum.common.arrays import Floats, Ints
+from polynum.traffic.fairness.needs import Needs
+from polynum.traffic.routers import Cut
+
+ROUNDING = 2e-13  # of a cut's worth: a smaller overload counts as none
+
+
+class WaterLine(NamedTuple):
+    """The rates at `level`. They fill the cut, unless some flows are `stuck` before a step.
+
+    Those can't all have their `higher` rates in the `room` that is left.
+    """
+
+    level: float
+    rates: Floats
+    stuck: Ints
+    higher: Floats
+    room: float
+
+
+def water_line(needs: Needs, cut: Cut, low: Floats, high: Floats) -> WaterLine | None:
+    """Where rates that rise in step from `low` meet the cut; None if they reach `high`."""
+    noise = ROUNDING * cut.worth
+    if cut.charge @ (high - low) <= cut.room + noise:
+        return None
+    flows = np.flatnonzero((cut.charge > 0) & (high > low))
+    own, charge = needs.take(flows), cut.charge[flows]
+    level, below, above, room = _bracket(own, charge, cut.room, noise, low[flows], high[flows])
+    moving = above > below
+    flat = moving & own.flat(below, above)
+    smooth = np.where(flat, 0.0, above - below)
+    cost = float(charge @ smooth)
+    rates, share = needs.at(level, low, high), min(max(room, 0.0) / cost, 1.0) if cost else 0.0
+    rates[flows] = below + share * smooth
+    flat &= room - cost > noise
+    return WaterLine(level, rates, flows[flat], above[flat], room - cost + noise)
+
+
+def _bracket(
+    needs: Needs, charge: Floats, room: float, noise: float, below: Floats, above: Floats
+) -> tuple[float, Floats, Floats, float]:
+    """A level, its rates, those of the next level that floats can tell, and the room left."""
+    level, ceiling, step = float(needs.utility(below).min()), np.inf, 0
+    while room > noise:
+        moving = np.flatnonzero(above > below)
+        if step % 3 != 1:
+            # Nothing changes below the least utility of these flows, nor above their greatest.
+            level = max(level, float(needs.utility(below)[moving].min()))
+            greatest = needs.utility(np.nextafter(above, below))[moving].max()
+            ceiling = min(ceiling, float(np.nextafter(greatest, np.inf)))
+        least, most = np.nextafter(level, np.inf), np.nextafter(ceiling, -np.inf)
+        if least >= ceiling:
+            break
+        weights = charge * (above - below)
+        share = 0.5 if step % 3 == 2 else room / weights.sum()
+        probes = needs.utility(below + share * (above - below))[moving]
+        probe = np.average(probes, weights=weights[moving] + 1e-300)
+        if step > 60 or not np.isfinite(probe):
+            probe = _between(level, ceiling)
+        probe, step = float(np.clip(probe, least, most)), step + 1
+        rates = needs.at(probe, below, above)
+        if (cost := float(charge @ (rates - below))) <= room + noise:
+            level, below, room = probe, rates, room - cost
+        else:
+            ceiling, above = probe, rates
+    return level, below, above if room > noise else below, room
+
+
+def _between(low: float, high: float) -> float:
+    """The float that has as many floats between it and each end."""
+    ranks = [int(np.abs(end).view(np.int64)) * (1 if end > 0 else -1) for end in (low, high)]
+    middle = sum(ranks) // 2
+    return float(np.copysign(np.int64(abs(middle)).view(float), middle))
