@@ -32,7 +32,7 @@ def solve_max_min(model: PresolvedModel, gap: float, clock: Clock, certify: bool
 
 
 @np.errstate(all="ignore")
-def divisor(model: Model, rates: Floats) -> float:
+def least_divisor(model: Model, rates: Floats) -> float:
     """What the gap is relative to: the least utility or, near zero, how it moves with the rate."""
     objective = model.objective
     utilities, moves = objective.value(rates), np.nan_to_num(rates * objective.slope(rates), posinf=0.0)
@@ -89,7 +89,7 @@ class _Work:
         intact = np.allclose(self.needs.utility(fitted.rates), self.needs.utility(routed.rates), rtol=1e-7, atol=0.0)
         model, path_rates = placed(model, fitted)
         value = float(self.needs.utility(model.rates_of(path_rates)).min())
-        size = divisor(model, fitted.rates)
+        size = least_divisor(model, fitted.rates)
         # Rates may overload by rounding, and so pass a bound by as much; by more, it is false.
         bound = max(least.bound, value) if value - least.bound <= 1e-7 * size else np.inf
         best, message = search.best, ""

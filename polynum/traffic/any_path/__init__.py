@@ -1,0 +1,1 @@
+"""The greatest sum of utilities when flows may take any path."""

@@ -1,0 +1,80 @@
+"""Rates for nonconcave utilities: branch and bound on a list of paths.
+
+If the list holds every path, the search's bound holds for all routings too.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from polynum.model import Model
+from polynum.result import Stop
+from polynum.run import Run
+from polynum.search import BranchAndBound
+from polynum.traffic.any_path.relaxation import Relaxation
+from polynum.traffic.clock import Clock, Halt
+from polynum.traffic.paths import Paths, Routed, with_paths
+
+_MOST_PATHS = 1500  # on more, the search is unlikely to improve on the prices' bound
+_MOST_STEPS = 100_000  # of listing them, with dead ends
+_LEAST_SECONDS, _TIMES_RELAXATION = 10.0, 10  # for a search that could never close the gap
+
+
+def search(relaxed: Relaxation, clock: Clock) -> float:
+    """Offer better rates. Returns a true bound, and leaves the reason to stop on the clock."""
+    model, complete = relaxed.model, every_path(relaxed.model)
+    paths, seconds = complete, clock.seconds_left
+    if paths is None:
+        assert relaxed.last is not None
+        costs, paths = relaxed.last.paths.costs(relaxed.prices), relaxed.last.paths
+        cheap = costs <= 1.2 * paths.least(costs)[paths.flow_of]
+        paths = paths.take(cheap | (relaxed.last.shares > 1e-6))
+        if seconds == np.inf:
+            seconds = max(_LEAST_SECONDS, _TIMES_RELAXATION * clock.seconds)
+    listed = with_paths(model, paths, any_path=None)
+    if listed.obstacle is not None:
+        raise Halt(Stop.SOLVER_FAILURE)
+
+    def bound(run: Run) -> float:
+        return relaxed.bound if complete is None else min(relaxed.bound, run.bound)
+
+    def watch(run: Run) -> None:
+        clock.record(max(run.value, relaxed.value), bound(run), f"searching {len(paths):,} paths")
+
+    run = Run(listed, gap=relaxed.gap, time_limit=seconds, watch=watch)
+    run.offer_bound(relaxed.bound)
+    try:
+        clock.stop = BranchAndBound().solve(run)
+    except KeyboardInterrupt:
+        clock.stop = Stop.INTERRUPTED
+    run.finish()
+    if run.incumbent is not None:
+        rates = run.incumbent.point[: len(model.flow_names)]
+        relaxed.offer(Routed(paths, paths.shares(run.incumbent.path_rates), rates))
+    if complete is None and clock.seconds_left and clock.stop is not Stop.INTERRUPTED:
+        clock.stop = Stop.SIZE_LIMIT
+    return bound(run)
+
+
+def every_path(model: Model) -> Paths | None:
+    """All paths with no loop, or None if they are many."""
+    graph, routes, flow_of, steps = model.any_path, [], [], 0
+    assert graph is not None
+    leaving: list[list[int]] = [[] for _ in range(graph.nodes)]
+    for link, tail in enumerate(graph.tail.tolist()):
+        leaving[tail].append(link)
+    head = graph.head.tolist()
+    for flow, (source, target) in enumerate(zip(graph.source.tolist(), graph.target.tolist(), strict=True)):
+        stack: list[tuple[list[int], list[int]]] = [([source], [])]
+        while stack:
+            (nodes, links), steps = stack.pop(), steps + 1
+            if steps > _MOST_STEPS or len(routes) > _MOST_PATHS:
+                return None
+            if nodes[-1] == target:
+                routes.append(sorted(links))
+                flow_of.append(flow)
+                continue
+            onward = [link for link in leaving[nodes[-1]] if head[link] not in nodes]
+            stack += [([*nodes, head[link]], [*links, link]) for link in onward]
+    starts = np.cumsum([0, *map(len, routes)])
+    entries = np.ones(starts[-1]), np.concatenate(routes).astype(int), starts
+    return Paths(sp.csc_array(entries, shape=(len(head), len(routes))), np.array(flow_of))

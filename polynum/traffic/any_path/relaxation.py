@@ -1,0 +1,189 @@
+"""Generating paths from prices, until no path and no rate is worth adding.
+
+Each round solves the convex relaxation on the paths so far. Each flow's cheapest path at the
+prices then bounds every routing, and joins the pool. A link with a cost is a column of its own,
+which buys the link's load.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from polynum.backbone.flow_program import FlowProgram
+from polynum.backbone.interior_point import iterates
+from polynum.common.arrays import EPS, Floats, first
+from polynum.errors import MethodError, ModelError
+from polynum.program.gap import Resolution
+from polynum.program.presolve import PresolvedModel
+from polynum.program.scale import UtilitySizes
+from polynum.result import Result
+from polynum.traffic.any_path.envelope import Envelope
+from polynum.traffic.clock import Clock
+from polynum.traffic.generation import Pool
+from polynum.traffic.minimums import route_minimums
+from polynum.traffic.paths import Routed
+from polynum.traffic.reach import reachable
+from polynum.utilities.curves import Curves
+from polynum.utilities.kinds import UndefinedError
+from polynum.utilities.objective import Objective
+
+_ROUND_ACCURACY = 0.03  # of the open gap: finer rounds take more steps, and rougher ones more rounds
+_NONCONCAVE_GAP = 1e-5  # the relaxation need not be solved finer, as it does not close the gap
+_FEW_FLOWS = 2000  # so few are solved past the gap, until their rates are exact too
+_PATIENCE = 8  # rounds without progress
+
+
+class Relaxation:
+    """The `best` rates so far with their `value`, and `prices` with their `bound`."""
+
+    def __init__(self, model: PresolvedModel, gap: float) -> None:
+        self.model, self.gap, self._flows = model, gap, len(model.flow_names)
+        self.objective, self.curves = _columns(model)
+        self.concave = bool(self.curves.concave.all())
+        self._sizes = UtilitySizes(self.objective, self.curves, self._flows)
+        self.pool, self.prices = Pool(model), np.zeros(len(model.capacity))
+        self._limits = np.where(np.isfinite(model.capacity), model.capacity, 0.0)
+        self._limits[model.cost_links] = 0.0
+        self._links = np.union1d(np.flatnonzero(self._limits), model.cost_links)
+        self._links = self._links[model.capacity[self._links] > 0]
+        self.best: Routed | None = None
+        self.last: Routed | None = None  # the relaxation's own rates
+        self.value, self.bound = -np.inf, np.inf
+        self.offer_prices(self.prices)
+
+    def _point(self, routed: Routed) -> Floats:
+        return np.append(routed.rates, routed.loads[self.model.cost_links])
+
+    def divisor(self, routed: Routed, value: float) -> float:
+        return Resolution.at(self.objective, self._point(routed), self._sizes).divisor(value, self.bound, self.gap)
+
+    @property
+    def open_gap(self) -> float:
+        if self.best is None or self.bound <= self.value:
+            return np.inf if self.best is None else 0.0
+        return (self.bound - self.value) / self.divisor(self.best, self.value)
+
+    def offer(self, routed: Routed, *, within_gap: bool = False) -> bool:
+        """Keep rates that are the best so far or, if asked, that close the gap."""
+        if (fitted := routed.fitted(self.model.capacity, self.model.min_rate)) is None:
+            return False
+        value = float(self.objective.value(self._point(fitted)).sum())
+        closes = within_gap and self.bound - value <= self.gap * self.divisor(fitted, value)
+        if kept := bool(np.isfinite(value) and (value > self.value or closes)):
+            self.best, self.value = fitted, value
+        return kept
+
+    def offer_prices(self, prices: Floats) -> Floats:
+        """Keep the prices if their bound is the best so far. Returns the columns' best responses."""
+        cheapest = np.nan_to_num(self.pool.cheapest(prices), posinf=0.0)
+        charge = np.append(cheapest * (1 - (len(prices) + 8) * EPS), -prices[self.model.cost_links])
+        responses, tops = self.curves.peak(charge)
+        worth = float(prices @ self._limits)
+        bound = worth + tops.sum() + EPS * ((len(prices) + 8) * worth + 32 * np.abs(tops).sum())
+        if bound < self.bound:
+            self.prices, self.bound = prices, float(bound)
+        return responses
+
+    def begin(self, clock: Clock, start: Result | None) -> None:
+        """Find paths for the minimum rates, and take those of an earlier result."""
+        model = self.model
+        if model.min_rate.any():
+            from polynum.traffic.rerouting import Rerouting
+
+            router = Rerouting(model, clock)
+            route_minimums(router)
+            least = router.routed(model.min_rate).without_shares_below(0.0)
+            self.pool = Pool(model, least.paths)
+            self.offer(least)
+        paths = self.pool.paths
+        shares = paths.shares(1.0 * np.isfinite(self.pool.costs(self.prices)))
+        for rates in (model.min_rate, self.curves.upper[: self._flows]):
+            self.offer(Routed(paths, shares, rates))
+        if start is not None and start.prices is not None:
+            prices = np.zeros(len(self.prices))
+            prices[self._links] = np.fmax(np.asarray(start.prices)[self._links], 0.0)
+            self.offer_prices(prices)
+            self.pool.extend(prices)
+
+    def solve(self, clock: Clock) -> None:
+        envelope = Envelope(self.objective, self.curves)
+        wanted = self.gap if self.concave else max(self.gap, _NONCONCAVE_GAP)
+        left, least, stalled, prices = 1.0, np.inf, 0, None
+        while stalled < _PATIENCE and (self.curves.upper > 0).any():
+            clock.check()
+            exact = left <= 100 * wanted and self._flows <= _FEW_FLOWS
+            prices = self._round(envelope, 0.0 if exact else _ROUND_ACCURACY * left, prices, clock)
+            assert self.last is not None
+            responses, kept = self.offer_prices(prices), self.offer(self.last, within_gap=exact)
+            clock.record(self.value, self.bound, f"{len(self.pool.paths):,} paths")
+            reached = self.value if self.concave else envelope.value(self._point(self.last))
+            left = min(abs(self.bound - reached) / self.divisor(self.last, reached), 1.0) if reached > -np.inf else 1.0
+            least, stalled = (left, 0) if left < 0.95 * least else (least, stalled + 1)
+            if left <= wanted and ((exact and kept) or self._flows > _FEW_FLOWS or not self.concave):
+                return
+            self.pool.prune(prices, self.last.shares, 0.3)
+            self.pool.extend(prices)
+            envelope.refine(responses)
+
+    def _round(self, envelope: Envelope, accuracy: float, guess: Floats | None, clock: Clock) -> Floats:
+        """Solve on the pool, to this share of the value. Returns the prices, and sets `last`."""
+        model, links, paths, sends = self.model, self._links, self.pool.paths, self.curves.upper > 0
+        flows = sends[: self._flows]
+        kept, routing, starts = self.pool.columns(flows, links)
+        bought = np.searchsorted(links, model.cost_links[sends[self._flows :]])
+        routing = sp.hstack([routing, -sp.eye_array(len(links), format="csc")[:, bought]], format="csc")
+        starts = np.append(starts, starts[-1] + 1 + np.arange(len(bought)))
+        program = FlowProgram(routing, self._limits[links], starts, *envelope.segments(sends))
+        prices, rates = np.zeros(len(self.prices)), np.zeros(len(paths))
+        size = np.inf if self.best is None else self.divisor(self.best, self.value)
+        for step in iterates(program, None if guess is None else guess[links]):
+            prices[links], rates[kept] = step.prices, step.path_rates[: kept.sum()]
+            worth = step.prices @ np.abs(routing @ step.path_rates)
+            close = step.gap * max(2 * worth / size, 1.0) <= accuracy
+            if not clock.seconds_left or (close and step.infeasibility <= (1e-10 if model.min_rate.any() else accuracy)):
+                break
+        totals = np.clip(paths.sums(rates), model.min_rate, self.curves.upper[: self._flows])
+        self.last = Routed(paths, paths.shares(rates), totals)
+        return prices
+
+    def tidy(self) -> None:
+        """Take the traces that the barrier leaves off the paths, as far as the gap allows."""
+        best = self.best
+        for least in (1e-3, 1e-5, 1e-7):
+            if best is None or self.offer(best.without_shares_below(least), within_gap=True):
+                return
+
+
+@np.errstate(all="ignore")
+def _columns(model: PresolvedModel) -> tuple[Objective, Curves]:
+    """The utilities of the flows and then minus the links' costs, and their curves."""
+    curves = reachable(model)
+    lower, upper, objective = curves.lower, curves.upper, model.objective
+    if curves.concave.all():
+        # If a flow stopped at what its links imply, those links would show no price.
+        wider = np.minimum(1.01 * upper, model.max_rate)
+        try:
+            if (widened := objective.on(lower, wider)).concave.all():
+                curves, upper = widened, wider
+        except UndefinedError:
+            pass
+    if not model.costs:
+        return objective, curves
+    links, costs = model.cost_links, model.cost_utilities
+    idle, most = np.zeros(len(links)), np.minimum(model.capacity[links], upper.sum() * (1 + 1e-12))
+    try:
+        bent = first(~costs.on(idle, most).concave)
+    except UndefinedError as error:
+        raise ModelError(
+            f"link {model.link_names[links[error.column]]!r}: its cost has no finite value at the "
+            f"load {error.rate:g}; give it a capacity that keeps the load where the cost is defined"
+        ) from None
+    if bent is not None:
+        name = model.link_names[links[bent]]
+        raise ModelError(f"link {name!r}: its cost is not convex on the loads that it can carry")
+    if (falling := first(costs.slope(idle) > 0)) is not None:
+        raise MethodError(
+            f"link {model.link_names[links[falling]]!r} has a cost that falls with its load, so "
+            "the best path may be a long detour; give paths a number, and not 'any'"
+        )
+    objective = Objective.join([objective, costs])
+    return objective, objective.on(np.append(lower, idle), np.append(upper, most))

@@ -1,0 +1,72 @@
+"""A pool of paths for the interior-point method, which grows by the paths that prices favour."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polynum.common.arrays import Bools, Floats, Ints, Sparse
+from polynum.errors import MethodError
+from polynum.model import Model
+from polynum.traffic.graph import Graph
+from polynum.traffic.paths import Paths
+
+MOST_LINKS = 12_000  # the dense matrix of links by links then takes a gigabyte
+_CHEAPER = 1e-10  # of a price; a smaller saving is rounding
+
+
+class Columns(NamedTuple):
+    """The `kept` paths on some links, with where each flow's paths start."""
+
+    kept: Bools
+    routing: Sparse
+    path_start: Ints
+
+
+class Pool:
+    """Each flow's paths. Those over a link with no capacity are closed, and cost inf."""
+
+    def __init__(self, model: Model, paths: Paths | None = None) -> None:
+        self._closed = 1.0 * (model.capacity == 0)
+        self.paths, self._graph = Paths.of(model) if paths is None else paths, None
+        if model.any_path is not None:
+            self._graph = Graph(model.any_path, model.capacity > 0)
+            self.extend(1 / np.maximum(model.capacity, 1e-300), saving=0.25)
+
+    def costs(self, prices: Floats) -> Floats:
+        costs = self.paths.costs(prices)
+        return np.where(self.paths.costs(self._closed) > 0, np.inf, costs) if self._closed.any() else costs
+
+    def cheapest(self, prices: Floats) -> Floats:
+        """Each flow's least price on all paths that it may take, in the pool or not."""
+        if self._graph is not None:
+            return self._graph.cheapest(prices)
+        return self.paths.least(self.costs(prices))
+
+    def extend(self, prices: Floats, wanted: Bools | bool = True, saving: float = _CHEAPER) -> int:
+        """Give each `wanted` flow its cheapest path, if that saves this share. Returns how many."""
+        if self._graph is None:
+            return 0
+        known = self.paths.least(self.costs(prices))
+        flows = np.flatnonzero(wanted & (self._graph.cheapest(prices) < known * (1 - saving)))
+        if len(flows):
+            self.paths = self.paths.extended(flows, self._graph.routes(prices, flows))[0]
+        return len(flows)
+
+    def prune(self, prices: Floats, shares: Floats, dearer: float) -> None:
+        """Drop the generated paths that carry next to nothing, and cost this share too much."""
+        if self._graph is not None:
+            costs, paths = self.costs(prices), self.paths
+            self.paths = paths.take((shares > 1e-2) | (costs <= (1 + dearer) * paths.least(costs)[paths.flow_of]))
+
+    def columns(self, flows: Bools, links: Ints) -> Columns:
+        """The open paths of these flows, each of which must have one."""
+        if len(links) > MOST_LINKS:
+            raise MethodError(
+                f"choosing among paths here takes at most {MOST_LINKS:,} links with a capacity, "
+                f"and this model has {len(links):,}"
+            )
+        paths = self.paths
+        kept = flows[paths.flow_of] & np.isfinite(self.costs(0 * self._closed))
+        paths = paths if kept.all() else paths.take(kept)
+        routing = paths.matrix if len(links) == len(self._closed) else paths.matrix[links]
+        return Columns(kept, routing, paths.start)

@@ -1,0 +1,128 @@
+"""The least utilization of the busiest link, for programs and for people."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from polynum import report
+from polynum.common.names import Name
+from polynum.program.presolve import PresolvedModel
+from polynum.report import Table, plain
+from polynum.result import Named, PathRates, Status, Step, Stop
+
+_MAX_LINKS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Utilization:
+    """A routing of all demands, and how near its busiest link is to the least possible.
+
+    Attributes:
+        model: The model. With any path, it lists the paths that are used.
+        status: "optimal" if `value` and `bound` meet within the gap, else "feasible";
+            "infeasible" if some demand has no path with any capacity.
+        stop: Why the work ended.
+        value: The greatest load ÷ capacity of this routing. Above 1, the demands overload a link.
+        bound: No routing has a lower value than this.
+        gap: (value − bound) ÷ value.
+        rates: Each flow's demand.
+        path_rates: How each demand is split over its paths.
+        paths: With any path, each flow's paths as link names, in the order of `path_rates`.
+        loads: The load of each link.
+        utilizations: Each link's load ÷ capacity.
+        bottlenecks: The links that hold `value` up, the busiest first.
+        prices: The link prices that prove `bound`, scaled so that the capacities are worth 1.
+        message: Why there is no routing, if there is none.
+        history: The value and the bound after each step.
+        seconds: The time taken.
+
+    Examples:
+        >>> two_ways = pn.Problem.from_matrix(np.eye(2), [1, 3], "x", flow_of=[0, 0], max_rate=2)
+        >>> round(pn.utilization(two_ways).utilizations[1], 4)
+        0.5
+    """
+
+    model: PresolvedModel
+    status: Status
+    stop: Stop
+    value: float
+    bound: float
+    gap: float
+    rates: Named
+    path_rates: PathRates
+    paths: Mapping[Name, Sequence[Sequence[Name]]] | None
+    loads: Named
+    utilizations: Named
+    bottlenecks: tuple[Name, ...]
+    prices: Named
+    message: str
+    history: tuple[Step, ...]
+    seconds: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data.
+
+        Returns:
+            Data for strict JSON, with None for what is infinite.
+
+        Examples:
+            >>> one_link = pn.Problem({"a": 4}, {"f": pn.Flow(["a"], "x", max_rate=3)})
+            >>> pn.utilization(one_link).to_dict()["bottlenecks"]
+            ['a']
+        """
+        fields: dict[str, Any] = {"status": self.status.value, "stop": self.stop.value}
+        for name in ("value", "bound", "gap", "seconds"):
+            fields[name] = number if math.isfinite(number := getattr(self, name)) else None
+        fields |= {"message": self.message, "unit": self.model.unit}
+        fields["bottlenecks"] = [str(link) for link in self.bottlenecks]
+        for name in ("rates", "loads", "utilizations", "prices"):
+            fields[name] = getattr(self, name).to_dict()
+        fields["path_rates"] = {str(name): list(own) for name, own in self.path_rates.items()}
+        if self.paths is not None:
+            fields["paths"] = {
+                str(name): [[*map(str, route)] for route in own] for name, own in self.paths.items()
+            }
+        return fields
+
+    def _tables(self) -> list[Table]:
+        stopped = "" if self.stop is Stop.CONVERGED else f" ({self.stop.replace('_', ' ')})"
+        rows = [["status", f"{self.status}{stopped}"]]
+        if self.status is Status.INFEASIBLE:
+            return [Table(None, [*rows, ["note", plain(self.message, limit=None)]], numeric=False)]
+        rows += [["utilization", f"{self.value:.7g}"], ["lower bound", f"{self.bound:.7g}"]]
+        rows += [["gap", f"{self.gap:.2g}"], ["demands", self._verdict()]]
+        return [Table(None, rows, numeric=False), self._link_table()]
+
+    def _verdict(self) -> str:
+        if self.value > 1 + 1e-9:
+            word = "do not fit" if self.bound > 1 else "do not fit as routed here"
+            return f"{word}; {1 / self.value:.1%} of each would"
+        return f"fit, and could all grow by {1 / self.value - 1:.1%}" if self.value else "fit"
+
+    def _link_table(self) -> Table:
+        model, shares, loads = self.model, np.asarray(self.utilizations), np.asarray(self.loads)
+        held = np.isin(np.arange(len(shares)), [*map(model.link_names.index, self.bottlenecks)])
+        shown = np.lexsort((-shares.round(6), ~held))[:_MAX_LINKS]
+        rows = [
+            [
+                plain(model.link_names[link]),
+                *(f"{numbers[link]:.6g}" for numbers in (loads, model.capacity)),
+                f"{shares[link]:.1%}",
+                "yes" * bool(held[link]),
+            ]
+            for link in shown
+        ]
+        capacity = f"capacity ({model.unit})" if model.unit else "capacity"
+        footer = f"... the {len(rows)} busiest of {len(shares):,} links"
+        footer += f"; {held.sum():,} are bottlenecks" * bool(held.sum() > len(rows))
+        header = ["link", "load", capacity, "utilization", "bottleneck"]
+        return Table(header, rows, footer * (len(shares) > len(rows)))
+
+    def __repr__(self) -> str:
+        return report.as_text(self._tables())
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self._tables())
