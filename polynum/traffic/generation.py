@@ -34,7 +34,11 @@ class Pool:
 
     def costs(self, prices: Floats) -> Floats:
         costs = self.paths.costs(prices)
-        return np.where(self.paths.costs(self._closed) > 0, np.inf, costs) if self._closed.any() else costs
+        return (
+            np.where(self.paths.costs(self._closed) > 0, np.inf, costs)
+            if self._closed.any()
+            else costs
+        )
 
     def cheapest(self, prices: Floats) -> Floats:
         """Each flow's least price on all paths that it may take, in the pool or not."""
@@ -56,7 +60,9 @@ class Pool:
         """Drop the generated paths that carry next to nothing, and cost this share too much."""
         if self._graph is not None:
             costs, paths = self.costs(prices), self.paths
-            self.paths = paths.take((shares > 1e-2) | (costs <= (1 + dearer) * paths.least(costs)[paths.flow_of]))
+            self.paths = paths.take(
+                (shares > 1e-2) | (costs <= (1 + dearer) * paths.least(costs)[paths.flow_of])
+            )
 
     def columns(self, flows: Bools, links: Ints) -> Columns:
         """The open paths of these flows, each of which must have one."""

@@ -27,7 +27,11 @@ _MAX_ROUNDS = 200
 
 
 def utilization(
-    problem: PresolvedModel, *, gap: float = 1e-6, time_limit: float | None = None, progress: Progress = None
+    problem: PresolvedModel,
+    *,
+    gap: float = 1e-6,
+    time_limit: float | None = None,
+    progress: Progress = None,
 ) -> Utilization:
     """Send every flow at its `max_rate`, split so that the greatest load ÷ capacity is least.
 
@@ -117,8 +121,16 @@ class Balancing:
         columns = self.pool.columns(sending, links)
         prices, shares = np.zeros(len(self.prices)), paths.shares(1.0 * columns.kept)
         even = self.shares_of_capacity(Routed(paths, shares, self.demands)).max()
-        limit = Shared([-1.0], -self.model.capacity[links, None], None, [1.5 * max(even, self.value)])
-        program = FlowProgram(columns.routing, np.zeros(len(links)), columns.path_start, self.demands[sending], shared=limit)
+        limit = Shared(
+            [-1.0], -self.model.capacity[links, None], None, [1.5 * max(even, self.value)]
+        )
+        program = FlowProgram(
+            columns.routing,
+            np.zeros(len(links)),
+            columns.path_start,
+            self.demands[sending],
+            shared=limit,
+        )
         for step in iterates(program):
             rates = np.zeros(len(paths))
             rates[columns.kept], prices[links] = step.path_rates, step.prices
@@ -188,7 +200,9 @@ def _result(problem: PresolvedModel, found: Balancing, clock: Clock) -> Utilizat
     )
 
 
-def route(problem: PresolvedModel, rates: Floats, time_limit: float | None = None) -> tuple[PresolvedModel, Floats]:
+def route(
+    problem: PresolvedModel, rates: Floats, time_limit: float | None = None
+) -> tuple[PresolvedModel, Floats]:
     """The split of these rates that loads the busiest link least: the model, and its path rates.
 
     With any path, the model that is returned lists the paths. A rate below zero gets one path.
@@ -201,4 +215,6 @@ def route(problem: PresolvedModel, rates: Floats, time_limit: float | None = Non
     if clock.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     model, path_rates = placed(problem, balancing.best)
-    return model, path_rates + np.minimum(rates, 0.0)[model.flow_of] / np.bincount(model.flow_of)[model.flow_of]
+    return model, path_rates + np.minimum(rates, 0.0)[model.flow_of] / np.bincount(model.flow_of)[
+        model.flow_of
+    ]

@@ -149,7 +149,9 @@ class Rerouting(Router):
         prices = prices + 0.25 * TIE * lengths / lengths.sum()
         if self._graph is None:
             last_used = basis.last_used.copy()
-            last_used[paths.argmin(np.where(inside, np.inf, paths.costs(prices)))[flows]] = self._round
+            last_used[paths.argmin(np.where(inside, np.inf, paths.costs(prices)))[flows]] = (
+                self._round
+            )
             self._basis = basis._replace(last_used=last_used)
         else:
             self._add_routes(prices, flows)
@@ -170,9 +172,13 @@ class Rerouting(Router):
         loads, added = (paths.matrix @ on_keys)[links].T
         span = max(added.max(initial=0.0), growth.max()) / self._unit
         apart = (paths.matrix[:, moves] - paths.matrix[:, keys[flows][row_of]])[links]
-        sums = sp.csc_array((np.ones(len(moves)), row_of, np.arange(len(moves) + 1)), shape=(len(flows), len(moves)))
+        sums = sp.csc_array(
+            (np.ones(len(moves)), row_of, np.arange(len(moves) + 1)), shape=(len(flows), len(moves))
+        )
         last = np.concatenate([added, -growth[flows]])[:, None] / (span * self._unit)
-        matrix = sp.hstack([sp.vstack([apart, sums], format="csc"), sp.csc_array(last)], format="csc")
+        matrix = sp.hstack(
+            [sp.vstack([apart, sums], format="csc"), sp.csc_array(last)], format="csc"
+        )
         limits = np.concatenate([capacity[links] - loads, base[flows]]) / self._unit
         columns = np.append(basis.basic[moves], self._stopped)
         rows = np.concatenate([self._has_slack, basis.basic[keys[flows]]])
@@ -207,7 +213,9 @@ class Rerouting(Router):
         cost[-1], upper[-1] = -1.0, most
         bounds = np.zeros(width), upper, np.full(height, -np.inf), limits
         entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        highs.passModel(width, height, matrix.nnz, 1, 1, 0.0, cost, *bounds, *entries, np.zeros(width, np.int32))
+        highs.passModel(
+            width, height, matrix.nnz, 1, 1, 0.0, cost, *bounds, *entries, np.zeros(width, np.int32)
+        )
         start = highspy.HighsBasis()
         start.col_status = [_STATUS[flag] for flag in columns.tolist()]
         full = highspy.HighsBasisStatus.kUpper, _STATUS[1]
@@ -222,13 +230,11 @@ class Rerouting(Router):
             highs.clearSolver()
         else:
             raise Halt(Stop.SOLVER_FAILURE)
-        STATS.append((height, width, highs.getInfo().simplex_iteration_count))
         solution, basic = highs.getSolution(), np.zeros(width + height, bool)
         chosen = highs.getBasicVariables()[1]
         basic[np.where(chosen >= 0, chosen, width - 1 - chosen)] = True
         return np.maximum(solution.col_value, 0.0), -np.array(solution.row_dual), basic
 
-STATS = []
 
 def _solver() -> Any:
     highs = highspy.Highs()

@@ -60,7 +60,13 @@ def placed(model: PresolvedModel, routed: Routed) -> tuple[PresolvedModel, Float
 
 
 def result_of(
-    model: PresolvedModel, path_rates: Floats | None, prices: Floats, clock: Clock, *, optimal: bool = False, **fields: Any
+    model: PresolvedModel,
+    path_rates: Floats | None,
+    prices: Floats,
+    clock: Clock,
+    *,
+    optimal: bool = False,
+    **fields: Any,
 ) -> Result:
     """`fields` hold the method, the bound and, if there are rates, their value and gap."""
     stop = Stop.SOLVER_FAILURE if clock.stop is Stop.CONVERGED else clock.stop

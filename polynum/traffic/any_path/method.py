@@ -14,7 +14,9 @@ NAME = "path-generation"
 
 
 @np.errstate(all="ignore")
-def solve_any_path(model: PresolvedModel, gap: float, clock: Clock, certify: bool, start: Result | None) -> Result:
+def solve_any_path(
+    model: PresolvedModel, gap: float, clock: Clock, certify: bool, start: Result | None
+) -> Result:
     relaxed, searched = Relaxation(model, gap), np.inf
     with clock.running():
         relaxed.begin(clock, start)

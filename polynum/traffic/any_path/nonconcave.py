@@ -63,7 +63,9 @@ def every_path(model: Model) -> Paths | None:
     for link, tail in enumerate(graph.tail.tolist()):
         leaving[tail].append(link)
     head = graph.head.tolist()
-    for flow, (source, target) in enumerate(zip(graph.source.tolist(), graph.target.tolist(), strict=True)):
+    for flow, (source, target) in enumerate(
+        zip(graph.source.tolist(), graph.target.tolist(), strict=True)
+    ):
         stack: list[tuple[list[int], list[int]]] = [([source], [])]
         while stack:
             (nodes, links), steps = stack.pop(), steps + 1

@@ -26,7 +26,9 @@ from polynum.utilities.curves import Curves
 from polynum.utilities.kinds import UndefinedError
 from polynum.utilities.objective import Objective
 
-_ROUND_ACCURACY = 0.03  # of the open gap: finer rounds take more steps, and rougher ones more rounds
+_ROUND_ACCURACY = (
+    0.03  # of the open gap: finer rounds take more steps, and rougher ones more rounds
+)
 _NONCONCAVE_GAP = 1e-5  # the relaxation need not be solved finer, as it does not close the gap
 _FEW_FLOWS = 2000  # so few are solved past the gap, until their rates are exact too
 _PATIENCE = 8  # rounds without progress
@@ -54,7 +56,9 @@ class Relaxation:
         return np.append(routed.rates, routed.loads[self.model.cost_links])
 
     def divisor(self, routed: Routed, value: float) -> float:
-        return Resolution.at(self.objective, self._point(routed), self._sizes).divisor(value, self.bound, self.gap)
+        return Resolution.at(self.objective, self._point(routed), self._sizes).divisor(
+            value, self.bound, self.gap
+        )
 
     @property
     def open_gap(self) -> float:
@@ -116,21 +120,31 @@ class Relaxation:
             responses, kept = self.offer_prices(prices), self.offer(self.last, within_gap=exact)
             clock.record(self.value, self.bound, f"{len(self.pool.paths):,} paths")
             reached = self.value if self.concave else envelope.value(self._point(self.last))
-            left = min(abs(self.bound - reached) / self.divisor(self.last, reached), 1.0) if reached > -np.inf else 1.0
+            left = (
+                min(abs(self.bound - reached) / self.divisor(self.last, reached), 1.0)
+                if reached > -np.inf
+                else 1.0
+            )
             least, stalled = (left, 0) if left < 0.95 * least else (least, stalled + 1)
-            if left <= wanted and ((exact and kept) or self._flows > _FEW_FLOWS or not self.concave):
+            if left <= wanted and (
+                (exact and kept) or self._flows > _FEW_FLOWS or not self.concave
+            ):
                 return
             self.pool.prune(prices, self.last.shares, 0.3)
             self.pool.extend(prices)
             envelope.refine(responses)
 
-    def _round(self, envelope: Envelope, accuracy: float, guess: Floats | None, clock: Clock) -> Floats:
+    def _round(
+        self, envelope: Envelope, accuracy: float, guess: Floats | None, clock: Clock
+    ) -> Floats:
         """Solve on the pool, to this share of the value. Returns the prices, and sets `last`."""
         model, links, paths, sends = self.model, self._links, self.pool.paths, self.curves.upper > 0
         flows = sends[: self._flows]
         kept, routing, starts = self.pool.columns(flows, links)
         bought = np.searchsorted(links, model.cost_links[sends[self._flows :]])
-        routing = sp.hstack([routing, -sp.eye_array(len(links), format="csc")[:, bought]], format="csc")
+        routing = sp.hstack(
+            [routing, -sp.eye_array(len(links), format="csc")[:, bought]], format="csc"
+        )
         starts = np.append(starts, starts[-1] + 1 + np.arange(len(bought)))
         program = FlowProgram(routing, self._limits[links], starts, *envelope.segments(sends))
         prices, rates = np.zeros(len(self.prices)), np.zeros(len(paths))
@@ -139,7 +153,9 @@ class Relaxation:
             prices[links], rates[kept] = step.prices, step.path_rates[: kept.sum()]
             worth = step.prices @ np.abs(routing @ step.path_rates)
             close = step.gap * max(2 * worth / size, 1.0) <= accuracy
-            if not clock.seconds_left or (close and step.infeasibility <= (1e-10 if model.min_rate.any() else accuracy)):
+            if not clock.seconds_left or (
+                close and step.infeasibility <= (1e-10 if model.min_rate.any() else accuracy)
+            ):
                 break
         totals = np.clip(paths.sums(rates), model.min_rate, self.curves.upper[: self._flows])
         self.last = Routed(paths, paths.shares(rates), totals)

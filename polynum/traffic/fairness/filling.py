@@ -35,7 +35,9 @@ class Filling:
     `cause` gives each flow's bottleneck as a position in `bottlenecks`, or -1.
     """
 
-    def __init__(self, router: Router, needs: Needs, on_cut: Callable[["Filling", Cut], None]) -> None:
+    def __init__(
+        self, router: Router, needs: Needs, on_cut: Callable[["Filling", Cut], None]
+    ) -> None:
         self.router, self.needs, self._on_cut = router, needs, on_cut
         self.rising: Ints = np.arange(len(needs.top))
         self.low = router.model.min_rate
@@ -101,7 +103,11 @@ class Filling:
                 met, target = (cut, line), line.rates
             fits = target <= reached * (1 + _FITS)
             if line is None or fits.all():
-                if cut.charge @ (target - reached) > _STALLED * (cut.charge @ target) + 1e-12 * cut.worth or not cut.charge.any():
+                if (
+                    cut.charge @ (target - reached)
+                    > _STALLED * (cut.charge @ target) + 1e-12 * cut.worth
+                    or not cut.charge.any()
+                ):
                     raise Halt(Stop.SOLVER_FAILURE)
                 target = np.where(fits | self.needs.flat(reached, target), target, reached)
                 break
@@ -129,6 +135,8 @@ class Filling:
         costs = cut.charge[line.stuck] * (line.higher - self.low[line.stuck])
         hopeless = (costs > line.room) | (line.higher > self.needs.reach[line.stuck])
         if not hopeless.any():
-            return Tie(line.level, self.rising[line.stuck], line.higher, costs, line.room, cut.links)
+            return Tie(
+                line.level, self.rising[line.stuck], line.higher, costs, line.room, cut.links
+            )
         self.freeze(np.isin(np.arange(len(self.low)), line.stuck[hopeless]), cut.links)
         return None

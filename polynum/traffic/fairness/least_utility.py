@@ -33,7 +33,9 @@ class LeastUtility:
     def offer(self, cut: Cut, rates: Floats) -> None:
         """Find rates that the cut can't carry. Some flow has less than its own, and so less utility."""
         needs, least = self._needs, self._model.min_rate
-        line = water_line(needs, cut._replace(room=cut.room + 4 * OF_SUMS * cut.worth), rates, needs.top)
+        line = water_line(
+            needs, cut._replace(room=cut.room + 4 * OF_SUMS * cut.worth), rates, needs.top
+        )
         if line is None:
             return
         limits = line.rates.copy()

@@ -41,7 +41,9 @@ def compare_levels(result: Result, rates: Floats, tolerance: float = 1e-6) -> Sh
     return Shortfall(level, rank, float(given[rank]), float(fair[rank]))
 
 
-def levels_of(model: Model, path_rates: Floats, cause: Ints, bottlenecks: list[Ints], settled: Ints) -> tuple[Level, ...]:
+def levels_of(
+    model: Model, path_rates: Floats, cause: Ints, bottlenecks: list[Ints], settled: Ints
+) -> tuple[Level, ...]:
     """The `settled` flows in groups of equal utility, from the least."""
     rates = model.rates_of(path_rates)
     utilities = model.objective.value(rates)
@@ -61,7 +63,11 @@ def levels_of(model: Model, path_rates: Floats, cause: Ints, bottlenecks: list[I
     order = order[np.lexsort((order, level_of[order]))]
     names = [model.flow_names[flow] for flow in order.tolist()]
     return tuple(
-        Level(float(ranked[start]), tuple(names[start:end]), tuple(model.link_names[link] for link in sorted(links.get(level, ()))))
+        Level(
+            float(ranked[start]),
+            tuple(names[start:end]),
+            tuple(model.link_names[link] for link in sorted(links.get(level, ()))),
+        )
         for level, (start, end) in enumerate(pairwise(starts))
     )
 

@@ -35,7 +35,10 @@ def solve_max_min(model: PresolvedModel, gap: float, clock: Clock, certify: bool
 def least_divisor(model: Model, rates: Floats) -> float:
     """What the gap is relative to: the least utility or, near zero, how it moves with the rate."""
     objective = model.objective
-    utilities, moves = objective.value(rates), np.nan_to_num(rates * objective.slope(rates), posinf=0.0)
+    utilities, moves = (
+        objective.value(rates),
+        np.nan_to_num(rates * objective.slope(rates), posinf=0.0),
+    )
     flow = np.argmin(utilities)
     rounding = 1e-7 * np.nan_to_num(objective.magnitude(rates)[flow])
     return float(max(abs(utilities[flow]), 1e-2 * moves[flow], rounding, 1e-290))
@@ -76,7 +79,11 @@ class _Work:
         if self._frozen_least == np.inf:
             self.value = float(self.needs.utility(filling.rates(filling.low)).min())
             self._frozen_least = self.value if rising < flows else np.inf
-        self.clock.record(self.value, max(self.value, self.least.bound), f"{flows - rising:,} of {flows:,} flows settled")
+        self.clock.record(
+            self.value,
+            max(self.value, self.least.bound),
+            f"{flows - rising:,} of {flows:,} flows settled",
+        )
         if rising:
             self.clock.check()
 
@@ -84,9 +91,16 @@ class _Work:
         model, search, clock, least = self.model, self.search, self.clock, self.least
         routed = None if search is None else search.best.routed()
         fitted = None if routed is None else routed.fitted(model.capacity, model.min_rate)
-        if search is None or routed is None or fitted is None or not np.isfinite(self.needs.utility(fitted.rates)).all():
+        if (
+            search is None
+            or routed is None
+            or fitted is None
+            or not np.isfinite(self.needs.utility(fitted.rates)).all()
+        ):
             return result_of(model, None, least.prices, clock, method=NAME, bound=least.bound)
-        intact = np.allclose(self.needs.utility(fitted.rates), self.needs.utility(routed.rates), rtol=1e-7, atol=0.0)
+        intact = np.allclose(
+            self.needs.utility(fitted.rates), self.needs.utility(routed.rates), rtol=1e-7, atol=0.0
+        )
         model, path_rates = placed(model, fitted)
         value = float(self.needs.utility(model.rates_of(path_rates)).min())
         size = least_divisor(model, fitted.rates)
@@ -104,7 +118,9 @@ class _Work:
             path_rates,
             least.prices,
             clock,
-            optimal=clock.stop is Stop.CONVERGED and intact and bound - value <= max(gap, 1e-9) * size,
+            optimal=clock.stop is Stop.CONVERGED
+            and intact
+            and bound - value <= max(gap, 1e-9) * size,
             method=NAME,
             message=message,
             value=value,

@@ -8,7 +8,7 @@ from polynum.common.arrays import Bools, Floats, Ints, first
 from polynum.errors import MethodError
 from polynum.program.presolve import PresolvedModel
 from polynum.program.propagation import reach
-from polynum.program.tails import HORIZON
+from polynum.program.unlimited.tails import HORIZON
 from polynum.traffic.reach import reachable
 from polynum.utilities.curves import Curves
 from polynum.utilities.kinds import AlphaFair, Linear, Log, Logistic, Steps, Utility
@@ -47,7 +47,9 @@ class Needs:
         return Needs(objective, upper, best, np.where(held, beyond, top))
 
     def take(self, flows: Ints) -> "Needs":
-        return Needs(self.objective.take(flows), self.reach[flows], self.best[flows], self.top[flows])
+        return Needs(
+            self.objective.take(flows), self.reach[flows], self.best[flows], self.top[flows]
+        )
 
     def utility(self, rates: Floats) -> Floats:
         return self.objective.value(np.minimum(rates, self.reach))
@@ -58,7 +60,11 @@ class Needs:
         within = np.maximum(np.minimum(high, self.reach), low)
         for block in self.objective.blocks:
             at, constant = block.at, self.objective.constant[block.at]
-            found = _inverse(block.utility, wanted[at]) if not constant.any() or not isinstance(block.utility, Steps) else None
+            found = (
+                _inverse(block.utility, wanted[at])
+                if not constant.any() or not isinstance(block.utility, Steps)
+                else None
+            )
             if found is None:
                 own = np.broadcast_to(level, len(low))[at]
                 found = _bisected(block.utility, constant, own, low[at], within[at])
@@ -88,7 +94,9 @@ def _inverse(utility: Utility, wanted: Floats) -> Floats | None:
     return None
 
 
-def _bisected(utility: Utility, constant: Floats, level: Floats, low: Floats, high: Floats) -> Floats:
+def _bisected(
+    utility: Utility, constant: Floats, level: Floats, low: Floats, high: Floats
+) -> Floats:
     """Halve the floats in between, so that the rate of a jump is found exactly."""
     short, enough = (low + 0.0).view(np.int64) - 1, (high + 0.0).view(np.int64)
     while (enough - short > 1).any():

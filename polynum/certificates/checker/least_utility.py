@@ -1,0 +1,53 @@
+"""The bound on the least utility: some flows can't all pass their limits, so one stays below."""
+
+from flint import fmpq
+
+from polynum.certificates.checker import reading
+from polynum.certificates.checker.cheapest_paths import cheapest, link_prices, worth
+from polynum.certificates.checker.curves.peaks import curve_of
+from polynum.certificates.checker.form import Form
+from polynum.certificates.checker.intervals import Ball, End, Rational
+from polynum.errors import CertificateError
+
+
+def least_utility_bound(form: Form, proof: object) -> Ball:
+    _, prices, listed = reading.fields(proof, "kind", "prices", "limits")
+    limits = _read_limits(listed, form)
+    if not _too_much(form, link_prices(prices, form), limits):
+        raise CertificateError(
+            "the prices leave room for all the listed flows to pass their limits"
+        )
+    bounds = []
+    for flow, limit in limits.items():
+        ends = [end for end in (limit, form.upper[flow]) if end is not None]
+        lower, upper = form.lower[flow], min(ends, default=None)
+        bounds.append(curve_of(form.trees[flow], lower, upper).peak(fmpq(0), lower, upper))
+    return max(bounds)
+
+
+def _read_limits(listed: object, form: Form) -> dict[int, End]:
+    limits: dict[int, End] = {}
+    numbers = reading.Summands()
+    for pair in reading.items(listed):
+        flow, limit = reading.items(pair, 2)
+        flow = reading.index(flow, len(form.paths), "flow")
+        if flow in limits:
+            raise CertificateError(f"{form.column_name(flow)} has two limits")
+        limits[flow] = None if limit is None else numbers.read(limit)
+        if limit is not None and limits[flow] < form.lower[flow]:
+            raise CertificateError(f"the limit of {form.column_name(flow)} is below its min_rate")
+    return limits
+
+
+def _too_much(form: Form, prices: list[Rational], limits: dict[int, End]) -> bool:
+    """Whether no allocation gives each listed flow more than its limit."""
+    for flow, limit in limits.items():
+        if limit is None or (form.upper[flow] is not None and limit >= form.upper[flow]):
+            return True
+    charges, budget = cheapest(form, prices), worth(form, prices)
+    if any(charges[flow] is None for flow in limits):
+        return True
+    paid = sum(
+        charge * limits.get(flow, form.lower[flow]) for flow, charge in enumerate(charges) if charge
+    )
+    return budget is not None and paid >= budget and any(charges[flow] for flow in limits)
