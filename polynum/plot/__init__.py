@@ -7,7 +7,8 @@ if find_spec("matplotlib") is None:
 
 from polynum.plot.convergence import degrees, history
 from polynum.plot.curves import utilities
+from polynum.plot.fairness import levels
 from polynum.plot.links import network
 from polynum.plot.pages import overview, save
 
-__all__ = ["degrees", "history", "network", "overview", "save", "utilities"]
+__all__ = ["degrees", "history", "levels", "network", "overview", "save", "utilities"]

@@ -16,7 +16,21 @@ _MAX_MARKED = 30
 
 
 def history(result: Result, show: str | None = None, *, ax: Axes | None = None) -> Figure:
-    """The "values" (value and bound) or their "gap" over time; by default both, side by side."""
+    """Draw how the value and the bound approached each other over time.
+
+    Args:
+        result: The result of a solve.
+        show: `"values"` for the value and the bound, or `"gap"`. By default both, side by side.
+        ax: Axes of your own to draw on.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> result = pn.load("backbone.gml", utility="log(x)").solve()
+        >>> history(result, "gap").axes[0].get_ylabel()
+        'relative gap'
+    """
     style.rates_of(result)
     if show not in (None, "values", "gap"):
         raise PolynumError(f"a history shows 'values' or 'gap', not {show!r}")
@@ -30,7 +44,9 @@ def history(result: Result, show: str | None = None, *, ax: Axes | None = None) 
         if what == "values":
             _draw_values(panel, times, values, bounds)
         else:
-            scale = result.model.program.divisor(result.value, np.asarray(result.path_rates))
+            # The result's own gap says what its gaps are relative to.
+            left = result.bound - result.value
+            scale = left / result.gap if 0 < result.gap < np.inf else abs(result.value) or 1.0
             _draw_gap(panel, times, (bounds - values) / scale)
         panel.set_xlim(0, 1.03 * times[-1] or None)
     return style.figure_of(axes[0])
@@ -69,9 +85,20 @@ def _finite(numbers: Floats) -> Floats:
 
 
 def degrees(*results: Result, ax: Axes | None = None) -> Figure:
-    """Each hierarchy's bound against its degree, above the best value that any result has.
+    """Draw each hierarchy's bound against its degree, above the best value that any result has.
 
-    Results of one hierarchy, at fixed degrees or climbing, join into one line.
+    Args:
+        *results: Results of hierarchies on one model. Those of one hierarchy, at fixed degrees or
+            climbing, join into one line.
+        ax: Axes of your own to draw on.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1]], [1], "x^2")
+        >>> degrees(problem.solve("handelman")).axes[0].get_xlabel()
+        'degree D'
     """
     bounds: dict[str, dict[int, float]] = defaultdict(dict)
     for result in results:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +15,7 @@ from polynum.errors import PolynumError
 from polynum.plot import style
 from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
+from polynum.utilities.objective import Objective
 
 _MAX_FLOWS = 200
 _POINTS = 300
@@ -22,9 +24,24 @@ _POINTS = 300
 def utilities(
     result: Result, flows: Iterable[Name] | None = None, *, ax: Axes | None = None
 ) -> Figure:
-    """Draw these flows, or all; of a large model, an even sample from the slowest to the fastest.
+    """Draw utility curves, with each flow's rate marked. A jump is a dotted upright line.
 
     A few flows are told apart by name, and many by the class of their utility.
+
+    Args:
+        result: The result of a solve.
+        flows: The names of the flows to draw. By default all, or of a large model an even sample
+            from the slowest to the fastest.
+        ax: Axes of your own to draw on.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> ladder = pn.Steps([1, 3], [2, 3])
+        >>> result = pn.Problem.from_matrix([[1, 1]], [4], ladder).solve()
+        >>> utilities(result).axes[0].get_xlabel()
+        'rate'
     """
     rates, model = style.rates_of(result), result.model
     chosen = _sample(rates) if flows is None else _positions(model, flows)
@@ -34,15 +51,29 @@ def utilities(
     marked = rates[chosen]
     logarithmic = bool(0 < 30 * np.median(marked) < marked.max() < 1e9 * marked.min())
     ax.set_xscale("log" if logarithmic else "linear")
-    grid, curves = _curves(model, chosen, marked, logarithmic)
+    low, high = _reach(model, chosen, marked)
+    low = np.maximum(low, marked.min() / 1.5) if logarithmic else low
+    grid = (np.geomspace if logarithmic else np.linspace)(low, high, _POINTS)
+    curves = _values(model.objective.take(chosen), grid)
+    jumping, jumps = model.objective.take(chosen).on(low, high).jumps
     with np.errstate(all="ignore"):
         values = model.objective.take(chosen).value(marked)
     groups, handles = _groups(model, chosen), []
     for number, (_, members) in enumerate(groups):
-        look, drawn = style.line_style(number), members[_distinct(model, chosen[members])]
+        look, drawn = (
+            style.line_style(number),
+            members[_distinct(model, chosen[members], high[members])],
+        )
+        if len(jumps):  # dashes would be taken for jumps
+            look["linestyle"] = "-"
         if len(drawn) > 3:
             look |= {"linestyle": "-", "linewidth": 0.6, "alpha": 0.35}
-        ax.plot(grid[:, drawn], curves[:, drawn], **{"linewidth": 1.3, **look})
+        look = {"linewidth": 1.3, **look}
+        smooth = np.setdiff1d(drawn, jumping)
+        ax.plot(grid[:, smooth], curves[:, smooth], **look)
+        for at in np.intersect1d(drawn, jumping):
+            utility = model.objective.take(chosen[[at]])
+            _draw_jumping(ax, utility, grid[:, at], jumps[jumping == at], look)
         handles += ax.plot(
             marked[members],
             values[members],
@@ -74,23 +105,39 @@ def _positions(model: PresolvedModel, flows: Iterable[Name]) -> Ints:
     return np.array([model.flow_names.index(name) for name in names])
 
 
-def _curves(
-    model: PresolvedModel, flows: Ints, rates: Floats, logarithmic: bool
-) -> tuple[Floats, Floats]:
-    """Points x flows, on the rates that each flow can reach, to a little past the fastest."""
-    low, high = model.program.lower[flows], model.program.upper[flows]
-    high = np.maximum(np.minimum(high, 1.5 * rates.max() or np.inf), rates)
-    grid, objective = np.linspace(low, high, _POINTS), model.objective.take(flows)
-    if logarithmic:
-        grid = np.geomspace(np.maximum(low, rates.min() / 1.5), high, _POINTS)
+def _reach(model: PresolvedModel, flows: Ints, rates: Floats) -> tuple[Floats, Floats]:
+    """The rates that each flow can take, to a little past the fastest."""
+    if model.any_path is None and not model.max_min:
+        low, high = model.program.lower[flows], model.program.upper[flows]
+    else:
+        low, high = model.min_rate[flows], model.max_rate[flows]
+    high = np.minimum(high, 1.5 * rates.max() or np.where(high < np.inf, high, 1.0))
+    return np.minimum(low, rates), np.maximum(high, rates)
+
+
+@np.errstate(all="ignore")
+def _values(objective: Objective, grid: Floats) -> Floats:
+    """Points x flows."""
+    curves = np.array([objective.value(x) for x in grid])
+    return np.where(np.isfinite(curves), curves, np.nan)
+
+
+def _draw_jumping(
+    ax: Axes, utility: Objective, grid: Floats, jumps: Floats, look: dict[str, Any]
+) -> None:
+    """The curve breaks off at each jump, where a dotted line joins its two sides."""
+    sides = np.clip(np.nextafter(jumps, [[-np.inf], [np.inf]]), grid[0], grid[-1])
+    x = np.unique(np.concatenate([grid, *sides, jumps]))
     with np.errstate(all="ignore"):
-        curves = np.array([objective.value(x) for x in grid])
-    return grid, np.where(np.isfinite(curves), curves, np.nan)
+        y = utility.take(np.zeros(len(x), int)).value(x)
+    before, after, at = y[np.searchsorted(x, [*sides, jumps])]
+    ax.plot(x, np.where(np.isin(x, jumps), np.nan, y), **look)
+    ax.vlines(jumps, np.minimum(before, after), at, **look | {"linestyle": ":"})
 
 
-def _distinct(model: PresolvedModel, flows: Ints) -> Ints:
+def _distinct(model: PresolvedModel, flows: Ints, high: Floats) -> Ints:
     """Of the flows with one utility and minimum, the one that reaches furthest stands for all."""
-    order = np.argsort(model.program.upper[flows], kind="stable")
+    order = np.argsort(high, kind="stable")
     keys = ((model.objective.spec(flow), model.min_rate[flow]) for flow in flows[order])
     return np.array(list(dict(zip(keys, order, strict=True)).values()))
 

@@ -1,27 +1,34 @@
 """A topology as a map. Each direction of an edge is a line of its own."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Annotation
 
-from polynum.common.arrays import Floats
+from polynum.common.arrays import Floats, Ints
 from polynum.model.parts import Layout
 from polynum.plot import style
-from polynum.plot.placement import place
+from polynum.plot.names import Names
+from polynum.plot.placement import CROWDED, place
 from polynum.report import plain
 
-_MAX_LABELS = 60
-_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-_MAP_POINTS = 190  # about the width of a map on the page
-_LETTER = np.array([0.6, 1.2])  # its width and height, in font sizes
+_MAX_NAMES = 45
 
 
-def draw_map(ax: Axes, layout: Layout, capacity: Floats, colors: Floats, rank: Floats) -> None:
-    """Links of higher `rank` lie on top. A link runs on the right as seen from its source."""
+def draw_map(
+    ax: Axes, layout: Layout, capacity: Floats, colors: Floats, rank: Floats, tagged: Ints
+) -> None:
+    """Links of higher `rank` lie on top, and the `tagged` ones get numbers, from 1.
+
+    A link runs on the right as seen from its source.
+    """
     positions, guessed = place(layout)
-    crowding = np.clip(np.sqrt(10 / len(positions)), 0.25, 1.0)
+    crowding = np.clip(np.sqrt(10 / len(positions)), 0.4 if len(positions) < 400 else 0.25, 1.0)
     widths = 3.6 * crowding * _relative_widths(capacity)
+    widths[tagged] = np.maximum(widths[tagged], 2.2)
     segments = positions[layout.ends]
     along = segments[:, 1] - segments[:, 0]
     right = along[:, ::-1] * (1, -1) / np.maximum(np.hypot(*along.T), 1e-12)[:, None]
@@ -44,11 +51,13 @@ def draw_map(ax: Axes, layout: Layout, capacity: Floats, colors: Floats, rank: F
         linewidths=0.8 * crowding,
         zorder=3,
     )
-    if len(positions) <= _MAX_LABELS:
-        _label(ax, layout, positions, crowding)
-        letters = min(max(map(len, layout.labels)), 12)
-        ax.margins(0.05 + 0.016 * letters, 0.08)
-    ax.set_aspect("equal", adjustable="datalim")
+    tags = [_tag(ax, number, segments[link].mean(axis=0)) for number, link in enumerate(tagged, 1)]
+    ax.add_artist(Names(positions, layout.ends, tags, _names(ax, layout, positions, tagged)))
+    if len(positions) > CROWDED:
+        ax.margins(0.03)
+    else:
+        ax.margins(0.05 + 0.012 * min(max(map(len, layout.labels)), 12), 0.08)
+        ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
 
 
@@ -57,40 +66,34 @@ def _relative_widths(capacity: Floats) -> Floats:
     if not len(finite) or finite.min() == finite.max():
         return np.full(len(capacity), 0.65)
     share = np.clip(capacity / finite.max(), 0.0, 1.0)
-    return np.asarray(0.25 + 0.75 * np.sqrt(share))
+    return np.asarray(0.35 + 0.65 * np.sqrt(share))
 
 
-def _label(ax: Axes, layout: Layout, positions: Floats, crowding: float) -> None:
-    """Each name goes on the side of its node where it covers the least of the links.
+def _note(ax: Axes, text: str, point: Floats, **look: Any) -> Annotation:
+    look |= {"textcoords": "offset points", "ha": "center", "va": "center", "color": style.INK}
+    return ax.annotate(text, (point[0], point[1]), (0, 0), **look, **style.LITERAL)
 
-    It never covers a node or another name. The best-connected nodes choose first.
-    """
-    size, spots = style.SMALL - (len(positions) > 15) * 2, positions * _MAP_POINTS
-    ink = np.linspace(spots[layout.ends[:, 0]], spots[layout.ends[:, 1]], 40).reshape(-1, 2)
-    middles, extents = spots, np.full(spots.shape, 2.0 * crowding)
-    degree = np.bincount(layout.ends.ravel(), minlength=len(spots))
-    for node in np.argsort(-degree, kind="stable"):
-        name = plain(layout.labels[node], 20)
-        half = size * _LETTER * (len(name), 1) / 2
-        offsets = _SIDES * half + _SIDES / np.hypot(*_SIDES.T)[:, None] * 7 * crowding
-        tried = (spots[node] + offsets)[:, None]
-        covered = (np.abs(tried - ink) < half + 2).all(axis=2).sum(axis=1)
-        free = np.flatnonzero(~(np.abs(tried - middles) < half + extents).all(axis=2).any(axis=1))
-        if len(free):
-            offset = offsets[free[covered[free].argmin()]]
-            middles, extents = (
-                np.vstack([middles, spots[node] + offset]),
-                np.vstack([extents, half]),
-            )
-            ax.annotate(
-                name,
-                positions[node],
-                offset,
-                textcoords="offset points",
-                ha="center",
-                va="center",
-                fontsize=size,
-                color=style.INK,
-                path_effects=[withStroke(linewidth=2, foreground="white")],
-                **style.LITERAL,
-            )
+
+def _tag(ax: Axes, number: int, point: Floats) -> Annotation:
+    return _note(
+        ax,
+        str(number),
+        point,
+        fontsize=7,
+        fontweight="bold",
+        bbox={"boxstyle": "circle,pad=0.2", "fc": "white", "ec": style.INK, "lw": 0.7},
+        arrowprops={"arrowstyle": "-", "color": style.INK, "lw": 0.7, "shrinkA": 0, "shrinkB": 0},
+        zorder=5,
+    )
+
+
+def _names(ax: Axes, layout: Layout, positions: Floats, tagged: Ints) -> list[Annotation]:
+    """The ends of the tagged links come first, and then the best-connected nodes."""
+    importance = np.bincount(layout.ends.ravel(), minlength=len(positions))
+    importance[layout.ends[tagged].ravel()] += len(layout.ends)
+    size = style.SMALL - (len(positions) > 15) * 1.5
+    halo = [withStroke(linewidth=2, foreground="white")]
+    return [
+        _note(ax, plain(layout.labels[node], 20), positions[node], fontsize=size, path_effects=halo)
+        for node in np.argsort(-importance, kind="stable")[:_MAX_NAMES]
+    ]

@@ -11,34 +11,68 @@ from matplotlib.figure import Figure
 from polynum.common.files import write_atomically
 from polynum.common.threads import turn
 from polynum.errors import PolynumError
-from polynum.plot import style
+from polynum.plot import links, style
 from polynum.plot.convergence import degrees, history
 from polynum.plot.curves import utilities
-from polynum.plot.links import network
+from polynum.plot.fairness import levels
+from polynum.plot.style import Utilization
 from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
 
 
-def overview(result: Result, *, topology: PresolvedModel | None = None) -> Figure:
-    """Loads, prices, the utility curves, and the bound against time or a hierarchy's degree."""
-    style.rates_of(result)
-    page = style.page(8.4, 7)
-    parts = page.subfigures(2, 1, squeeze=False, height_ratios=(4, 3))
-    top, bottom = (part.subplots(1, 2) for part in parts.flat)
-    network(result, "load", topology=topology, ax=top[0])
-    network(result, "price", topology=topology, ax=top[1])
-    utilities(result, ax=bottom[0])
-    if any(step.degree is not None for step in result.history):
-        degrees(result, ax=bottom[1])
+def overview(result: Result | Utilization, *, topology: PresolvedModel | None = None) -> Figure:
+    """Draw one page: the network, the utility curves, and how the bound was reached.
+
+    Args:
+        result: The result of a solve, or of `utilization`, which gets its network alone.
+        topology: As for `network`.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> result = pn.load("backbone.gml", utility="log(x)").solve()
+        >>> overview(result).get_suptitle()[:17]
+        'Optimal by newton'
+    """
+    if isinstance(result, Utilization):
+        page = links.network(result, topology=topology)
+        numbers = f"busiest link at {100 * result.value:.4g}%, bound {100 * result.bound:.4g}%"
+        page.suptitle(f"{result.status.capitalize()}: {numbers}", fontsize=10)
+        return page
+    facts, layout = links.link_facts(result), links.layout_of(result.model, topology)
+    colors, large = links.default_colors(facts, layout), links.is_large(layout)
+    if facts.saturated and layout is not None:
+        colors = ["load"]  # which then shows the worth too
+    height = len(colors) * links.map_height(layout) if large else 5.2
+    page = style.page(10 if large else 8.4, height + 3)
+    upper, lower = page.subfigures(2, 1, squeeze=False, height_ratios=(height, 3)).flat
+    shape = (len(colors), 1) if large else (1, len(colors))
+    for ax, what in zip(upper.subplots(*shape, squeeze=False).flat, colors, strict=True):
+        links.draw(ax, result, facts, layout, what, listed=what == colors[-1])
+    left, right = lower.subplots(1, 2)
+    utilities(result, ax=left)
+    if result.levels:
+        levels(result, ax=right)
+    elif any(step.degree is not None for step in result.history):
+        degrees(result, ax=right)
     else:
-        history(result, ax=bottom[1])
+        history(result, ax=right)
     numbers = f"value {result.value:.7g}, bound {result.bound:.7g}"
     page.suptitle(f"{result.status.capitalize()} by {result.method}: {numbers}", fontsize=10)
     return page
 
 
-def save(picture: Result | Figure, path: str | os.PathLike[str]) -> None:
-    """Write a figure, or a result's overview, in the format that the file's suffix names."""
+def save(picture: Result | Utilization | Figure, path: str | os.PathLike[str]) -> None:
+    """Write a figure, or a result's overview, to a file.
+
+    Args:
+        picture: A figure, or a result to draw with `overview`.
+        path: The file. Its suffix names the format, such as `.png`, `.pdf` or `.svg`.
+
+    Examples:
+        >>> save(pn.load("backbone.gml", utility="log(x)").solve(), "overview.svg")
+    """
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in FigureCanvasBase.get_supported_filetypes():
         raise PolynumError(f"cannot draw {os.fspath(path)}: end its name in .png, .pdf or .svg")

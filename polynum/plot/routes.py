@@ -8,18 +8,17 @@ from polynum.common.arrays import Floats, Ints
 from polynum.model import Model
 from polynum.plot import style
 from polynum.report import plain
-from polynum.result import Result
 
 _MAX_LINKS, _MAX_PATHS = 16, 16
 
 
-def draw_routes(ax: Axes, result: Result, colors: Floats) -> None:
-    """Of a large model, the most expensive links and the fastest paths across them."""
-    model, rates = result.model, np.asarray(result.path_rates)
-    links = _greatest(np.asarray(result.prices), _MAX_LINKS)
+def draw_routes(ax: Axes, model: Model, rates: Floats, colors: Floats, rank: Floats) -> None:
+    """Of a large model, the links of highest `rank` and the fastest paths across them."""
+    links = _greatest(rank, _MAX_LINKS)
     rows = model.routing[links]
     crossing = np.bincount(rows.indices, minlength=len(rates)) > 0
     paths = _greatest(np.where(crossing, rates, -1.0), _MAX_PATHS)
+    paths = paths[(rates[paths] > 0) | ~model.single_path[model.flow_of[paths]] | (not rates.any())]
     width = min(0.05 * len(links), 0.5)
     ax.bar(range(len(links)), len(paths), width, bottom=-0.5, color=colors[links])
     for row, uses in enumerate(rows[:, paths].toarray().T):
@@ -41,7 +40,7 @@ def draw_routes(ax: Axes, result: Result, colors: Floats) -> None:
     labels = [f"{_path_name(model, path)}:  {rates[path]:.3g}" for path in paths]
     ax.set_yticks(range(len(paths)), labels, **style.LITERAL)
     ax.set(xlim=(-0.6, max(len(links), 1) - 0.4), ylim=(len(paths) - 0.5, -0.5))
-    ax.set_title(_shown("links", links, len(model.capacity), "most expensive"), size=style.NORMAL)
+    ax.set_title(_shown("links", links, len(model.capacity), "tightest"), size=style.NORMAL)
     flows = _shown("paths" if len(model.split_flows) else "flows", paths, len(rates), "fastest")
     ax.set_ylabel(style.with_unit(f"{flows} and rates", model), fontsize=style.NORMAL)
     ax.xaxis.tick_top()

@@ -2,13 +2,14 @@
 
 import io
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.transforms import Bbox
 
 from polynum.common.arrays import Floats
 from polynum.errors import PolynumError
@@ -73,7 +74,16 @@ def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[object], **plac
         handles, ["label"] * len(labels), fontsize=SMALL, edgecolor=FAINT, framealpha=0.9, **place
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=plain(label, 36), **LITERAL)
+        text.set(text=plain(label, 60), **LITERAL)
+
+
+def strip_below(ax: Axes, left: float, width: float) -> Bbox:
+    """A thin strip under the axes, in the coordinates of their figure."""
+    box, dpi = ax.bbox, ax.figure.dpi
+    strip = Bbox.from_bounds(
+        box.x0 + left * box.width, box.y0 - 0.16 * dpi, width * box.width, 0.1 * dpi
+    )
+    return strip.transformed(ax.figure.transSubfigure.inverted())
 
 
 def with_unit(label: str, model: Model) -> str:
@@ -94,3 +104,14 @@ def rates_of(result: Result) -> Floats:
     if result.rates is None:
         raise PolynumError(f"there are no rates to draw: the status is {result.status}")
     return np.asarray(result.rates)
+
+
+@runtime_checkable
+class Utilization(Protocol):
+    model: Any
+    value: float
+    bound: float
+    status: Any
+    loads: Any
+    path_rates: Any
+    bottlenecks: Any

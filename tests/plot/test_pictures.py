@@ -1,6 +1,7 @@
 import math
 import xml.etree.ElementTree as ET
 from dataclasses import replace
+from itertools import combinations
 
 import matplotlib
 import networkx as nx
@@ -142,6 +143,57 @@ def test_drawing_on_the_users_axes():
 def test_overviews_of_unusual_models(name):
     image = plot.overview(pn.load(CASES / f"{name}.toml").solve())._repr_png_()
     assert image.startswith(b"\x89PNG")
+
+
+def crowded_map(**options):
+    """Two clusters far apart, as on two continents."""
+    rng, graph = np.random.default_rng(0), nx.connected_watts_strogatz_graph(40, 4, 0.2, seed=0)
+    for node in graph:
+        graph.nodes[node].update(x=1000 * (node >= 20) + 50 * rng.random(), y=50 * rng.random())
+    return pn.from_networkx(graph, default_capacity=10, **options)
+
+
+def test_a_crowded_map_fills_the_page_and_names_its_bottlenecks():
+    result = crowded_map(utility="log(x)").solve()
+    figure = plot.network(result)
+    figure.draw_without_rendering()
+    (ax,) = figure.axes
+    nodes = ax.transData.transform(only(ax, PathCollection).get_offsets())
+    assert np.prod(np.ptp(nodes, axis=0)) > 0.55 * np.prod(figure.bbox.size)
+    assert np.diff(np.sort(nodes[:, 0])).max() < 0.35 * figure.bbox.width
+    assert len(np.unique(only(ax, LineCollection).get_colors(), axis=0)) > 30
+    prices, layout = np.asarray(result.prices), result.model.layout
+    ends = [layout.labels[node] for node in layout.ends[prices.argmax()]]
+    worst = ax.get_legend().get_texts()[0].get_text()
+    assert worst == f"1  {ends[0]} → {ends[1]}: {prices.max():.3g}"
+
+
+@pytest.mark.parametrize("spread", [1, 1.5, 8, 60, 700, 1e5, 1e12])
+def test_the_labels_of_a_colour_bar_stay_apart(spread):
+    weights = 1.234e-5 * np.geomspace(1, spread, 3)
+    result = pn.Problem.from_matrix(np.eye(3), 1, pn.Log(weights)).solve()
+    figure = plot.network(result)
+    figure.draw_without_rendering()
+    for ax in figure.axes:
+        boxes = [label.get_window_extent() for label in ax.child_axes[0].get_xticklabels()]
+        assert len(boxes) >= 2
+        assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
+def test_a_nonconcave_result_is_coloured_by_marginal_values():
+    graph = nx.DiGraph([("a", "b")])
+    problem = pn.from_networkx(graph, {("a", "b"): 9}, utility="x^2", default_capacity=3)
+    ax = plot.network(problem.solve(), "price").axes[0]
+    assert ax.child_axes[0].get_xlabel().startswith("marginal value")
+    assert ax.get_legend().get_texts()[0].get_text() == "1  a → b: 6"
+
+
+def test_steps_are_drawn_as_jumps():
+    result = pn.Problem.from_matrix([[1]], [4], pn.Steps([1, 3], [2, 5])).solve()
+    ax = plot.utilities(result).axes[0]
+    risers = np.array(only(ax, LineCollection).get_segments())
+    assert risers == approx(np.array([[[1, 0], [1, 2]], [[3, 2], [3, 5]]]))
+    assert not np.nan_to_num(np.diff(ax.lines[0].get_ydata())).any()
 
 
 def test_mistakes(tmp_path):

@@ -69,7 +69,7 @@ class Newton(Method):
         polish = descent.careful = flows <= 300 or (flows <= 5000 and links <= 300)
         needed = 0.5 * rate_accuracy(run)
         wanted = needed if not polish else 1e-14 if descent.dual.rho is None else 1e-12
-        least_error, least_gap, idle = np.inf, np.inf, 0
+        least_error, least_gap, last_bound, idle = np.inf, np.inf, np.inf, 0
         for _ in range(self.max_iterations):
             gap = best.update()
             descent.careful |= gap <= 1e-3 * run.gap
@@ -82,7 +82,10 @@ class Newton(Method):
             if run.seconds_left == 0:
                 return Stop.TIME_LIMIT
             gap = max(gap, 1e-12)
-            if error < 0.7 * least_error or gap < 0.7 * least_gap:
+            # Until signed rows allow a value, the bound has to show the progress.
+            falls = gap == np.inf and best.bound < last_bound - 1e-4 * abs(best.bound)
+            last_bound = best.bound
+            if falls or error < 0.7 * least_error or gap < 0.7 * least_gap:
                 least_error, least_gap, idle = min(error, least_error), min(gap, least_gap), 0
             elif (idle := idle + 1) > _PATIENCE:
                 return Stop.SOLVER_FAILURE
