@@ -38,7 +38,7 @@ def propose(network: Network, box: Box) -> Retreat:
     sure = falls_from(objective, caps, _marginal_cost(network, flows, finite[:, None])[:, 0])
     value = objective.value(finite)
     gains = np.abs(value - np.where(np.isfinite(samples.values[:, 0]), samples.values[:, 0], 0.0))
-    return Retreat(flows, finite, sure & _pays_convex_costs(network)[flows], gains)
+    return Retreat(flows, finite, sure & _pays_convex_costs(network)[flows], np.nan_to_num(gains, posinf=0))
 
 
 @np.errstate(all="ignore")
