@@ -1,0 +1,79 @@
+"""Between the relaxation and the run: the value to beat, and allocations from the marginals."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from polynum.common.arrays import Floats, Ints
+from polynum.decomposition.tariffs.layout import Beliefs, State
+from polynum.decomposition.tariffs.relaxation import Relaxation
+from polynum.decomposition.tariffs.workers import Task, Worker
+from polynum.heuristics.local_search import UnitProgram
+from polynum.run import Run
+
+_USED_TOLERANCE = 0.98  # the rest covers rounding
+_OFFER_WORK = 200_000
+_POLISH_WORK = 150_000  # for each entry of the matrix
+_MOST_POLISHED = 20_000  # entries
+
+
+class Incumbent:
+    """The run's best allocation, in the relaxation's units."""
+
+    def __init__(self, run: Run, relaxation: Relaxation) -> None:
+        self._run, self._relaxation = run, relaxation
+        self._best_rounding = -np.inf
+
+    @property
+    def value(self) -> float:
+        return self._run.value / self._relaxation.scale
+
+    @property
+    def cutoff(self) -> float:
+        """A node whose bound is no higher needs no search."""
+        run = self._run
+        if run.incumbent is None:
+            return -np.inf
+        tolerance = run.gap * run.divisor(float(np.clip(0.0, run.value, run.bound)))
+        slack = max(_USED_TOLERANCE * tolerance - run.program.forgone, 0.0)
+        return (run.value + slack) / self._relaxation.scale
+
+    def samples(self) -> tuple[Ints, Floats] | None:
+        """Each flow's last sample at or below its rate, on its route, and that rate."""
+        point, relaxation = self._run.best, self._relaxation
+        if point is None:
+            return None
+        layout, routes, route = relaxation.layout, relaxation.routes, relaxation.route
+        sent = point[routes.path[route]]
+        reached = np.where(layout.rate <= sent * (1 + 1e-12), layout.rate, -1.0)
+        order = np.lexsort((-np.arange(len(route)), reached, routes.flow[route]))
+        sample = order[layout.sample_start[1:] - 1]
+        return sample, sent[sample]
+
+    def round(self, worker: Worker, state: State, beliefs: Beliefs) -> None:
+        """Offer the greedy rounding if it may be the best so far."""
+        value, chosen = worker.round(state, beliefs)
+        if value > max(self.value, self._best_rounding):
+            self._best_rounding = value
+            self._offer(worker, chosen, self._relaxation.layout.rate[chosen])
+
+    def settle(self, worker: Worker, state: State, beliefs: Beliefs) -> Task[None]:
+        """Offer rates for flows that are all but decided. Continuous ones get a local search."""
+        self.round(worker, state, beliefs)
+        if self._relaxation.discrete:
+            return
+        run, entries = self._run, self._run.program.matrix.nnz
+        start = run.evaluate(self._offer(worker, beliefs.likeliest, beliefs.mean))
+        if start is not None and entries <= _MOST_POLISHED:
+            worker.work += _POLISH_WORK * entries
+            run.offer_rates((yield partial(self._unit.polish, start.point)))
+
+    def _offer(self, worker: Worker, sample: Ints, rate: Floats) -> Floats:
+        point = self._relaxation.point(sample, rate)
+        worker.work += _OFFER_WORK + 200 * len(point)
+        self._run.offer_rates(point)
+        return point
+
+    @cached_property
+    def _unit(self) -> UnitProgram:
+        return UnitProgram(self._run)

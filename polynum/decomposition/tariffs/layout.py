@@ -1,0 +1,103 @@
+"""The arrays that the compiled loops work on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polynum.common.arrays import Bools, Floats, Ints
+
+_PADDING = 64  # of a knapsack's table, for whole vectors at both ends
+
+
+class Layout(NamedTuple):
+    """A finite relaxation of the program, with utilities in units of a typical flow's.
+
+    A flow picks one of its samples, or a rate between two that are `joined`, at a value on their
+    chord. An entry is a flow on a link. A link with tariffs measures loads in steps of its grid,
+    and an entry's knots are the points of that grid that its samples lie on or between.
+    """
+
+    sample_start: Ints  # of each flow
+    rate: Floats
+    value: Floats
+    joined: Bools  # to the next sample
+    route_end: Ints  # the last sample on the same route
+    entry_start: Ints  # of each link
+    units: Ints  # of each link: its capacity on its grid, or -1 if it has a plain price
+    limit: Floats
+    flow: Ints  # of each entry
+    offset: Ints  # of each entry: adding a sample's index gives its place in the next five
+    load: Floats
+    knot: Ints  # at or below the load
+    share: Floats  # of the way to the next knot
+    log_share: Floats
+    log_rest: Floats
+    knot_start: Ints  # of each entry
+    position: Ints  # of each knot, on the grid
+    link: Ints  # of each entry
+    by_flow: Ints  # the entries, sorted by flow
+    by_flow_start: Ints
+
+
+class State(NamedTuple):
+    """Tariffs and prices, and the samples that a node of the search still allows."""
+
+    tariff: Floats  # at each knot
+    price: Floats  # of each link without tariffs
+    alive: Bools
+
+    def copy(self) -> "State":
+        return State(self.tariff.copy(), self.price.copy(), self.alive.copy())
+
+
+class Workspace(NamedTuple):
+    """One thread's scratch arrays. A stage is an entry with a choice to make."""
+
+    net: Floats  # of each sample: its value less what it is charged
+    ceiling: Floats  # of each sample: a bound on the allocations that use it
+    active: Ints  # the live samples, at the start of each flow's range
+    active_end: Ints
+    at_knot: Floats
+    entry: Ints  # of each stage
+    first: Ints  # its first choice
+    reach: Ints  # the greatest load before it
+    choice_knot: Ints
+    weight: Ints
+    gain: Floats
+    marginal: Floats
+    exact: Floats  # the knapsack's tables
+    smooth: Any  # the same memory, as float32
+
+
+class Beliefs(NamedTuple):
+    """What the net utilities say of each flow, if a sample's odds are exp(net / temperature)."""
+
+    likeliest: Ints
+    mean: Floats  # its rate
+    doubt: Floats  # from 0, if one concave stretch has all the odds, to 0.5
+    first: Ints  # of the samples that are best to branch on, as the upper part; -1 if none are
+    last: Ints
+    odds: Floats  # of that part
+
+
+def new_beliefs(layout: Layout) -> Beliefs:
+    flows = len(layout.sample_start) - 1
+    return Beliefs(*(np.zeros(flows, kind) for kind in (int, float, float, int, int, float)))
+
+
+def new_workspace(layout: Layout) -> Workspace:
+    samples, knots = len(layout.rate), len(layout.position) + 1
+    entries = np.diff(layout.entry_start)
+    stages = int(entries.max(initial=0)) + 1
+    table = np.zeros(((entries + 3) * (layout.units + _PADDING)).max(initial=0))
+    return Workspace(
+        *(np.zeros(samples) for _ in range(2)),
+        np.zeros(samples, int),
+        np.zeros(len(layout.sample_start), int),
+        np.zeros(knots),
+        *(np.zeros(stages, int) for _ in range(3)),
+        *(np.zeros(knots, int) for _ in range(2)),
+        *(np.zeros(knots) for _ in range(2)),
+        table,
+        table.view(np.float32),
+    )
