@@ -14,7 +14,7 @@ from polynum.run import Run
 _PRICE_TEMPERATURES = np.geomspace(0.3, 0.01, 32)
 HOT, COLD = 0.012, 0.0003
 _SWEEPS_PER_BOUND = 12
-_WORTH_HALVING = 2_000_000  # work of a sweep; halves miss each other's news, which costs a little
+_WORTH_HALVING = 2e18  # work of a sweep; halves miss each other's news, which costs a little
 
 
 class Root:

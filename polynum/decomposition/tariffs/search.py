@@ -68,7 +68,7 @@ class Search:
         pseudocosts = Pseudocosts(layout)
         top = Node(root.bound, root.state, proof=root.state)
         self.tree = Tree(layout, top, incumbent, pseudocosts, certify=self._run.certify)
-        around = Neighbourhoods(layout, root.state, incumbent, pseudocosts)
+        around = Neighbourhoods(layout, root.state, incumbent, Pseudocosts(layout))
         yield from self._pair.interleave(
             self._work(self._pair.workers[0], self.tree, around, dives=True),
             self._work(self._pair.workers[1], self.tree, around, dives=False),

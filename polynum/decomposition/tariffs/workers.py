@@ -20,6 +20,9 @@ _Result = TypeVar("_Result")
 Job: TypeAlias = Callable[[], Any]
 Task: TypeAlias = Generator[Job, Any, _Result]
 
+# A step of 0.5 makes flow and link agree at once. A shorter one keeps more momentum stable, and
+# momentum is what carries a change along a chain of links. Two workers may step at once.
+STEP, SHARED_STEP, MOMENTUM = 0.35, 0.25, 0.88
 _WORTH_A_THREAD = 400_000  # work; handing over a shorter job costs more than it saves
 _CALL_WORK = 40_000
 
@@ -36,8 +39,9 @@ class Worker:
     def sweep(
         self, state: State, before: State, temperatures: Floats, links: Ints | None = None
     ) -> None:
-        links = self._links if links is None else links
-        done = sweep(self.layout, state, before, self.space, links, temperatures)
+        """Visit all links, or these while another worker visits the rest."""
+        links, step = (self._links, STEP) if links is None else (links, SHARED_STEP)
+        done = sweep(self.layout, state, before, self.space, links, temperatures, step, MOMENTUM)
         self._sweep_work = done // len(temperatures)
         self.work += done + _CALL_WORK
 

@@ -80,7 +80,8 @@ def believe(
             parted = sample == start or not (joined[sample - 1] and alive[sample - 1])
             if alive[sample] and parted and count < live and min(above, total - above) > doubt:
                 first, last, doubt = sample, route_end[sample], min(above, total - above)
-        silent = alive[start] and layout.rate[start] == 0 and not joined[start] and live > 1
+        silent = route_end[start] < stop - 1 and alive[start]
+        silent = silent and layout.rate[start] == 0 and not joined[start] and live > 1
         if silent and _SILENCE * min(odds[start], total - odds[start]) > doubt:
             first, last, doubt = start + 1, stop - 1, min(odds[start], total - odds[start])
         low = high = best

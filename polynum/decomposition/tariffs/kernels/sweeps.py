@@ -10,9 +10,6 @@ from polynum.decomposition.tariffs.kernels.lanes import NEVER, smooth_max
 from polynum.decomposition.tariffs.layout import Layout, State, Workspace
 from polynum.heuristics.compiling import kernel
 
-# A step of 0.5 makes flow and link agree at once. A shorter one keeps more momentum stable, and
-# momentum is what carries a change across a long chain of links.
-_STEP, _MOMENTUM = 0.35, 0.88
 _HOPELESS = 3.0  # a loss, in typical utilities, beyond which flow and link need not agree
 _PRICE_REACH = 2.0  # temperatures that one step of a price may move a net utility by
 _ROUNDING = 2e-11  # of the terms of a bound: covers their sums, and loads snapped to a grid
@@ -97,7 +94,7 @@ def _update_tariffs(
     state: State,
     work: Workspace,
     link: int,
-    temperature: float
+    temperature: float, step: float
 ) -> int:
     """Move each flow's tariff until link and flow agree on how likely each of its loads is."""
     stages, room, most, _ = _pose(layout, state, work, link, 1 / temperature)
@@ -122,7 +119,7 @@ def _update_tariffs(
                 flow_top = max(flow_top, change[knots[choice]])
             for choice in range(first[stage], first[stage + 1]):
                 wanted = max(change[knots[choice]] - flow_top, floor)
-                move = _STEP * (wanted - max(marginal[choice] - link_top, floor))
+                move = step * (wanted - max(marginal[choice] - link_top, floor))
                 gain[choice] += move
                 change[knots[choice]] = temperature * move
             if stage < stages - 1:
@@ -141,7 +138,7 @@ def _update_tariffs(
 
 @kernel
 def _update_price(
-    layout: Layout, state: State, work: Workspace, link: int, temperature: float
+    layout: Layout, state: State, work: Workspace, link: int, temperature: float, step: float
 ) -> int:
     """A damped Newton step toward the price at which the expected load fills the link."""
     start, net, active, load = layout.sample_start, work.net, work.active, layout.load
@@ -165,7 +162,7 @@ def _update_price(
         visited += work.active_end[flow] - start[flow]
     if not span > 0:
         return visited
-    rise = 2 * _STEP * temperature * excess / (variance + abs(excess) * span / _PRICE_REACH + 1e-300)
+    rise = 2 * step * temperature * excess / (variance + abs(excess) * span / _PRICE_REACH + 1e-300)
     rise = max(rise, -state.price[link])
     state.price[link] += rise
     for entry in range(layout.entry_start[link], layout.entry_start[link + 1]):
@@ -176,14 +173,14 @@ def _update_price(
 
 
 @kernel
-def _push_on(now: Floats, before: Floats, least: float) -> None:
+def _push_on(now: Floats, before: Floats, momentum: float, least: float) -> None:
     for k in range(len(now)):
-        now[k], before[k] = max(now[k] + _MOMENTUM * (now[k] - before[k]), least), now[k]
+        now[k], before[k] = max(now[k] + momentum * (now[k] - before[k]), least), now[k]
 
 
 @kernel
 def sweep(
-    layout: Layout, state: State, before: State, work: Workspace, links: Ints, temperatures: Floats
+    layout: Layout, state: State, before: State, work: Workspace, links: Ints, temperatures: Floats, step: float, momentum: float
 ) -> int:
     """Visit these links once at each temperature. Returns the work, in about nanoseconds.
 
@@ -192,14 +189,14 @@ def sweep(
     list_live(layout, state, work)
     done = 0
     for temperature in temperatures:
-        _push_on(state.tariff, before.tariff, -np.inf)
-        _push_on(state.price, before.price, 0.0)
+        _push_on(state.tariff, before.tariff, momentum, -np.inf)
+        _push_on(state.price, before.price, momentum, 0.0)
         done += 12 * _find_net_utilities(layout, state, work) + 3 * len(state.tariff)
         for link in links:
             if layout.units[link] < 0:
-                done += _update_price(layout, state, work, link, temperature)
+                done += _update_price(layout, state, work, link, temperature, step)
             else:
-                done += _update_tariffs(layout, state, work, link, temperature)
+                done += _update_tariffs(layout, state, work, link, temperature, step)
     return done
 
 
