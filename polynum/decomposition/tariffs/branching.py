@@ -38,7 +38,9 @@ class Pseudocosts:
 
     def __init__(self, layout: Layout) -> None:
         starts = layout.sample_start[:-1]
-        swing = np.maximum.reduceat(layout.value, starts) - np.minimum.reduceat(layout.value, starts)
+        swing = np.maximum.reduceat(layout.value, starts) - np.minimum.reduceat(
+            layout.value, starts
+        )
         guess = np.minimum(swing, 10.0) * np.diff(layout.by_flow_start) + 1e-9
         self._guess = guess / guess.mean()  # a large flow on many links matters most
         self._fall, self._count = np.zeros((2, 2, len(starts)))

@@ -90,7 +90,9 @@ def first_cells(program: Program, routes: Routes) -> Cells:
     cell, side = ranges(np.zeros(len(jump), int), 1 + jump)
     cells, jump = cells.take(cell), jump[cell]
     at = np.where(side > 0, cells.right, cells.left)
-    return cells._replace(left=np.where(jump, at, cells.left), right=np.where(jump, at, cells.right))
+    return cells._replace(
+        left=np.where(jump, at, cells.left), right=np.where(jump, at, cells.right)
+    )
 
 
 class Chords(NamedTuple):
@@ -117,7 +119,9 @@ def chords(objective: Objective, routes: Routes, cells: Cells) -> Chords:
             touch[at] = utility.respond(slope[at], cells.left[at], cells.right[at], None).rate
     top = own.value(touch)
     left = np.maximum(np.where(bent, top + slope * (cells.left - touch), low + cells.slack), low)
-    right = np.maximum(np.where(bent, top + slope * (cells.right - touch), high + cells.slack), high)
+    right = np.maximum(
+        np.where(bent, top + slope * (cells.right - touch), high + cells.slack), high
+    )
     size = own.magnitude(touch) + np.abs(left) + np.abs(right) + np.abs(slope * cells.right)
     return Chords(left, right, np.fmax(left - low, right - high), touch, 2 * ROUNDING * size)
 

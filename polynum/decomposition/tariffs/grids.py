@@ -14,6 +14,7 @@ MOST_SMOOTH_FLOWS = 48  # on one link; with more, a plain price loses little
 _MOST_RATES = 16  # typical rates that the grid of one link resolves
 _FINER_FOR_STEPS = 6  # as a rung needs two knots, however fine the grid
 _MOST_WORK = 4e8  # table entries in one sweep: about a quarter of a second
+_MOST_LOADS = 3e6  # of samples on links, which take 60 bytes each
 _DIGITS = 9
 
 
@@ -55,10 +56,10 @@ def choose_grids(
     limit = np.where(wanted, limit, 1.0)
     size = total(np.where(inelastic, use * typical[route], 0.0)) / np.maximum(flows, 1)
     fitting = np.clip(limit / np.maximum(size, 1e-9 * limit), 1, np.maximum(flows, 1))
-    even = np.where(
-        smooth_flows > 0, np.minimum(fitting, _MOST_RATES), _FINER_FOR_STEPS * fitting
-    )
-    even = np.minimum(np.ceil(resolution * even), MOST_UNITS).astype(int)
+    even = np.where(smooth_flows > 0, np.minimum(fitting, _MOST_RATES), _FINER_FOR_STEPS * fitting)
+    loads = resolution * (wanted * even) @ total(smooth[route] * np.bincount(route)[route])
+    coarser = np.where(smooth_flows > 0, _MOST_LOADS / max(loads, _MOST_LOADS), 1.0)
+    even = np.minimum(np.ceil(resolution * even * coarser), MOST_UNITS).astype(int)
 
     decimal = wanted & (total(~straight[route]) == 0)
     power = np.floor(np.log10(limit)).astype(int) - _DIGITS

@@ -78,11 +78,12 @@ class Beliefs(NamedTuple):
     first: Ints  # of the samples that are best to branch on, as the upper part; -1 if none are
     last: Ints
     odds: Floats  # of that part
+    distance: Floats  # how much rate moves between the two parts
 
 
 def new_beliefs(layout: Layout) -> Beliefs:
     flows = len(layout.sample_start) - 1
-    return Beliefs(*(np.zeros(flows, kind) for kind in (int, float, float, int, int, float)))
+    return Beliefs(*(np.zeros(flows, kind) for kind in (int, float, float, int, int, float, float)))
 
 
 def new_workspace(layout: Layout) -> Workspace:

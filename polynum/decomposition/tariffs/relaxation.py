@@ -41,6 +41,7 @@ class Relaxation:
         limit, typical = program.limit[program.tight], self._typical_rates(cells, lines.right)
         self.grids = choose_grids(routes.uses, limit, cells, straight, typical, resolution)
         self.layout = self._lay_out(*self._sample(on_grids(routes.uses, self.grids, cells)))
+        self.columns = np.unique(routes.column)  # of each flow
         self.discrete = not self.layout.joined.any()
 
     def _typical_utility(self, cells: Cells) -> float:
@@ -112,6 +113,7 @@ class Relaxation:
 
         owner = np.repeat(np.arange(len(flow)), count)
         gridded = (grids.units[link] >= 0)[owner]
+        self.gridded_loads, self.sample_of_loads = gridded, np.arange(len(load)) - offset[owner]
         nearest = np.rint(load)
         load = np.where(gridded & (np.abs(load - nearest) <= SNAP * load), nearest, load)
         below = np.where(gridded, np.floor(load), 0.0).astype(int)
@@ -157,6 +159,14 @@ class Relaxation:
         """Prices per step of each grid, as prices of the program's rows."""
         prices = np.zeros(len(self.program.limit))
         prices[self.program.tight] = price * self.scale / self.grids.step
+        return prices
+
+    def plain_prices(self, price: Floats) -> Floats:
+        """The same, for the program's own bound, which also prices the choice of a single path."""
+        program, prices = self.program, self.row_prices(price)
+        if len(program.network.unsplittable):
+            rows = program.tight[np.diff(self.layout.entry_start) == 0]
+            prices[rows] = program.row_prices(program.link_prices(prices))[rows]
         return prices
 
     def point(self, sample: Ints, rate: Floats) -> Floats:

@@ -1,20 +1,18 @@
 """The tariffs of the whole model: plain prices first, and then sweeps at a falling temperature."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
-from polynum.decomposition.tariffs.layout import Layout, State
+from polynum.decomposition.tariffs.layout import State
 from polynum.decomposition.tariffs.relaxation import Relaxation
 from polynum.decomposition.tariffs.workers import Pair
 from polynum.run import Run
 
 # Temperatures, as shares of a typical utility. A hot sweep moves far, and a cold one is exact.
 _PRICE_TEMPERATURES = np.geomspace(0.3, 0.01, 32)
-HOT, COLD = 0.012, 0.0003
+HOT, COLD, FROZEN = 0.012, 0.0002, 2e-7
 _SWEEPS_PER_BOUND = 12
-_WORTH_HALVING = 2e18  # work of a sweep; halves miss each other's news, which costs a little
 
 
 class Root:
@@ -26,31 +24,23 @@ class Root:
         self.bound, self.sweeps = np.inf, 0
 
     def price(self) -> Iterator[None]:
-        """Start from the best plain prices, found by the same sweeps with no link on a grid."""
-        relaxation, worker, layout = self._relaxation, self._pair.workers[0], self._relaxation.layout
-        state = self.state.copy()
-        before = state.copy()
+        """Start from good plain prices, found by the same sweeps with no link on a grid."""
+        relaxation, worker = self._relaxation, self._pair.workers[0]
+        layout, state, before = relaxation.layout, self.state.copy(), self.state.copy()
         for temperatures in np.split(_PRICE_TEMPERATURES, 8):
             worker.layout = layout._replace(units=np.full(len(layout.units), -1))
             worker.sweep(state, before, temperatures)
             worker.layout = layout
             yield
-        self._run.offer_prices(relaxation.row_prices(state.price))
+        self._run.offer_prices(relaxation.plain_prices(state.price))
         self._keep(relaxation.straight_tariffs(state.price))
         yield
 
     def cool(self, sweeps: int, hot: float = HOT, cold: float = COLD) -> Iterator[None]:
         """Yields after each sweep."""
-        layout, worker = self._relaxation.layout, self._pair.workers[0]
-        state, halved = self.state.copy(), False
-        before = state.copy()
-        for left, temperature in enumerate(np.geomspace(hot, cold, sweeps)[:, None], 1 - sweeps):
-            if halved:
-                self._sweep_in_halves(layout, state, before, temperature)
-            else:
-                work = worker.work
-                worker.sweep(state, before, temperature)
-                halved = worker.work - work > _WORTH_HALVING
+        state, before = self.state.copy(), self.state.copy()
+        for left, temperature in enumerate(np.geomspace(hot, cold, sweeps), 1 - sweeps):
+            self._pair.sweep(state, before, temperature)
             self.sweeps += 1
             if left % _SWEEPS_PER_BOUND == 0:
                 self._keep(state.copy())
@@ -59,19 +49,3 @@ class Root:
     def _keep(self, state: State) -> None:
         if (bound := self._pair.workers[0].evaluate(state)) < self.bound:
             self.bound, self.state = bound, state
-
-    def _sweep_in_halves(
-        self, layout: Layout, state: State, before: State, temperature: np.ndarray
-    ) -> None:
-        """Each core visits half of the links, and sees the other's tariffs after the sweep."""
-        knots = layout.knot_start[layout.entry_start]
-        cost = np.cumsum(np.diff(knots) * (layout.units + 100) + 100 * np.diff(layout.entry_start))
-        middle = int(np.searchsorted(cost, cost[-1] / 2))
-        lower, upper = np.split(np.arange(len(cost)), [middle])
-        other = state.copy()
-        self._pair.run(
-            partial(self._pair.workers[0].sweep, state, before, temperature, lower),
-            partial(self._pair.workers[1].sweep, other, before.copy(), temperature, upper),
-        )
-        state.tariff[knots[middle] :] = other.tariff[knots[middle] :]
-        state.price[middle:] = other.price[middle:]

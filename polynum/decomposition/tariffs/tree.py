@@ -122,6 +122,8 @@ class Tree:
         ]
 
 
-def _sweep_and_bound(worker: Worker, state: State, before: State, temperatures: np.ndarray) -> float:
+def _sweep_and_bound(
+    worker: Worker, state: State, before: State, temperatures: np.ndarray
+) -> float:
     worker.sweep(state, before, temperatures)
     return worker.evaluate(state)

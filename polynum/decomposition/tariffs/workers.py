@@ -7,22 +7,21 @@ Two tasks take turns in Python, and their jobs run side by side.
 import os
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeAlias, TypeVar
+from functools import cached_property, partial, reduce
+from operator import or_
+from typing import Any, TypeAlias, TypeVar, get_type_hints
 
 import numpy as np
 
-from polynum.common.arrays import Floats, Ints
+from polynum.common.arrays import Bools, Floats, Ints
 from polynum.decomposition.tariffs.kernels.decisions import believe, round_greedily, tighten
-from polynum.decomposition.tariffs.kernels.sweeps import evaluate, sweep
+from polynum.decomposition.tariffs.kernels.sweeps import begin_sweep, evaluate, sweep, visit
 from polynum.decomposition.tariffs.layout import Beliefs, Layout, State, new_beliefs, new_workspace
 
 _Result = TypeVar("_Result")
 Job: TypeAlias = Callable[[], Any]
 Task: TypeAlias = Generator[Job, Any, _Result]
 
-# A step of 0.5 makes flow and link agree at once. A shorter one keeps more momentum stable, and
-# momentum is what carries a change along a chain of links. Two workers may step at once.
-STEP, SHARED_STEP, MOMENTUM = 0.35, 0.25, 0.88
 _WORTH_A_THREAD = 400_000  # work; handing over a shorter job costs more than it saves
 _CALL_WORK = 40_000
 
@@ -33,20 +32,16 @@ class Worker:
     def __init__(self, layout: Layout) -> None:
         self.layout, self.space = layout, new_workspace(layout)
         self.work = 0
-        self._links = np.arange(len(layout.units))
-        self._sweep_work = 0
+        self.sweep_work = 0
 
-    def sweep(
-        self, state: State, before: State, temperatures: Floats, links: Ints | None = None
-    ) -> None:
-        """Visit all links, or these while another worker visits the rest."""
-        links, step = (self._links, STEP) if links is None else (links, SHARED_STEP)
-        done = sweep(self.layout, state, before, self.space, links, temperatures, step, MOMENTUM)
-        self._sweep_work = done // len(temperatures)
+    def sweep(self, state: State, before: State, temperatures: Floats) -> None:
+        """`before` is the state one sweep ago, which gives the next its momentum."""
+        done = sweep(self.layout, state, before, self.space, temperatures)
+        self.sweep_work = done // len(temperatures)
         self.work += done + _CALL_WORK
 
     def evaluate(self, state: State) -> float:
-        self.work += self._sweep_work + _CALL_WORK
+        self.work += self.sweep_work + _CALL_WORK
         return evaluate(self.layout, state, self.space)
 
     def tighten(self, state: State, cutoff: float) -> float:
@@ -74,6 +69,32 @@ class Pair:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self._thread = ThreadPoolExecutor(1, "polynum tariffs") if (cores or 1) > 1 else None
         self._last_work = 0
+        self._swept = False
+
+    def sweep(self, state: State, before: State, temperature: float) -> None:
+        """One sweep. Where it is long, the two share out links that have no flow in common."""
+        first, second = self.workers
+        if not self._swept or first.sweep_work < _WORTH_A_THREAD * 2 * len(self._batches):
+            first.sweep(state, before, np.array([temperature]))
+            self._swept = True
+            return
+        layout, space = first.layout, first.space
+        shared = second.space._replace(
+            net=space.net, active=space.active, active_end=space.active_end
+        )
+        first.work += begin_sweep(layout, state, before, space)
+        for links in self._batches:
+            jobs = (
+                partial(visit, layout, state, own, half, temperature)
+                for own, half in ((space, links[::2].copy()), (shared, links[1::2].copy()))
+            )
+            self._last_work = _WORTH_A_THREAD
+            for worker, work in zip(self.workers, self.run(*jobs), strict=True):
+                worker.work += work
+
+    @cached_property
+    def _batches(self) -> list[Ints]:
+        return _batches(self.workers[0].layout)
 
     def run(self, one: Job, other: Job) -> tuple[Any, Any]:
         before = [worker.work for worker in self.workers]
@@ -98,9 +119,35 @@ class Pair:
 
     @property
     def work(self) -> int:
-        """The mean of the two, which is about the time that has passed."""
-        return sum(worker.work for worker in self.workers) // 2
+        """That of the busier one, which is about the time that has passed."""
+        return max(worker.work for worker in self.workers)
 
     def close(self) -> None:
         if self._thread is not None:
             self._thread.shutdown()
+
+
+def _batches(layout: Layout) -> list[Ints]:
+    """The links, in sets of which no two share a flow."""
+    taken, batch = [0] * (len(layout.sample_start) - 1), np.zeros(len(layout.units), int)
+    for link, flows in enumerate(np.split(layout.flow, layout.entry_start[1:-1])):
+        used = reduce(or_, (taken[flow] for flow in flows.tolist()), 0)
+        lowest = ~used & (used + 1)  # each flow has a bit set for each batch that it is in
+        batch[link] = lowest.bit_length() - 1
+        for flow in flows.tolist():
+            taken[flow] |= lowest
+    return [np.flatnonzero(batch == number) for number in range(batch.max(initial=0) + 1)]
+
+
+def compile_kernels() -> None:
+    """Run each kernel on a relaxation with no flows."""
+    kinds = {Floats: float, Ints: int, Bools: bool}
+    arrays = (np.zeros(0, kinds[kind]) for kind in get_type_hints(Layout).values())
+    layout = Layout(*arrays)._replace(sample_start=np.zeros(1, int), entry_start=np.zeros(1, int))
+    worker, state = Worker(layout), State(np.zeros(0), np.zeros(0), np.zeros(0, bool))
+    worker.sweep(state, state, np.ones(1))
+    begin_sweep(layout, state, state, worker.space)
+    visit(layout, state, worker.space, np.zeros(0, int), 1.0)
+    worker.evaluate(state)
+    worker.tighten(state, 0.0)
+    worker.round(state, worker.believe(state, 1.0))

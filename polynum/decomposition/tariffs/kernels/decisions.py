@@ -6,7 +6,7 @@ import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
 from polynum.decomposition.tariffs.layout import Beliefs, Layout, Workspace
-from polynum.heuristics.compiling import kernel
+from polynum.heuristics.compiling import kernel, lean_kernel
 
 _UNLIKELY = 25.0  # temperatures; a sample that loses more has odds of _SLIM
 _SLIM = math.exp(-_UNLIKELY)
@@ -31,7 +31,7 @@ def tighten(layout: Layout, alive: Bools, ceiling: Floats, cutoff: float) -> tup
     return dropped, highest
 
 
-@kernel
+@lean_kernel
 def _bend(layout: Layout, odds: Floats, first: int, last: int) -> tuple[float, float, int]:
     """On a run of joined samples: the mean rate, what mixing gains over it, and where to cut."""
     rate, value = layout.rate, layout.value
@@ -92,15 +92,21 @@ def believe(
         mean, gain, inside = _bend(layout, odds, low, high)
         if inside >= 0 and gain > max(doubt, 0.0):
             first, last, doubt = inside, route_end[inside], gain
-        above = 0.0
-        for sample in range(max(first, 0), last + 1):
-            above += odds[sample]
+        above = upper = lower = 0.0
+        for sample in range(start, stop):
+            if first <= sample <= last:
+                above, upper = above + odds[sample], upper + odds[sample] * layout.rate[sample]
+            else:
+                lower += odds[sample] * layout.rate[sample]
+        upper, lower = upper / max(above, _SLIM), lower / max(total - above, _SLIM)
+        one_route = route_end[start] == stop - 1
+        beliefs.distance[flow] = abs(upper - lower) if one_route else max(upper, lower)
         beliefs.likeliest[flow], beliefs.mean[flow] = best, mean
         beliefs.first[flow], beliefs.last[flow], beliefs.odds[flow] = first, last, above / total
         beliefs.doubt[flow] = min(max(doubt, 0.0) / total, 0.5)
 
 
-@kernel
+@lean_kernel
 def _fits(layout: Layout, slack: Floats, held: Floats, flow: int, sample: int) -> bool:
     for place in range(layout.by_flow_start[flow], layout.by_flow_start[flow + 1]):
         entry = layout.by_flow[place]

@@ -16,10 +16,10 @@ from polynum.decomposition.tariffs.kernels.lanes import (
     spread,
     store,
 )
-from polynum.heuristics.compiling import kernel
+from polynum.heuristics.compiling import lean_kernel
 
 
-@kernel
+@lean_kernel
 def backward(
     table: Any, stages: int, room: int, first: Any, weight: Any, gain: Any, reach: Any
 ) -> int:
@@ -53,12 +53,12 @@ def backward(
     return stride
 
 
-@kernel
+@lean_kernel
 def _forward_table(stage: int, stages: int, stride: int) -> int:
     return (stages + 1 + stage % 2) * stride + LANES
 
 
-@kernel
+@lean_kernel
 def marginals(
     table: Any,
     stage: int,
@@ -79,7 +79,7 @@ def marginals(
         marginal[choice] = merge_lanes(best)
 
 
-@kernel
+@lean_kernel
 def advance(
     table: Any, stage: int, stages: int, stride: int, first: Any, weight: Any, gain: Any, reach: Any
 ) -> None:

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
-from polynum.heuristics.compiling import kernel
+from polynum.heuristics.compiling import lean_kernel
 
 LANES = 16
 NEVER = -1e30  # the value of what can't be; sums of it stay finite in float32
@@ -112,13 +112,15 @@ def merge_lanes(_: Any, lanes: Any) -> Any:
         vector = args[0]
         for half in (8, 4, 2, 1):
             turned = _shuffle(builder, vector, [half + k % half for k in range(LANES)])
-            vector = _merge(builder, _shuffle(builder, vector, [k % half for k in range(LANES)]), turned)
+            vector = _merge(
+                builder, _shuffle(builder, vector, [k % half for k in range(LANES)]), turned
+            )
         return builder.extract_element(vector, _INDEX(0))
 
     return lanes.dtype(lanes), emit
 
 
-@kernel
+@lean_kernel
 def smooth_max(a: float, b: float) -> float:
     root = max(HEIGHT - TAPER * abs(a - b), 0.0)
     return max(a, b) + (root * root) * (root * root)

@@ -8,8 +8,11 @@ from polynum.common.arrays import Floats, Ints
 from polynum.decomposition.tariffs.kernels.knapsack import advance, backward, marginals
 from polynum.decomposition.tariffs.kernels.lanes import NEVER, smooth_max
 from polynum.decomposition.tariffs.layout import Layout, State, Workspace
-from polynum.heuristics.compiling import kernel
+from polynum.heuristics.compiling import kernel, lean_kernel
 
+# A step of 0.5 makes flow and link agree at once. A shorter one keeps more momentum stable, and
+# momentum is what carries a change along a chain of links.
+_STEP, _MOMENTUM = 0.35, 0.88
 _HOPELESS = 3.0  # a loss, in typical utilities, beyond which flow and link need not agree
 _PRICE_REACH = 2.0  # temperatures that one step of a price may move a net utility by
 _ROUNDING = 2e-11  # of the terms of a bound: covers their sums, and loads snapped to a grid
@@ -27,7 +30,7 @@ def list_live(layout: Layout, state: State, work: Workspace) -> None:
         work.active_end[flow] = end
 
 
-@kernel
+@lean_kernel
 def _find_net_utilities(layout: Layout, state: State, work: Workspace) -> int:
     """Returns the number of charges that it has added up."""
     start, net, active, charges = layout.sample_start, work.net, work.active, 0
@@ -49,7 +52,7 @@ def _find_net_utilities(layout: Layout, state: State, work: Workspace) -> int:
     return charges
 
 
-@kernel
+@lean_kernel
 def _pose(
     layout: Layout, state: State, work: Workspace, link: int, sharpness: float
 ) -> tuple[int, int, int, float]:
@@ -88,13 +91,9 @@ def _pose(
     return stages, room, most, paid
 
 
-@kernel
+@lean_kernel
 def _update_tariffs(
-    layout: Layout,
-    state: State,
-    work: Workspace,
-    link: int,
-    temperature: float, step: float
+    layout: Layout, state: State, work: Workspace, link: int, temperature: float
 ) -> int:
     """Move each flow's tariff until link and flow agree on how likely each of its loads is."""
     stages, room, most, _ = _pose(layout, state, work, link, 1 / temperature)
@@ -103,7 +102,13 @@ def _update_tariffs(
     idle, room = most <= room, min(room, most)
     table, first, weight, reach = work.smooth, work.first, work.weight, work.reach
     gain, marginal, change, knots = work.gain, work.marginal, work.at_knot, work.choice_knot
-    net, active, knot, share, tariff = work.net, work.active, layout.knot, layout.share, state.tariff
+    net, active, knot, share, tariff = (
+        work.net,
+        work.active,
+        layout.knot,
+        layout.share,
+        state.tariff,
+    )
     stride = 0 if idle else backward(table, stages, room, first, weight, gain, reach)
     floor = -_HOPELESS / temperature - 20
     for stage in range(stages):
@@ -119,7 +124,7 @@ def _update_tariffs(
                 flow_top = max(flow_top, change[knots[choice]])
             for choice in range(first[stage], first[stage + 1]):
                 wanted = max(change[knots[choice]] - flow_top, floor)
-                move = step * (wanted - max(marginal[choice] - link_top, floor))
+                move = _STEP * (wanted - max(marginal[choice] - link_top, floor))
                 gain[choice] += move
                 change[knots[choice]] = temperature * move
             if stage < stages - 1:
@@ -136,9 +141,9 @@ def _update_tariffs(
     return 0 if idle else first[stages] * (room + 64) * 3 // 4
 
 
-@kernel
+@lean_kernel
 def _update_price(
-    layout: Layout, state: State, work: Workspace, link: int, temperature: float, step: float
+    layout: Layout, state: State, work: Workspace, link: int, temperature: float
 ) -> int:
     """A damped Newton step toward the price at which the expected load fills the link."""
     start, net, active, load = layout.sample_start, work.net, work.active, layout.load
@@ -162,7 +167,9 @@ def _update_price(
         visited += work.active_end[flow] - start[flow]
     if not span > 0:
         return visited
-    rise = 2 * step * temperature * excess / (variance + abs(excess) * span / _PRICE_REACH + 1e-300)
+    rise = (
+        2 * _STEP * temperature * excess / (variance + abs(excess) * span / _PRICE_REACH + 1e-300)
+    )
     rise = max(rise, -state.price[link])
     state.price[link] += rise
     for entry in range(layout.entry_start[link], layout.entry_start[link + 1]):
@@ -172,31 +179,42 @@ def _update_price(
     return 40 * visited
 
 
-@kernel
-def _push_on(now: Floats, before: Floats, momentum: float, least: float) -> None:
+@lean_kernel
+def _push_on(now: Floats, before: Floats, least: float) -> None:
     for k in range(len(now)):
-        now[k], before[k] = max(now[k] + momentum * (now[k] - before[k]), least), now[k]
+        now[k], before[k] = max(now[k] + _MOMENTUM * (now[k] - before[k]), least), now[k]
+
+
+@kernel
+def begin_sweep(layout: Layout, state: State, before: State, work: Workspace) -> int:
+    """Carry on the move from `before`, which is the state one sweep ago. Returns the work."""
+    list_live(layout, state, work)
+    _push_on(state.tariff, before.tariff, -np.inf)
+    _push_on(state.price, before.price, 0.0)
+    return 12 * _find_net_utilities(layout, state, work) + 3 * len(state.tariff)
+
+
+@kernel
+def visit(layout: Layout, state: State, work: Workspace, links: Ints, temperature: float) -> int:
+    """Update these links in turn. Returns the work, in about nanoseconds."""
+    done = 0
+    for link in links:
+        if layout.units[link] < 0:
+            done += _update_price(layout, state, work, link, temperature)
+        else:
+            done += _update_tariffs(layout, state, work, link, temperature)
+    return done
 
 
 @kernel
 def sweep(
-    layout: Layout, state: State, before: State, work: Workspace, links: Ints, temperatures: Floats, step: float, momentum: float
+    layout: Layout, state: State, before: State, work: Workspace, temperatures: Floats
 ) -> int:
-    """Visit these links once at each temperature. Returns the work, in about nanoseconds.
-
-    `before` is the state one sweep ago, which gives the next its momentum.
-    """
-    list_live(layout, state, work)
-    done = 0
+    """Visit all links once at each temperature. Returns the work."""
+    links, done = np.arange(len(layout.units)), 0
     for temperature in temperatures:
-        _push_on(state.tariff, before.tariff, momentum, -np.inf)
-        _push_on(state.price, before.price, momentum, 0.0)
-        done += 12 * _find_net_utilities(layout, state, work) + 3 * len(state.tariff)
-        for link in links:
-            if layout.units[link] < 0:
-                done += _update_price(layout, state, work, link, temperature, step)
-            else:
-                done += _update_tariffs(layout, state, work, link, temperature, step)
+        done += begin_sweep(layout, state, before, work)
+        done += visit(layout, state, work, links, temperature)
     return done
 
 

@@ -1,0 +1,221 @@
+"""Checking tariffs: each link's knapsack in integers, and each flow's best reply to its curves.
+
+docs/tariffs.md has the format, and the reason why the sum of these is a bound.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from flint import arb, fmpq
+
+from polynum.certificates.checker import reading
+from polynum.certificates.checker.box import Box, combine, read_prices
+from polynum.certificates.checker.curves.peaks import Curve, Polyline
+from polynum.certificates.checker.intervals import INFINITY, Ball, End, Rational, rational, up
+from polynum.common.progress import report
+from polynum.errors import CertificateError
+from polynum.formulas.expression import Node
+
+MAX_UNITS = 10**5  # of a grid
+MAX_REVENUE = 2**61  # of a link, in units, which keeps its knapsack within int64
+_ZERO = fmpq(0)
+
+
+class _Grid(NamedTuple):
+    step: Rational
+    units: int  # what the rounded loads add up to, at most
+    ramp: Rational  # a tariff climbs to a knot over this part of a step
+
+
+class _Route(NamedTuple):
+    """A flow's rates on one path: from `lower` to `upper`, and less than `below`."""
+
+    lower: Rational
+    upper: End
+    below: End = None
+
+
+_Routes: TypeAlias = dict[int, dict[int, _Route]]  # by flow and path
+_Tariff: TypeAlias = list[tuple[int, int]]  # positions and charges, both rising
+
+
+def tariff_bound(box: Box, proof: object) -> Ball:
+    """The bound that the proof gives on the box."""
+    _, unit, grids, steps = reading.fields(proof, "kind", "unit", "grids", "steps")
+    checker, steps = _Checker(box, reading.number(unit), grids), reading.items(steps)
+    pending, bound = [checker.routes], -INFINITY
+    for number, step in enumerate(steps):
+        report(number, len(steps), "checking tariffs")
+        with reading.within(f"step {number}"):
+            kind, first, second = reading.items(step, 3)
+            if not pending:
+                raise CertificateError("it follows the end of the tree")
+            if kind == "leaf":
+                bound = max(bound, checker.leaf(pending.pop(), first, second))
+            elif kind == "split":
+                pending += _split(pending.pop(), checker.flow(first), second)
+            else:
+                raise CertificateError(f"unknown kind of step {reading.shown(kind)}")
+    if pending:
+        raise CertificateError("the steps end before each case has a proof")
+    return bound
+
+
+def _split(routes: _Routes, flow: int, listed: object) -> list[_Routes]:
+    """The case in which the flow reaches none of the listed rates, and that in which it does."""
+    short, reached = dict(routes[flow]), {}
+    least = {}
+    for pair in reading.items(listed):
+        path, rate = reading.items(pair, 2)
+        least[reading.index(path, 2**62, "path")] = reading.number(rate)
+    for path in least.keys() & short.keys():
+        route, rate = short[path], least[path]
+        reached[path] = route._replace(lower=max(route.lower, rate))
+        short[path] = route._replace(below=rate if route.below is None else min(route.below, rate))
+    return [routes | {flow: _nonempty(case)} for case in (short, reached)]
+
+
+def _nonempty(routes: dict[int, _Route]) -> dict[int, _Route]:
+    return {
+        path: route
+        for path, route in routes.items()
+        if (route.upper is None or route.lower <= route.upper)
+        and (route.below is None or route.lower < route.below)
+    }
+
+
+class _Checker:
+    def __init__(self, box: Box, unit: Rational, grids: object) -> None:
+        self.box, self.form, self.unit = box, box.form, unit
+        if unit <= 0:
+            raise CertificateError("the unit must be positive")
+        self.uses = [dict(entries) for entries in self.form.columns]
+        self.grids = dict(map(self._grid, reading.items(grids)))
+        paths = {column: [column] for column in range(len(self.form.trees))}
+        for flow in self.form.unsplittable:
+            paths[flow] = self.form.paths[flow]
+            for path in paths[flow]:
+                del paths[path]
+        self.routes = {
+            flow: _nonempty({path: self._route(flow, path) for path in own})
+            for flow, own in paths.items()
+        }
+
+    def _route(self, flow: int, path: int) -> _Route:
+        self.box.curve(flow)  # which insists on a lower limit
+        uppers = [end for end in (self.box.upper[flow], self.box.upper[path]) if end is not None]
+        return _Route(self.box.lower[flow], min(uppers, default=None))
+
+    def _grid(self, entry: object) -> tuple[int, _Grid]:
+        row, step, stepped = reading.items(entry, 3)
+        row, step = reading.index(row, len(self.form.rows), "row"), reading.number(step)
+        entries, limit, name = self.form.rows[row], self.form.limit[row], self.form.row_name(row)
+        if limit is None or any(use < 0 for _, use in entries):
+            raise CertificateError(f"{name} can't have tariffs")
+        if step <= 0 or not 0 <= limit <= MAX_UNITS * step or type(stepped) is not bool:
+            raise CertificateError(f"the grid of {name} is not valid")
+        if not stepped:
+            return row, _Grid(step, int((limit / step).ceil()), fmpq(1))
+        units = int((limit / step).floor())
+        return row, _Grid(step, units, (units + 1 - limit / step) / (len(entries) + 1))
+
+    def flow(self, value: object) -> int:
+        if (flow := reading.index(value, len(self.form.trees), "column")) not in self.routes:
+            raise CertificateError(f"{self.form.column_name(flow)} has no tariffs of its own")
+        return flow
+
+    def leaf(self, routes: _Routes, prices: object, listed: object) -> Ball:
+        charges, total = combine(self.form, read_prices(prices, self.form))
+        tariffs: dict[int, dict[int, _Tariff]] = {flow: {} for flow in routes}
+        for entry in map(reading.items, reading.items(listed)):
+            row, flow = reading.items(entry[:2], 2)
+            if reading.index(row, len(self.form.rows), "row") not in self.grids:
+                raise CertificateError(f"{self.form.row_name(row)} has a tariff but no grid")
+            tariffs[self.flow(flow)][row] = _read_tariff(entry[2:])
+        if not all(routes.values()):
+            return -INFINITY
+        knapsacks: dict[int, list[_Tariff]] = {}
+        for flow, own in tariffs.items():
+            for row, ((first, charge), *rest) in own.items():
+                least = min(self._use(row, path) * r.lower for path, r in routes[flow].items())
+                first = min(first, int(least.floor()))
+                knapsacks.setdefault(row, []).append([(first, charge), *rest])
+        revenues = [_knapsack(own, self.grids[row].units) for row, own in knapsacks.items()]
+        if None in revenues:
+            return -INFINITY
+        bound = arb(total + self.unit * sum(filter(None, revenues)))
+        for flow, own in routes.items():
+            bound += max(
+                self._reply(flow, path, route, charges, tariffs[flow])
+                for path, route in own.items()
+            )
+        return up(bound) if bound.is_finite() else INFINITY
+
+    def _use(self, row: int, path: int) -> Rational:
+        """In steps of the row's grid, for a unit of rate."""
+        return self.uses[path].get(row, _ZERO) / self.grids[row].step
+
+    def _reply(
+        self,
+        flow: int,
+        path: int,
+        route: _Route,
+        charges: dict[int, Rational],
+        tariffs: dict[int, _Tariff],
+    ) -> Ball:
+        """The most that the flow nets on this route. What it pays is `fixed` + `price` × rate."""
+        price, fixed = sum(charges.get(column, _ZERO) for column in {flow, path}), _ZERO
+        bends = []
+        for row, tariff in tariffs.items():
+            fixed += self.unit * tariff[0][1]
+            use, ramp = self._use(row, path), self.grids[row].ramp
+            for (_, low), (position, high) in pairwise(tariff if use else ()):
+                slope = self.unit * (high - low) * use / ramp
+                bends += ((position - ramp) / use, slope), (position / use, -slope)
+        curve, left, right = self._curve(flow, route.below), route.lower, route.upper
+        if route.below is not None and (right is None or route.below < right):
+            right = route.below
+        best = -INFINITY
+        for rate, change in sorted(bends):
+            if right is not None and rate >= right:
+                break
+            if rate > left:
+                best, left = max(best, up(curve.peak(price, left, rate) - fixed)), rate
+            price, fixed = price + change, fixed - change * rate
+        return max(best, up(curve.peak(price, left, right) - fixed))
+
+    def _curve(self, flow: int, below: End) -> Curve | Polyline:
+        """The utility; a line through points leaves out a jump at `below`."""
+        tree = self.form.trees[flow]
+        if below is not None and tree.op == "points":
+            count = sum(rational(x.number) < below for x in tree.args[::2])
+            if count:
+                return Polyline(Node("points", tree.args[: 2 * count + 2]))
+        return self.box.curve(flow)
+
+
+def _read_tariff(numbers: list[object]) -> _Tariff:
+    if not numbers or len(numbers) % 2:
+        raise CertificateError("a tariff needs a charge for each of its positions")
+    whole = [reading.index(number, MAX_REVENUE, "position or charge") for number in numbers]
+    tariff = list(zip(whole[::2], whole[1::2], strict=True))
+    if any(a[0] >= b[0] or a[1] > b[1] for a, b in pairwise(tariff)):
+        raise CertificateError("a tariff's positions must rise, and its charges must not fall")
+    return tariff
+
+
+def _knapsack(tariffs: list[_Tariff], units: int) -> int | None:
+    """The most that one knot of each tariff pays within so many units; None if none fit."""
+    room = units - sum(tariff[0][0] for tariff in tariffs)
+    if room < 0:
+        return None
+    if room > MAX_UNITS + 1 or sum(tariff[-1][1] for tariff in tariffs) >= MAX_REVENUE:
+        raise CertificateError("a link's tariffs are too large")
+    best = np.zeros(room + 1, np.int64)  # by the units that may be used
+    for (least, base), *rest in tariffs:
+        before, best = best, best + base
+        for position, charge in rest:
+            if (more := position - least) <= room:
+                np.maximum(best[more:], before[:-more] + charge, out=best[more:])
+    return int(best[-1])
