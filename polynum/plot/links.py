@@ -15,10 +15,10 @@ from polynum.plot.colors import Coloring
 from polynum.plot.maps import draw_map
 from polynum.plot.placement import CROWDED, place
 from polynum.plot.routes import draw_routes
-from polynum.plot.style import Utilization
 from polynum.program.presolve import PresolvedModel
 from polynum.report import plain
 from polynum.result import Result
+from polynum.traffic import Utilization
 
 _PANEL, _PAGE_WIDTH = (4.2, 5.0), 10.0  # inches
 _FULL = 0.999

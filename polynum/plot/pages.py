@@ -15,9 +15,9 @@ from polynum.plot import links, style
 from polynum.plot.convergence import degrees, history
 from polynum.plot.curves import utilities
 from polynum.plot.fairness import levels
-from polynum.plot.style import Utilization
 from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
+from polynum.traffic import Utilization
 
 
 def overview(result: Result | Utilization, *, topology: PresolvedModel | None = None) -> Figure:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -104,14 +104,3 @@ def rates_of(result: Result) -> Floats:
     if result.rates is None:
         raise PolynumError(f"there are no rates to draw: the status is {result.status}")
     return np.asarray(result.rates)
-
-
-@runtime_checkable
-class Utilization(Protocol):
-    model: Any
-    value: float
-    bound: float
-    status: Any
-    loads: Any
-    path_rates: Any
-    bottlenecks: Any

@@ -18,6 +18,8 @@ def cold_start(dual: Dual) -> tuple[Floats, Floats]:
         slack = dual.limit - program.greatest_load[dual.index]
         rates = dual.feasible_rates(program.upper, slack)
         marginal = _marginal(program, rates)
+        if not marginal.all():  # a share may lie far past what its flow wants
+            rates = np.minimum(rates, program.curves.peak(np.zeros(len(rates)))[0])
         return _shared_out(dual.rows, dual.limit, dual.limit - slack, rates * marginal), rates
     network, region = program.network, program.region
     middle = 0.5 * (region.low + program.sensible.high)
