@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polynum.routing.graph import Digraph, Indices
+from polynum.routing.heap import new_heap, pop, push
 
 
 class Search(NamedTuple):
@@ -32,6 +33,8 @@ class Search(NamedTuple):
     via: Indices  # node -> the link by which it did
     settled: Indices  # the nodes that the round has left behind
     path: Indices  # path x position -> link
+    frontier: Indices  # a heap of cost and node
+    level: Indices  # a stack of nodes at the present cost: most steps are free, and need no heap
     round: Indices  # one counter, which saves clearing `seen`
 
 
@@ -55,6 +58,8 @@ def new_search(graph: Digraph, wanted: int) -> Search:
         via=by_node(),
         settled=by_node(),
         path=np.zeros((wanted, graph.nodes), np.intp),
+        frontier=new_heap(len(graph.tail)),
+        level=by_node(),
         round=np.zeros(1, np.intp),
     )
 
@@ -91,15 +96,15 @@ def _augment(search: Search, source: int, target: int, found: int) -> bool:
     search.round[0] += 1
     now, count = search.round[0], 0
     seen[source], cost[source] = now, 0
-    frontier = [(0, source)]
-    level = [source]  # nodes at the present cost: most steps are free, and need no heap
-    level.pop()
-    spent, node = 0, source
-    while level or frontier:
-        if level:
-            node = level.pop()
+    frontier, level = search.frontier, search.level
+    frontier[0, 0], level[0] = 0, source
+    spent, node, waiting = 0, source, 1
+    while waiting or frontier[0, 0]:
+        if waiting:
+            waiting -= 1
+            node = level[waiting]
         else:
-            spent, node = heapq.heappop(frontier)
+            spent, node, _ = pop(frontier)
             if spent > cost[node]:
                 continue
         if node == target:
@@ -121,9 +126,10 @@ def _augment(search: Search, source: int, target: int, found: int) -> bool:
             if seen[other] != now or through < cost[other]:
                 seen[other], cost[other], via[other] = now, through, link
                 if through == spent:
-                    level.append(other)
+                    level[waiting] = other
+                    waiting += 1
                 else:
-                    heapq.heappush(frontier, (through, other))
+                    push(frontier, (through, other, 0))
     for position in range(count):
         other = search.settled[position]
         potential[other] += spent - cost[other]
@@ -155,4 +161,4 @@ def _trace(search: Search, source: int, target: int, row: int) -> tuple[int, int
     return weight, row, length
 
 
-HELPERS: tuple[Callable[..., Any], ...] = (_augment, _trace)
+HELPERS: tuple[Callable[..., Any], ...] = (_augment, _trace, push, pop)

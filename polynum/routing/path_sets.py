@@ -58,6 +58,7 @@ def _compiled(method: ModuleType) -> Any:
     import numba
     from numba.extending import register_jitable
 
+    # Counting references to the search's arrays, at each call, would take most of the time.
     for helper in method.HELPERS:
-        register_jitable(helper)
+        register_jitable(_nrt=False, forceinline=True)(helper)
     return cached(numba.njit(method.route_all))

@@ -6,13 +6,13 @@ which give a lower bound for each part, so that few parts are ever searched, and
 search (A*). A library call per flow would take minutes on half a million flows.
 """
 
-import heapq
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from polynum.routing.graph import Digraph, Indices
+from polynum.routing.heap import new_heap, pop, push
 
 
 class Search(NamedTuple):
@@ -29,6 +29,8 @@ class Search(NamedTuple):
     closed: Indices  # node -> the latest round that visited or excluded it
     via: Indices  # node -> the link by which that round reached it
     depth: Indices  # node -> the number of links by which it did
+    parts: Indices  # a heap of least weight, path to follow, and position of the fork
+    frontier: Indices  # a heap of least weight, distance left, and link
     round: Indices  # one counter, which saves clearing `closed`
 
 
@@ -49,6 +51,8 @@ def new_search(graph: Digraph, wanted: int) -> Search:
         closed=zeros(graph.nodes),
         via=zeros(graph.nodes),
         depth=zeros(graph.nodes),
+        parts=new_heap(wanted * graph.nodes),
+        frontier=new_heap(len(graph.tail)),
         round=zeros(1),
     )
 
@@ -68,22 +72,23 @@ def route_all(search: Search, sources: Indices) -> tuple[Any, Indices, Indices]:
 
 def _route_flow(search: Search, source: int) -> int:
     """Fill `search.path` with one flow's shortest paths, and return how many there are."""
-    parts = [(search.distance[source], -1, 0)]  # least weight, path to follow, place of the fork
-    found = 0
-    while parts and found < len(search.path):
-        least, parent, fork = heapq.heappop(parts)
+    parts, found = search.parts, 0
+    parts[0, 0] = 0
+    push(parts, (search.distance[source], -1, 0))
+    while parts[0, 0] and found < len(search.path):
+        least, parent, fork = pop(parts)
         weight = _complete(search, source, parent, fork, found)
         if weight > least:
-            heapq.heappush(parts, (weight, parent, fork))
+            push(parts, (weight, parent, fork))
         elif weight > 0:
             search.parent[found], search.fork[found] = parent, fork
             if found + 1 < len(search.path):
-                _add_parts(search, source, found, parts)
+                _add_parts(search, source, found)
             found += 1
     return found
 
 
-def _add_parts(search: Search, source: int, found: int, parts: list[tuple[int, int, int]]) -> None:
+def _add_parts(search: Search, source: int, found: int) -> None:
     """Queue, with a bound on their weight, the paths that leave this one at each node."""
     _, behind = _exclude_prefix(search, source, found, search.fork[found])
     for fork in range(search.fork[found], search.length[found]):
@@ -96,7 +101,7 @@ def _add_parts(search: Search, source: int, found: int, parts: list[tuple[int, i
                 ahead = search.weight[link] + search.distance[search.head[link]]
                 nearest = ahead if nearest < 0 else min(nearest, ahead)
         if nearest >= 0:
-            heapq.heappush(parts, (behind + nearest, found, fork))
+            push(search.parts, (behind + nearest, found, fork))
         behind += search.weight[search.path[found, fork]]
 
 
@@ -128,18 +133,18 @@ def _complete(search: Search, source: int, parent: int, fork: int, found: int) -
     """Write the shortest path of a part into row `found`; return its weight, or 0 if none."""
     node, behind = _exclude_prefix(search, source, parent, fork)
     search.depth[node] = fork
-    frontier = [(0, 0, 0)]  # least weight, distance left, link
-    frontier.pop()  # the entry only told the compiler the type
+    frontier = search.frontier
+    frontier[0, 0] = 0
     while search.distance[node] > 0:
         for slot in range(search.first[node], search.first[node + 1]):
             link = search.outgoing[slot]
             if _is_open(search, link, parent if search.depth[node] == fork else -1, fork):
                 left = search.distance[search.head[link]]
-                heapq.heappush(frontier, (behind + search.weight[link] + left, left, link))
+                push(frontier, (behind + search.weight[link] + left, left, link))
         while search.closed[node] == search.round[0]:
-            if not frontier:
+            if not frontier[0, 0]:
                 return 0
-            least, left, link = heapq.heappop(frontier)
+            least, left, link = pop(frontier)
             node, behind = search.head[link], least - left
         search.closed[node], search.via[node] = search.round[0], link
         search.depth[node] = search.depth[search.tail[link]] + 1
@@ -151,5 +156,5 @@ def _complete(search: Search, source: int, parent: int, fork: int, found: int) -
 
 
 HELPERS: tuple[Callable[..., Any], ...] = (
-    *(_route_flow, _add_parts, _exclude_prefix, _is_open, _complete),
+    *(_route_flow, _add_parts, _exclude_prefix, _is_open, _complete, push, pop),
 )
