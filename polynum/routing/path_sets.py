@@ -3,7 +3,7 @@
 The searches run as plain Python for small networks, and compiled for large ones.
 """
 
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
 
@@ -23,14 +23,17 @@ def path_sets(
 ) -> tuple[sp.csr_array, Indices]:
     """Paths x links, flow by flow and shortest first, and the number of paths of each flow."""
     method: Any = disjoint_paths if disjoint and wanted > 1 else shortest_paths
-    route = _compiled(method) if len(sources) * wanted > COMPILE_ABOVE else method.route_all
     search = method.new_search(graph, wanted)
+    if len(sources) * wanted > COMPILE_ABOVE:
+        route = partial(_compiled(method), search)
+    else:  # Python reads single numbers faster from these than from arrays
+        route = partial(method.route_all, search._make(map(memoryview, search)))
     links, lengths, owners, routed, entries = [], [], [], 0, 0
     for flows, rows, distance in graph.batches(targets):
         show(f"routing: {routed:,} of {len(sources):,} flows")
         for row, group in enumerate(np.split(flows, np.flatnonzero(np.diff(rows)) + 1)):
             search.distance[:] = distance[row]
-            crossed, length, counts = route(search, sources[group])
+            crossed, length, counts = route(sources[group])
             links.append(crossed.astype(np.min_scalar_type(len(graph.tail))))
             lengths.append(length)
             owners.append(np.repeat(group, counts))

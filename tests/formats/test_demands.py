@@ -19,7 +19,9 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def load(folder, edges=EDGES, demands=MATRIX, **options):
-    return pn.load(write(folder, "e.csv", edges), demands=write(folder, "d.txt", demands), **options)
+    return pn.load(
+        write(folder, "e.csv", edges), demands=write(folder, "d.txt", demands), **options
+    )
 
 
 def traffic(model):
@@ -70,7 +72,7 @@ def test_bare_demands_beside_speeds_are_reported(tmp_path):
         MATRIX,
         "Busy hour\n\nfrom/to;c;a;b\nb;-;3;\nc;;0,0;4\na;2;;1,5\n",
         "to \\ from,A,B,C\nA,,3,\nB,1.5,,4\nC,2\n",
-        "Traffic in kbit/s\n,,A,B,C\n,A,0,1500,2000\n,B,3000,0,0\n,C,0,4000,0\n",
+        "Traffic from each row to each column in kbit/s\n,,A,B,C\n,A,0,1500,2000\n,B,3000,0,0\n,C,0,4000,0\n",
         '"A" "B" "C"\n"A" 0 1.5 2\n"B" 3 0 0\n"C" 0 4 0\n',
         "A,B,C\n0,1.5,2\n3,0,0\n0,4,0\n",
         "source,target,demand\nA,B,1.5\nC,B,4\nA,C,2\nB,A,3\n",
@@ -91,7 +93,9 @@ def test_totals_and_a_diagonal_are_reported(tmp_path):
 
 
 def test_a_list_has_names_and_utilities(tmp_path):
-    text = 'name,from,to,demand,utility\ntv,A,B,4,"Steps([1, 4], [5, 7])"\n,A,B,8,\nb,B,C,2,x/demand'
+    text = (
+        'name,from,to,demand,utility\ntv,A,B,4,"Steps([1, 4], [5, 7])"\n,A,B,8,\nb,B,C,2,x/demand'
+    )
     model = load(tmp_path, demands=text, utility="demand*x")
     assert list(model.flow_names) == ["tv", "A->B", "b"]
     assert model.objective.value(np.ones(3)).tolist() == [5, 8, 0.5]
@@ -100,7 +104,11 @@ def test_a_list_has_names_and_utilities(tmp_path):
 @pytest.mark.parametrize(
     ("edges", "demands", "words"),
     [
-        (EDGES, MATRIX.replace("C", "Cx"), "d.txt: line 1: there is no node 'Cx'; did you mean 'C'"),
+        (
+            EDGES,
+            MATRIX.replace("C", "Cx"),
+            "d.txt: line 1: there is no node 'Cx'; did you mean 'C'",
+        ),
         (EDGES, ",A,X,Y\nA,0,1,2\nZ,1,1,1\n", "'Y', 'Z'; the nodes left over are 'B', 'C'"),
         (EDGES, MATRIX.replace("\nC", "\nb"), "two rows for the node 'b'"),
         (EDGES, MATRIX.replace("4", "-4"), "line 4, column 'B': the demand must be zero or more"),
@@ -114,9 +122,10 @@ def test_a_list_has_names_and_utilities(tmp_path):
         (EDGES + "C,,1\n", MATRIX, "e.csv: line 5: the edge has no target"),
         (EDGES.replace("capacity", "capacty"), MATRIX, "did you mean 'capacity'"),
         (EDGES.replace("target", "far"), MATRIX, "no column 'target'"),
+        (EDGES.partition("\n")[2], MATRIX, "found no header row"),
         ("link,capacity\na,1\n", MATRIX, "--flows"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_what_does_not_match_is_named(tmp_path, edges, demands, words):
     assert words in refusal(load, tmp_path, edges, demands)

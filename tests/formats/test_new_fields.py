@@ -49,7 +49,10 @@ MODELS = {
 
 def assert_same_fields(model, other):
     assert_same(model, other)
-    assert (model.single_path.tolist(), model.max_min) == (other.single_path.tolist(), other.max_min)
+    assert (model.single_path.tolist(), model.max_min) == (
+        other.single_path.tolist(),
+        other.max_min,
+    )
     for ours, theirs in zip(model.any_path or (), other.any_path or (), strict=True):
         assert np.array_equal(ours, theirs)
 
@@ -108,7 +111,9 @@ c,backbone,x/demand,2,1,no
         ("values=", "vales=", "did you mean 'values'"),
     ):
         assert words in refusal(tables, tmp_path, flows=flows.replace(old, new))
-    assert tables(tmp_path, flows="flow,route,demand\nf,uplink,9\n").solve().value == pytest.approx(6)
+    assert tables(tmp_path, flows="flow,route,demand\nf,uplink,9\n").solve().value == pytest.approx(
+        6
+    )
 
 
 def test_a_constant_cost_is_reported(tmp_path):

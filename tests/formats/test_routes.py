@@ -70,12 +70,15 @@ def test_any_path_states_its_graph():
     assert model.routing.sum() == 2
 
 
-@pytest.mark.filterwarnings("ignore:.*ignored the column")
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
-        (WEIGHTED, {"weight": "delay"}, "no edge has a 'delay'"),
-        (WEIGHTED.replace("0.2", "0"), {"weight": "igp metric"}, "line 3: the edge from 'B' to 'C'"),
+        (WEIGHTED, {"weight": "delay"}, "has no column 'delay'"),
+        (
+            WEIGHTED.replace("0.2", "0"),
+            {"weight": "igp metric"},
+            "line 3: the edge from 'B' to 'C'",
+        ),
         (WEIGHTED.replace("0.2", ""), {"weight": "igp metric"}, "it has no 'igp metric'"),
         (WEIGHTED, {"disjoint": True}, "--paths 2"),
         (WEIGHTED, {"paths": "all"}, "a whole number or 'any'"),
@@ -131,7 +134,9 @@ def test_sndlib_counts_a_demand_in_its_routing_unit(tmp_path):
 
 
 def test_a_path_on_one_of_two_parallel_links_gets_only_that_link(tmp_path):
-    text = SNDLIB.replace("  bc (", "  ca ( C A ) 15.00 0 0 0 ( )\n  bc (").replace("C B )", "A C )")
+    text = SNDLIB.replace("  bc (", "  ca ( C A ) 15.00 0 0 0 ( )\n  bc (").replace(
+        "C B )", "A C )"
+    )
     model = load_topology(tmp_path, "a.txt", text, utility="x")
     assert model.solve().rates["both"] == pytest.approx(5 + 10)
     assert model.flows["back"].route == {"A->C": 0.75, "A->C (2)": 0.25}

@@ -32,22 +32,19 @@ LIST = Columns(
     },
     required=("source", "target", "demand"),
     rates=("demand",),
-    spaces=True,
+    of_nodes=True,
 )
 
-_PAIRS = Columns(LIST.spellings, ("source", "target"), spaces=True)
+_PAIRS = Columns(LIST.spellings, ("source", "target"), of_nodes=True)
 _NOTHING = ("", "0", "-", "–", "—", "x", "X", "n/a", "N/A", "NA")
 _UNIT = re.compile(r"(?<![a-z])[kmgt]?i?(?:bps|bits?/s|bytes?/s|b/s)\b", re.IGNORECASE)
 
 
 def read_demand_table(grid: Grid, topology: Topology) -> Demands:
     matcher = NodeMatcher(topology, in_file=True)
-    start = _PAIRS.find_header(grid)
-    if start is not None and not LIST.find_header(grid):
-        header = grid.rows(start[0])[start[1]][1]
-        if len(matcher.known(header)) >= min(2, len(header) - 1):
-            start = None  # a matrix, with "from to" in its corner or nodes of such names
-    return _read_matrix(grid, topology, matcher) if start is None else _read_list(grid, matcher)
+    if _PAIRS.find_header(grid):
+        return _read_list(grid, matcher)
+    return _read_matrix(grid, topology, matcher)
 
 
 def require_distinct(nodes: Ints, names: Sequence[object], kind: str) -> None:
@@ -140,7 +137,9 @@ def _below_title(rows: list[Row], separator: str) -> tuple[str, list[Row]]:
     """The text above the first row that is about as wide as the table, and the rows from there."""
     body = [row for row in rows if not sheets.is_remark(row[1], separator)]
     widths = [_filled(row) for row in body[:100]]
-    wide = max(widths[-3:] if separator == " " else widths, default=0) - 1  # titles have spaces
+    wide = max(widths, default=0) // 2 + 1
+    if separator == " ":  # a title has words too
+        wide = max(widths[-3:], default=0) - 1
     first = next((at for at, width in enumerate(widths) if width >= max(wide, 2)), 0)
     title = " ".join(cell for row in rows if body and row[0] < body[first][0] for cell in row[1])
     return title, body[first:]
@@ -163,7 +162,9 @@ def _find_matrix(
         return _Matrix(title, "", None, [(line, cells[:size]) for line, cells in rows])
     if all_nodes and max(widths) == len(names) + 1:  # no corner, as R writes it
         return _Matrix(title, "", (line, ["", *names]), body)
-    if all_nodes and len(body) == len(names) == max(widths):  # rows in the order of the columns
+    if (
+        all_nodes and len(body) == len(names) == max(widths) == size
+    ):  # rows in the order of the columns
         body = [(at, [name, *cells]) for name, (at, cells) in zip(names, body, strict=True)]
         return _Matrix(title, "", (line, ["", *names]), body)
     if not body or len(names) < 2 or (header[0] and matcher.known(header[:1])):

@@ -23,6 +23,7 @@ TARGET = (
 )
 
 _INVISIBLE = re.compile("[\0\u200b\u2060\ufeff]")
+_NUMBER = re.compile(r"\s*[0-9][0-9.,]*\s*(?:[kMGT]\S*\s*)?$")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "x"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", ""), False)
 
@@ -34,7 +35,7 @@ class Columns:
     spellings: Mapping[str, tuple[str, ...]]  # a column -> its other headings
     required: tuple[str, ...]
     rates: tuple[str, ...] = ()  # those whose heading may state a unit
-    spaces: bool = False  # whether these may separate the cells
+    of_nodes: bool = False  # such a table has short headings, and spaces may separate its cells
 
     def match(self, cells: list[str]) -> dict[str, list[int]]:
         """Where each column stands in this row. Its own name outranks its other spellings."""
@@ -51,16 +52,27 @@ class Columns:
 
     def find_header(self, grid: Grid) -> tuple[str, int] | None:
         """The separator, and the number of rows above the header."""
-        for separator, rows in grid.beginnings(spaces=self.spaces):
+        for separator, rows in grid.beginnings(spaces=self.of_nodes):
             for number, (_, cells) in enumerate(rows):
-                if self.match(cells).keys() >= set(self.required):
+                if self._is_header(cells, separator):
                     return separator, number
         return None
 
+    def _is_header(self, cells: list[str], separator: str) -> bool:
+        found = self.match(cells)
+        if not found.keys() >= set(self.required):
+            return False
+        if not self.of_nodes:
+            return True
+        # The row "A,B,10" is none, and nor is the title "Traffic from each row to each column".
+        others = len([cell for cell in cells if cell.strip("#")]) - len(found)
+        return not any(_NUMBER.match(cell) for cell in cells) and (separator != " " or others < 2)
+
     def no_header(self, grid: Grid) -> ModelError:
         rows = [row for _, rows in grid.beginnings() for row in rows]
+        rows = [row for row in rows if not self.match(row[1]).keys() >= set(self.required)]
         line, cells = max(rows, key=lambda row: len(self.match(row[1])), default=(0, []))
-        if not (found := self.match(cells)):
+        if not (found := self.match(cells)) or (self.of_nodes and any(map(_NUMBER.match, cells))):
             wanted = " and ".join(f"'{column}'" for column in self.required)
             return ModelError(f"found no header row; it must name the columns {wanted}")
         missing = next(column for column in self.required if column not in found)

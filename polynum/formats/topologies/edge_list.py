@@ -35,7 +35,7 @@ _EDGES = Columns(
     },
     required=("source", "target"),
     rates=("capacity",),
-    spaces=True,
+    of_nodes=True,
 )
 _NAMED_LINKS = Columns({"link": ("link name", "link id", "name", "id")}, required=("link",))
 
@@ -69,12 +69,11 @@ def _sheet(grid: Grid, syntax: str, weight: str | None) -> Sheet:
             "unknown format; polynum reads .toml, .json, .npz, .xlsx, .gml, .graphml, SNDlib and"
             " Repetita files, and tables, such as one headed source,target,capacity"
         )
-    if weight is None or weight == HOPS:
-        return read_sheet(grid, _EDGES)
     spellings = {name: others for name, others in _EDGES.spellings.items() if name != "weight"}
-    if heading(weight)[0] not in spellings:
-        spellings[weight] = ()
-    return read_sheet(grid, replace(_EDGES, spellings=spellings))
+    if weight is None or weight == HOPS or heading(weight)[0] in spellings:
+        return read_sheet(grid, _EDGES)
+    required = (*_EDGES.required, weight)
+    return read_sheet(grid, replace(_EDGES, spellings=spellings | {weight: ()}, required=required))
 
 
 def _add_edges(topology: Topology, sheet: Sheet, weight: str, name: str) -> None:
