@@ -27,7 +27,7 @@ def path_sets(
     if len(sources) * wanted > COMPILE_ABOVE:
         route = partial(_compiled(method), search)
     else:  # Python reads single numbers faster from these than from arrays
-        route = partial(method.route_all, search._make(map(memoryview, search)))
+        route = partial(method.route_all, search._make(array.data for array in search))
     links, lengths, owners, routed, entries = [], [], [], 0, 0
     for flows, rows, distance in graph.batches(targets):
         show(f"routing: {routed:,} of {len(sources):,} flows")

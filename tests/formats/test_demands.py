@@ -72,7 +72,8 @@ def test_bare_demands_beside_speeds_are_reported(tmp_path):
         MATRIX,
         "Busy hour\n\nfrom/to;c;a;b\nb;-;3;\nc;;0,0;4\na;2;;1,5\n",
         "to \\ from,A,B,C\nA,,3,\nB,1.5,,4\nC,2\n",
-        "Traffic from each row to each column in kbit/s\n,,A,B,C\n,A,0,1500,2000\n,B,3000,0,0\n,C,0,4000,0\n",
+        "Traffic from each row to each column in kbit/s\n"
+        ",,A,B,C\n,A,0,1500,2000\n,B,3000,0,0\n,C,0,4000,0\n",
         '"A" "B" "C"\n"A" 0 1.5 2\n"B" 3 0 0\n"C" 0 4 0\n',
         "A,B,C\n0,1.5,2\n3,0,0\n0,4,0\n",
         "source,target,demand\nA,B,1.5\nC,B,4\nA,C,2\nB,A,3\n",
@@ -113,6 +114,7 @@ def test_a_list_has_names_and_utilities(tmp_path):
         (EDGES, MATRIX.replace("\nC", "\nb"), "two rows for the node 'b'"),
         (EDGES, MATRIX.replace("4", "-4"), "line 4, column 'B': the demand must be zero or more"),
         (EDGES, MATRIX.replace("4", "#REF!"), "line 4, column 'B': the demand must be a number"),
+        (EDGES, ",A,B\nA,n/a,1\nB,n/a,x\n", "line 3, column 'A': the demand must be a number"),
         (EDGES, MATRIX + "A,1,2,3,4\n", "line 5: the row has more cells"),
         (EDGES, "0,1,2\n3,0,0\n0,4,0\n", "does not name its rows"),
         (EDGES, "A,B,1\nB,C,2\n", "expected a header"),
@@ -125,7 +127,7 @@ def test_a_list_has_names_and_utilities(tmp_path):
         (EDGES.partition("\n")[2], MATRIX, "found no header row"),
         ("link,capacity\na,1\n", MATRIX, "--flows"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_what_does_not_match_is_named(tmp_path, edges, demands, words):
     assert words in refusal(load, tmp_path, edges, demands)

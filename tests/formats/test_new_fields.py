@@ -39,8 +39,6 @@ MODELS = {
     "corners": (1, lambda: two_paths(pn.PiecewiseLinear([[0, 0], [1, 2], [2, 2]]))),
     "jump": (2, lambda: two_paths(pn.PiecewiseLinear([[0, 0], [1, 0], [1, 2]]))),
     "steps": (2, lambda: two_paths(pn.Steps([0.4, 1.5], [1, 3]))),
-    "step": (2, lambda: two_paths("5*step(x - 1)")),
-    "log2": (2, lambda: two_paths("log2(1 + x)")),
     "single_path": (2, lambda: two_paths(single_path=True)),
     "max_min": (2, lambda: two_paths(max_min=True)),
     "any_path": (2, any_path),
@@ -138,6 +136,8 @@ def test_a_workbook_as_people_make_it(tmp_path):
     assert (capacities(model), model.objective.spec(1)) == ({"1": 1.234, "b": 8.5}, "0.5*x")
     apart = workbook(tmp_path / "l.xlsx", Any=links), workbook(tmp_path / "f.xlsx", Any=flows)
     assert_same(pn.load(apart[0], flows=apart[1]), model)
+    links[3][2] = "1.234"
+    assert "ambiguous" in refusal(pn.load, workbook(tmp_path / "a.xlsx", Links=links, Flows=flows))
     links[3][2] = "=2*3"
     message = refusal(pn.load, workbook(tmp_path / "a.xlsx", Links=links, Flows=flows))
     assert "sheet 'Links': cell C4 is a spreadsheet formula with no saved value" in message

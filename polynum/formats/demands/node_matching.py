@@ -1,5 +1,6 @@
 """Find the nodes that demands name."""
 
+import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from numbers import Integral
 
@@ -18,7 +19,7 @@ _SHARED = -1  # by several nodes
 
 def loose(name: object) -> str:
     """Without the case, and with spaces for underscores."""
-    return clean(str(name).replace("_", " ")).casefold()
+    return clean(unicodedata.normalize("NFKC", str(name)).replace("_", " ")).casefold()
 
 
 class NodeMatcher:

@@ -36,7 +36,8 @@ LIST = Columns(
 )
 
 _PAIRS = Columns(LIST.spellings, ("source", "target"), of_nodes=True)
-_NOTHING = ("", "0", "-", "–", "—", "x", "X", "n/a", "N/A", "NA")
+_NOTHING = ("", "0", "-", "–", "—")
+_ON_DIAGONAL = ("x", "n/a", "na", "nan")  # elsewhere these say that a demand is unknown
 _UNIT = re.compile(r"(?<![a-z])[kmgt]?i?(?:bps|bits?/s|bytes?/s|b/s)\b", re.IGNORECASE)
 
 
@@ -64,7 +65,9 @@ def _read_list(grid: Grid, matcher: NodeMatcher) -> Demands:
     ends, values, size = column("source") + column("target"), column("demand"), len(lines)
     for name, cells in (("source", ends[:size]), ("target", ends[size:]), ("demand", values)):
         if "" in cells:
-            raise ModelError(f"line {lines[cells.index('')]}: the row has no {name}")
+            row = cells.index("")
+            advice = "; units go in the heading, as 'demand (Gbit/s)'" * (row == 0 and not ends[0])
+            raise ModelError(f"line {lines[row]}: the row has no {name}{advice}")
     nodes = matcher.find(ends, lambda row: f"line {lines[row % size]}")
     decimals = sheets.decimals_of(values, sheet.separator)
     utilities: dict[str, object] = {}
@@ -113,6 +116,9 @@ def _read_matrix(grid: Grid, topology: Topology, matcher: NodeMatcher) -> Demand
         sheets.fit_to_header(matrix.rows, matrix.header[1], separator)
         row_nodes, column_nodes, lines, table = _named(matrix.header, matrix.rows, matcher, grid)
     cells = [cell for row in table for cell in row]
+    diagonal = np.flatnonzero(row_nodes[:, None] == column_nodes).tolist()
+    for cell in diagonal:
+        cells[cell] = "" if cells[cell].lower() in _ON_DIAGONAL else cells[cell]
     filled = np.flatnonzero([cell not in _NOTHING for cell in cells])
     rows, columns = np.divmod(filled, len(column_nodes))
     cells, cell_lines = [cells[cell] for cell in filled.tolist()], np.array(lines)[rows]

@@ -85,7 +85,8 @@ def _rates(sheet: Sheet, model: Model, rows: dict[Name, int]) -> Rates:
     rates: Rates = {}
     for name, row in rows.items():
         with at(f"line {sheet.lines[row]}: flow {quote(sheet.raw['flow'][row])}"):
-            cells = map(decimals.number, (totals[row], *by_path[row].split() * split_known))
+            parts = map(decimals.within_text.number, by_path[row].split() * split_known)
+            cells = decimals.number(totals[row]), *parts
             rate, *split = (_rate(text, unit, model) for text in cells)
             rates[name] = _rate_or_split(model, name, rate, split)
     return rates

@@ -24,7 +24,7 @@ class RouteReader:
 
     def __init__(self, links: Sequence[str], decimals: Decimals) -> None:
         self._links = {name: position for position, name in enumerate(links)}
-        self._count, self._decimals = len(links), decimals
+        self._count, self._decimals = len(links), decimals.within_text
         self._most_words = max((name.count(" ") + 1 for name in links), default=1)
         self._path_mark = " | " if any("|" in name for name in links) else "|"
 

@@ -127,7 +127,7 @@ def read_flag(cell: str, column: str) -> bool:
 
 def decimals_of(cells: Iterable[str], separator: str, others: Iterable[str] = ()) -> Decimals:
     """A workbook's numbers come with a point, whatever the text in its other cells has."""
-    return Decimals.infer(cells, separator, others) if separator else Decimals(None, ",")
+    return Decimals.infer(cells, separator, others) if separator else Decimals(None, "")
 
 
 def read_sheet(grid: Grid, columns: Columns) -> Sheet:

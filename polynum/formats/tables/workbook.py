@@ -17,6 +17,7 @@ Row = tuple[int, list[str]]  # the line on which it starts, and its cells
 
 _MAX_ROWS, _MAX_CHARACTERS = 1_048_576, 32_767  # Excel's, of a sheet and of a cell
 _NOT_XML = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _ESCAPED = re.compile("_x([0-9A-Fa-f]{4})_")
 
 
@@ -83,6 +84,8 @@ def _cells(data: bytes, *, computed: bool) -> Iterator[tuple[str, int, Sequence[
 def _text(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
+    if isinstance(value, float) and _LIKE_THOUSANDS.fullmatch(repr(value)):
+        return f"{value!r}0"  # only text can mean 1234 by 1.234
     if isinstance(value, str):
         return _ESCAPED.sub(lambda escape: chr(int(escape[1], 16)), value)
     return "" if value is None else str(value)
@@ -113,7 +116,7 @@ def format_workbook(sheets: Mapping[str, Iterable[Sequence[object]]]) -> bytes:
 
 
 def _typed_rows(rows: Iterable[Sequence[object]]) -> list[list[tuple[str, object]]]:
-    typed = []
+    typed: list[list[tuple[str, object]]] = []
     for row in rows:
         if len(typed) == _MAX_ROWS:
             raise ModelError(

@@ -67,10 +67,14 @@ def _flow_rows(model: Model, path_rates: Floats) -> Iterator[Sequence[object]]:
     yield ("flow", "rate", "path_rates", "paths")[: 3 if walks is None else 4]
     for flow, (row, (start, stop)) in enumerate(zip(rows, pairwise(starts), strict=True)):
         if walks is None:
-            yield *row, " ".join(map(repr, by_path[start:stop]))
+            yield *row, _spaced(by_path[start:stop])
         else:
             used = [path for path in range(start, stop) if by_path[path]] or [start]
-            yield *row, " ".join(repr(by_path[path]) for path in used), walks.cell(flow, used)
+            yield *row, _spaced([by_path[path] for path in used]), walks.cell(flow, used)
+
+
+def _spaced(rates: list[float]) -> float | str:
+    return rates[0] if len(rates) == 1 else " ".join(map(repr, rates))
 
 
 class _Walks:

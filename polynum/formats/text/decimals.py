@@ -24,13 +24,18 @@ class Decimals:
     """The decimal mark of a table, or None if nothing in the table tells."""
 
     mark: str | None
-    separator: str
+    separator: str  # empty in a workbook
 
     @classmethod
     def infer(cls, cells: Iterable[str], separator: str, others: Iterable[str] = ()) -> "Decimals":
         """From a table's numbers or, if these tell nothing, from those of its companion."""
         marks = _evident_marks(cells) or _evident_marks(others)
         return cls(marks.pop() if len(marks) == 1 else None, separator)
+
+    @property
+    def within_text(self) -> "Decimals":
+        """For numbers among other text, which a workbook holds just as CSV does."""
+        return Decimals(self.mark, self.separator or ",")
 
     def number(self, cell: str) -> str:
         """The cell with a decimal point and no groups. A unit after the number is kept."""
@@ -75,7 +80,7 @@ class Decimals:
         inner = [position for position in commas if _INNER_COMMA.match(cell, position)]
         if not takes_arguments:
             return inner
-        has_points = self.mark == "." or (self.mark is None and self.separator == ",")
+        has_points = self.mark == "." or (self.mark is None and self.separator in (",", ""))
         if len(commas) == 1 or not inner or has_points:
             return []
         if len(commas) - len(inner) == 1 and self.mark == ",":

@@ -88,7 +88,9 @@ def _add_edges(topology: Topology, sheet: Sheet, weight: str, name: str) -> None
             continue
         with at(place):
             if not source or not target:
-                raise ModelError(f"the edge has no {'target' if source else 'source'}")
+                units = not (source or target or topology.edges)
+                advice = "; units go in the heading, as 'capacity (Gbit/s)'" * units
+                raise ModelError(f"the edge has no {'target' if source else 'source'}{advice}")
             capacity = decimals.number(capacity)
             number = bare_number(capacity)
             if unit and isinstance(number, float) and abs(number) < float("inf"):

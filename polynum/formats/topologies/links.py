@@ -127,9 +127,9 @@ def _told_apart(topology: Topology) -> set[int]:
 
     apart = set()
     for walks in map(set, topology.demands.paths):
-        for edge, detour in (found for walk in walks for found in detours(walk)):
+        for number, detour in (found for walk in walks for found in detours(walk)):
             if detour not in walks:
-                apart.update(parallel[edge])
+                apart.update(parallel[number])
     return apart
 
 
