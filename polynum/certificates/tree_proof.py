@@ -1,49 +1,12 @@
 """The proof that branch and bound leaves behind: a tree of boxes, with prices for each.
 
-Everything is stated on the model's `Program`, in the user's units: maximize sum U_j(z_j)
-subject to A z <= b and the program's box. Numbers mean the decimals that they print as.
-
-A *state* is a box [l, u] and a set S of columns, the *scope*. The first state is the program's
-box with every column in scope. A proof of a state yields an upper bound on the sum of U_j(z_j)
-over j in S, for all z in the box with A z <= b. The bound of an empty box is -inf.
-
-With least(i, j) = min(A_ij l_j, A_ij u_j), row i leaves the scope the room
-
-    room_i = b_i - sum over j outside S of least(i, j),
-
-and any prices y >= 0, with p = A'y, give the bound
-
-    L(y) = sum_i y_i room_i + sum over j in S of max over [l_j, u_j] of (U_j(x) - p_j x).
-
-The steps are listed in preorder. A proof is one step followed by as many proofs as it asks for.
-Below, j is the step's `column`, t its `point` and k its `source`.
-
-LEAF       Asks for none. The bound is L(prices k).
-EMPTY      Asks for none. With y = prices k, it must hold that
-           sum_i y_i room_i < sum over j in S of min(p_j l_j, p_j u_j). The bound is -inf.
-SPLIT      Asks for two: first with u_j = min(u_j, t), then with l_j = max(l_j, t).
-           The bound is the larger of theirs.
-TWIN_SPLIT A SPLIT whose first proof also has u_c = min(u_c, t) for each twin c of j: a column in S
-           with the same utility and the same entries in A, and with l_c <= l_j and u_c <= u_j
-           before the step. A point with z_j <= t < z_c has its mirror image in the second box.
-PART       Asks for two, both on the present box: first with the scope `group(k)`, which must lie
-           in S, then with the rest of S. The bound is their sum. Neither sees what the other
-           does to the box, so this is valid for any group.
-ROW_UPPER  Asks for one, with u_j = min(u_j, t), and has its bound. Row i = k must force the new
-           end: A_ij > 0 and A_ij t >= b_i - sum over all other columns c of least(i, c).
-ROW_LOWER  The same with l_j = max(l_j, t) and A_ij < 0; the inequality is unchanged.
-CUT_UPPER  Asks for one, with u_j = min(u_j, t). The bound is the larger of its bound and that of
-           the end cut off, which is L(prices k) with l_j = max(l_j, t).
-CUT_LOWER  The mirror image: goes on with l_j = max(l_j, t), and bounds the end with u_j = t.
-
-The column of a step is always in scope. No step carries a bound: a checker computes them from
-the leaves up. Runs of cuts share their prices, and a maximum over a wider interval than the present
-one is still true, so a checker may evaluate L once for a run and redo only column j for each cut.
+docs/tree-proofs.md defines the steps. They are stated on the model's `Program`, in the user's units.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,7 +16,7 @@ Ints = NDArray[np.integer[Any]]
 
 
 class Step(IntEnum):
-    """The kinds of step; the module's docstring defines them."""
+    """The kinds of step; each is named as in a certificate."""
 
     LEAF = 0
     EMPTY = 1
@@ -63,10 +26,22 @@ class Step(IntEnum):
     ROW_LOWER = 5
     CUT_UPPER = 6
     CUT_LOWER = 7
-    TWIN_SPLIT = 8
+    ORDERED_SPLIT = 8
+    PATH_SPLIT = 9
+    PATH_ONLY = 10
 
 
 PRICED_STEPS = (Step.LEAF, Step.EMPTY, Step.CUT_UPPER, Step.CUT_LOWER)
+
+
+class Premises(NamedTuple):
+    """What a tree takes for granted. The rows of the counts are numbered from `first_count`."""
+
+    first_count: int = 2**31
+    orders: Sequence[Sequence[int]] = ()
+    step: float = 0.0
+    switches: Sequence[tuple[int, float, float]] = ()  # column, threshold, top
+    counts: Sequence[int] = ()  # links
 
 
 def _no_ints() -> Ints:
@@ -91,6 +66,7 @@ class TreeProof:
     price_value: Floats
     group_count: Ints = field(default_factory=_no_ints)
     group_column: Ints = field(default_factory=_no_ints)
+    premises: Premises = field(default_factory=Premises)
 
     @classmethod
     def leaf(cls, rows: Ints, prices: Floats) -> "TreeProof":

@@ -11,6 +11,7 @@ from polynum.search.compiler import is_compiled
 from polynum.search.hierarchy_bound import is_banded, offer_hierarchy_bound
 from polynum.search.kernels.state import Part
 from polynum.search.parallel.workers import Workers
+from polynum.search.presolve.reformulation import Reformulation
 from polynum.search.primal_heuristics import Heuristics
 from polynum.search.tree.root_forest import RootForest
 from polynum.search.tree.subproblem import has_loose_pieces, whole
@@ -48,6 +49,10 @@ class TreeSearch:
         return whole(self._run.program)
 
     @cached_property
+    def _reformulation(self) -> Reformulation:
+        return Reformulation(self._run.program, self._part, certify=self._run.certify)
+
+    @cached_property
     def _heuristics(self) -> Heuristics:
         return Heuristics(self._run, self._part, self._clock)
 
@@ -69,7 +74,7 @@ class TreeSearch:
             run.offer_rates(polish(run.program, run.best), prefer=True)
 
     def _search(self, workers: Workers | None, strictness: float) -> Iterator[int]:
-        forest, work = RootForest(self._part, self.settings, workers), FIRST_SLICE
+        forest, work = RootForest(self._reformulation.part, self.settings, workers), FIRST_SLICE
         self._offered, self._shared = -np.inf, None
         try:
             while not forest.done:
@@ -89,7 +94,8 @@ class TreeSearch:
     def _advance(self, forest: RootForest, work: int, tolerance: float) -> int:
         run, nodes = self._run, forest.nodes
         if run.best is not None and run.incumbent is not self._shared:
-            forest.offer(run.best, run.program.objective.value(run.best))
+            point = self._reformulation.point(run.best)
+            forest.offer(point, run.program.objective.value(point))
             self._shared, self._offered = run.incumbent, max(self._offered, run.value)
         work = forest.step(work, tolerance, -np.inf)
         self._work += work
@@ -128,8 +134,8 @@ class TreeSearch:
         return steps > min(MOST_STEPS, self._clock.seconds_left * STEPS_PER_SECOND)
 
     def _offer_proof(self, forest: RootForest) -> None:
-        run = self._run
+        run, reformulation = self._run, self._reformulation
         if (prices := forest.root_prices()).any():
-            run.offer_prices(prices)
+            run.offer_prices(reformulation.prices(prices))
         if forest.bound < np.inf:
-            run.offer_bound(forest.bound, forest.proof() if run.certify else None)
+            run.offer_bound(forest.bound, reformulation.proof(forest.proof()) if run.certify else None)

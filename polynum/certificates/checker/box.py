@@ -64,6 +64,9 @@ class Box:
         """Make the present box the root: from now on it is narrowed only for a while."""
         self._root = list(self.lower), list(self.upper)
 
+    def root(self, column: int) -> tuple[End, End]:
+        return self._root[0][column], self._root[1][column]
+
     def is_empty_at(self, column: int) -> bool:
         lower, upper = self.lower[column], self.upper[column]
         return lower is not None and upper is not None and bool(lower > upper)
@@ -116,7 +119,7 @@ class Box:
 
     def curve(self, column: int) -> Curve | Polyline:
         if column not in self._curves:
-            lower, upper = self._root[0][column], self._root[1][column]
+            lower, upper = self.root(column)
             if lower is None:
                 raise CertificateError(f"{self.form.column_name(column)} has no lower limit")
             self._curves[column] = curve_of(self.form.trees[column], lower, upper)

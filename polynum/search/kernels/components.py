@@ -21,6 +21,12 @@ def has_separated(search: Search, least_excess: float) -> bool:
                 j = rows.other[k]
                 if search.upper[j] - search.lower[j] > NEGLIGIBLE * search.tableau.unit[j]:
                     joined = _join(leader, size, joined, j)
+    sets = search.path_sets
+    for s in range(len(sets.start) - 1):
+        joined = -1
+        for k in range(sets.start[s], sets.start[s + 1]):
+            if search.upper[sets.member[k]] > 0:
+                joined = _join(leader, size, joined, sets.member[k])
     found = -1
     for j in range(n):
         if search.excess[j] > least_excess:

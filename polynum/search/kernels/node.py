@@ -10,8 +10,9 @@ from polynum.search.kernels.lp.tableau import measure_units, reset_tableau
 from polynum.search.kernels.marks import by_reference, kernel
 from polynum.search.kernels.node_outcome import can_refine, decide
 from polynum.search.kernels.node_queue import close_node, pop_node
-from polynum.search.kernels.primal.incumbent import evaluate_rates, offer_rates
-from polynum.search.kernels.proof_log import EMPTY, log_prices, log_step
+from polynum.search.kernels.primal.incumbent import evaluate_rates, offer_rates, rates_fit
+from polynum.search.kernels.paths import mark_split_flows, propagate_paths
+from polynum.search.kernels.proof_log import EMPTY, LEAF, log_prices, log_step, shorten_prices
 from polynum.search.kernels.propagation import ROW_PASSES, propagate_rows, reduced_cost_tightening
 from polynum.search.kernels.sampling import seed_samples
 from polynum.search.kernels.state import (
@@ -25,11 +26,13 @@ from polynum.search.kernels.state import (
     SEPARATED,
     SOLVED,
     SOLVING,
+    STEP_NOISE,
     UNSEEDED,
     Search,
 )
 
 ROUGH_ROUNDS = 4
+PRICE_ROUNDING = 0.04  # of the way to the cutoff, that a proof may give up for shorter prices
 
 
 @kernel
@@ -88,12 +91,21 @@ def most_steps(search: Search) -> int:
 @kernel
 def _cutoff(search: Search) -> float:
     """A box whose bound is no higher than this needs no more work."""
-    return float(max(search.stats.value + search.stats.tolerance, search.stats.floor))
+    stats = search.stats
+    cutoff = max(stats.value + stats.tolerance, stats.floor)
+    if stats.step > 0:  # a bound below the next multiple rounds down
+        next_up = np.floor(cutoff / stats.step + STEP_NOISE) + 1
+        return float(max(cutoff, stats.step * (next_up - 4 * STEP_NOISE)))
+    return float(cutoff)
 
 
 @kernel
 def _prepare(search: Search) -> None:
     stats = search.stats
+    if _has_crossed_ends(search):  # a checker passes over this leaf
+        log_step(search, LEAF, 0, 0.0, search.node[0].prices)
+        stats.phase = IDLE
+        return
     if search.node[0].bound <= _cutoff(search):
         close_node(search)
         return
@@ -103,6 +115,8 @@ def _prepare(search: Search) -> None:
             search.prices[i] = 1.0 if i == failed else 0.0
         _close_empty(search)
         return
+    if propagate_paths(search):
+        return
     refresh_envelopes(search)
     if not stats.external:
         warm_start(search)
@@ -110,6 +124,17 @@ def _prepare(search: Search) -> None:
         stats.nodes += 1
         stats.retries = 0
     stats.phase = SOLVING
+
+
+@kernel
+def _has_crossed_ends(search: Search) -> bool:
+    """Only a step that narrows several columns at once can empty the box."""
+    crossed = False
+    for j in search.chains.member:
+        crossed |= search.lower[j] > search.upper[j]
+    for j in search.path_sets.member:
+        crossed |= search.lower[j] > search.upper[j]
+    return bool(crossed)
 
 
 @kernel
@@ -145,13 +170,18 @@ def _process_solution(search: Search) -> bool:
     """Bound the node, and close or tighten it. True if it needs a search of its own."""
     stats = search.stats
     value, relaxed = evaluate_rates(search)
-    if not offer_rates(search, value) and _retry(search):
+    fits = rates_fit(search)
+    if not fits and _retry(search):
         return False
+    if not mark_split_flows(search) and fits:
+        offer_rates(search, value)
     cutoff = _cutoff(search)
     # Far from the cutoff, rough peaks serve as well as exact ones.
     distance = cutoff - relaxed if relaxed < cutoff else min(relaxed - cutoff, search.excess.sum())
     distance = 0.0 if stats.pricing or stats.rounds > ROUGH_ROUNDS else distance
     accuracy = max(0.25 * stats.tolerance, 0.3 * distance) / len(search.lower)
+    if stats.recording and distance < np.inf:
+        shorten_prices(search, PRICE_ROUNDING * distance)
     bound, prices = _bound_node(search, accuracy)
     stats.phase, stats.rounds = CHANGED, stats.rounds + 1
     if search.node[0].bound <= cutoff:

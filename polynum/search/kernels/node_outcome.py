@@ -1,10 +1,11 @@
 """What becomes of a node once its prices are in and it still cannot be closed."""
 
-from polynum.search.kernels.branching import branch, choose_column, split_point
+from polynum.search.kernels.branching import branch, branch_on_excess, choose_column
 from polynum.search.kernels.components import has_separated
 from polynum.search.kernels.lp.envelope import envelope_at, segment_at
 from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.node_queue import close_node
+from polynum.search.kernels.proof_log import SPLIT
 from polynum.search.kernels.state import NEGLIGIBLE, Search
 
 MAX_ROUNDS = 80  # LP solves at one node
@@ -33,13 +34,11 @@ def decide(search: Search, error: float, lead: float) -> bool:
     undersampled = _undersampled_column(search) if column < 0 and stats.rounds >= MAX_ROUNDS else -1
     if undersampled >= 0:
         middle = 0.5 * (search.lower[undersampled] + search.upper[undersampled])
-        branch(search, undersampled, middle, 1 if search.x[undersampled] > middle else 0)
+        branch(search, SPLIT, undersampled, middle, 1 if search.x[undersampled] > middle else 0)
     elif column < 0:
         close_node(search)
     else:
-        point, side = split_point(search, column)
-        search.node[0].column, search.node[0].excess = column, search.excess[column]
-        branch(search, column, point, side)
+        branch_on_excess(search, column)
     return False
 
 
@@ -95,7 +94,7 @@ def _needs_rescaling(search: Search, column: int) -> bool:
     """Whether the column to split has, or any has if there is none to split."""
     for j in range(len(search.lower)):
         size = max(abs(search.lower[j]), abs(search.upper[j]))
-        if (column < 0 or column == j) and 0 < size < SHRUNK * search.tableau.unit[j]:
+        if (column < 0 or column == j) and 1e-300 < size < SHRUNK * search.tableau.unit[j]:
             return True
     return False
 
@@ -119,5 +118,5 @@ def _narrow_down(search: Search, j: int) -> bool:
     if upper - lower <= NARROW * (search.part.upper[j] - search.part.lower[j]):
         return True
     middle = 0.5 * (lower + upper)
-    branch(search, j, middle, 1 if search.x[j] > middle else 0)
+    branch(search, SPLIT, j, middle, 1 if search.x[j] > middle else 0)
     return False

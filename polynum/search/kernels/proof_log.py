@@ -1,12 +1,15 @@
 """Writing the proof's steps down as they are taken, and ordering them afterwards."""
 
+import numpy as np
+
 from polynum.certificates.tree_proof import Step
 from polynum.common.arrays import Ints
 from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import Search
 
 LEAF, EMPTY, SPLIT = int(Step.LEAF), int(Step.EMPTY), int(Step.SPLIT)
-TWIN_SPLIT = int(Step.TWIN_SPLIT)
+ORDERED_SPLIT = int(Step.ORDERED_SPLIT)
+PATH_SPLIT, PATH_ONLY = int(Step.PATH_SPLIT), int(Step.PATH_ONLY)
 ROW_UPPER, ROW_LOWER = int(Step.ROW_UPPER), int(Step.ROW_LOWER)
 CUT_UPPER, CUT_LOWER = int(Step.CUT_UPPER), int(Step.CUT_LOWER)
 
@@ -34,6 +37,23 @@ def log_prices(search: Search) -> int:
         kept[i] = search.prices[i]
     stats.price_sets += 1
     return int(stats.price_sets - 1)
+
+
+@kernel
+def power_of_two(x: float) -> float:
+    """The largest that is at most x. Multiples of it have few digits, which keeps a proof short."""
+    return float(2.0 ** np.floor(np.log2(max(x, 1e-300))))
+
+
+@kernel
+def shorten_prices(search: Search, harmless: float) -> None:
+    """Round the prices, so that their bound moves by less than about `harmless`."""
+    prices, n = search.prices, len(search.lower)
+    for i in range(len(prices)):
+        if prices[i] > 0 and search.tableau.unit[n + i] > 0:
+            grid = power_of_two(harmless / (len(prices) * search.tableau.unit[n + i]))
+            if 1e-12 * prices[i] < grid < np.inf:
+                prices[i] = grid * np.floor(prices[i] / grid + 0.5)
 
 
 @kernel

@@ -4,14 +4,14 @@ import numpy as np
 
 from polynum.common.arrays import EPS
 from polynum.search.kernels.marks import kernel
-from polynum.search.kernels.proof_log import CUT_LOWER, CUT_UPPER, ROW_LOWER, ROW_UPPER, log_step
+from polynum.search.kernels.proof_log import CUT_LOWER, CUT_UPPER, ROW_LOWER, ROW_UPPER, log_step, power_of_two
 from polynum.search.kernels.sampling import span_top
 from polynum.search.kernels.state import NEGLIGIBLE, Records, Search
 from polynum.search.kernels.utility import ceiling_at
 
 ROW_PASSES = 3
-WORTHWHILE_CUT = 0.04  # of an interval's width
 CHORD_STEPS = 3
+CUT_ROUNDING = 1 / 24  # of an interval, that a proof may give up for a shorter number
 
 
 @kernel
@@ -82,10 +82,10 @@ def reduced_cost_tightening(search: Search, allowance: float, prices: int) -> bo
             continue
         level = search.peak[j] - allowance
         left, right = _walk_in(search, j, level, 1), _walk_in(search, j, level, -1)
-        if lower[j] + WORTHWHILE_CUT * width < left <= upper[j]:
+        if lower[j] + search.stats.least_cut * width < left <= upper[j]:
             lower[j], any_cut = left, True
             log_step(search, CUT_LOWER, j, left, prices)
-        if lower[j] <= right < upper[j] - WORTHWHILE_CUT * width:
+        if lower[j] <= right < upper[j] - search.stats.least_cut * width:
             upper[j], any_cut = right, True
             log_step(search, CUT_UPPER, j, right, prices)
     return any_cut
@@ -96,18 +96,29 @@ def _walk_in(search: Search, j: int, level: float, direction: int) -> float:
     """How far from one end U - p x provably stays at or below `level`."""
     sampling, price = search.sampling, search.route_price[j]
     samples, first, last = sampling.samples, sampling.first[j], sampling.last[j]
-    k, end = (first, last) if direction > 0 else (last, first)
-    while k != end:
+    k, stop = (first, last) if direction > 0 else (last, first)
+    while k != stop:
         span = min(k, k + direction)
         if not span_top(samples[span], samples[span + 1], price)[0] <= level:
             outer, inner = samples[k], samples[k + direction]
             if samples[span].slack > 0 or outer.value - price * outer.x >= level:
                 break
             if samples[span].concave:
-                return _cross_tangents(outer, inner, price, level)
-            return _cross_chords(search, j, outer, inner, level)
+                end = _cross_tangents(outer, inner, price, level)
+            else:
+                end = _cross_chords(search, j, outer, inner, level)
+            return _shortened(search, j, end, outer.x) if search.stats.recording else end
         k += direction
     return float(samples[k].x)
+
+
+@kernel
+def _shortened(search: Search, j: int, x: float, outer: float) -> float:
+    """A number of few digits between x and `outer`."""
+    grid = power_of_two(CUT_ROUNDING * (search.upper[j] - search.lower[j]))
+    if x > outer:
+        return float(max(grid * np.floor(x / grid), outer))
+    return float(min(grid * np.ceil(x / grid), outer))
 
 
 @kernel

@@ -28,14 +28,26 @@ def seed_samples(search: Search, j: int) -> None:
             _measure(search, j, x, sample)
             sample.concave = utilities.piece_concave[piece]
             sample.slack = utilities.piece_slack[piece]
-            sample.pinned = 1
+            sample.pinned, sample.jump = 1, 0
             x = min(utilities.piece_right[piece], part.upper[j])
             k += 1
     sample = sampling.samples[k]
     _measure(search, j, part.upper[j], sample)
-    sample.concave, sample.slack, sample.pinned = 0, 0.0, 1
+    sample.concave, sample.slack, sample.pinned, sample.jump = 0, 0.0, 1, 0
+    for span in range(sampling.start[j], k):
+        _mark_jump(search, sampling.samples[span], sampling.samples[span + 1])
     sampling.first[j], sampling.last[j], sampling.stop[j] = sampling.start[j], k, k + 1
     sampling.stale[j] = True
+
+
+@kernel
+def _mark_jump(search: Search, left: Records, right: Records) -> None:
+    """A jump is a piece one float wide."""
+    rise = right.value - left.value
+    is_narrow = right.x - left.x <= 2 * EPS * abs(left.x) + 1e-300
+    if is_narrow and abs(rise) > 1e-12 * (abs(left.value) + abs(right.value)):
+        left.jump = 1 if rise > 0 else -1
+        search.stats.has_jumps = 1
 
 
 @kernel
@@ -98,6 +110,7 @@ def add_sample(search: Search, j: int, x: float) -> int:
     sample, before = samples[k], samples[k - 1]
     sample.x, sample.value = x, ceiling_at(utilities, column, x)
     sample.concave, sample.slack, sample.pinned = before.concave, before.slack, 0
+    sample.jump = 0
     if sample.concave:
         slope = slope_at(utilities, column, x)
         _set_slopes(sample, slope, slope)

@@ -9,6 +9,7 @@ from polynum.common.arrays import Bools, Floats, Ints
 Records = Any  # an array of records, or one record; fields read as attributes
 
 NEGLIGIBLE = 1e-12  # an interval this narrow, relative to its column, counts as a point
+STEP_NOISE = 1e-5  # of the step that values are multiples of: far more than rounding moves them
 
 # What the current node waits for.
 UNSEEDED, IDLE, CHANGED, SOLVING, SOLVED, INFEASIBLE = range(6)
@@ -21,22 +22,25 @@ def _record(floats: str, ints: str = "") -> np.dtype[Any]:
     return np.dtype((np.record, fields))
 
 
-# Where a column's parameters lie, and where its tape starts if it is a formula. Columns that
-# can trade places share a `twin` of zero or more.
-UTILITY = _record("constant", "kind start stop ops twin")
+# Where a column's parameters lie, and where its tape starts if it is a formula. Its utility is a
+# multiple of `step`. It has a `rank` and a `shift` in a `chain` of like flows, and may be a path
+# of the flow `path_of`, which must keep to one; -1 stands for no chain and no such flow.
+UTILITY = _record("constant step shift", "kind start stop ops chain rank path_of")
 # A point of a utility's graph, with its value rounded up. `concave` and `slack` describe the span
-# to the next sample: U is concave there, or else at most `slack` above its chord.
-SAMPLE = _record("x value left_slope right_slope slack", "concave pinned")
+# to the next sample: U is concave there, or else at most `slack` above its chord. If the span is
+# a `jump`, that is 1 or -1 as U rises or falls.
+SAMPLE = _record("x value left_slope right_slope slack", "concave pinned jump")
 # `link` is where the node hangs in the log, and `prices` the entry there that proves `bound`.
 # The node came from splitting `column`, where the envelope stood `excess` above the utility.
 NODE = _record("bound excess", "link prices column side")
 STEP = _record("point", "link kind column source")
 STATS = _record(
-    # incumbent; value not worth beating; gap allowed; best bound of all that was closed
-    "value floor tolerance closed_bound",
+    # incumbent; value not worth beating; gap allowed; best bound of all that was closed;
+    # what all values are multiples of; share of an interval that is worth cutting off
+    "value floor tolerance closed_bound step least_cut",
     "work nodes phase rounds pivots iterations retries "
     "heap_size stack_size free_size heap_limit plunge_ends may_grow dropped "
-    "steps price_sets recording external signed may_separate pricing",
+    "steps price_sets recording external signed may_separate pricing has_jumps",
 )
 
 
@@ -46,6 +50,14 @@ class Sparse(NamedTuple):
     start: Ints
     other: Ints  # the column of an entry in a row, or the row of an entry in a column
     entry: Floats
+
+
+class Groups(NamedTuple):
+    """Columns by group, and the group of each column or -1. With no groups, `of` is empty."""
+
+    start: Ints
+    member: Ints
+    of: Ints
 
 
 class Utilities(NamedTuple):
@@ -144,10 +156,13 @@ class Search(NamedTuple):
     tableau: Tableau
     queue: NodeQueue
     log: Log
+    chains: Groups
+    path_sets: Groups
     stats: Records
     node: Records  # an array that holds the current node
     lower: Floats
     upper: Floats
+    parent_box: Floats
     x: Floats  # the LP's solution: columns, then slacks
     prices: Floats
     route_price: Floats

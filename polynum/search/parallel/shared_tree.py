@@ -27,7 +27,8 @@ class SharedTree(Tree):
 
     @property
     def bound(self) -> float:
-        return max([super().bound, *(float(task.nodes["bound"].max()) for task, _ in self._out)])
+        out = (self.rounded_down(float(task.nodes["bound"].max())) for task, _ in self._out)
+        return max([super().bound, *out])
 
     def open_nodes(self) -> Records:
         return np.concatenate([super().open_nodes(), *(task.nodes for task, _ in self._out)])

@@ -12,6 +12,7 @@ from polynum.search.kernels.state import (
     STATS,
     STEP,
     Envelopes,
+    Groups,
     Log,
     NodeQueue,
     Part,
@@ -25,6 +26,9 @@ from polynum.search.tree.subproblem import offsets
 LANES = 16  # rows of the tableau are padded with zeros, to whole turns of a vector loop
 FIRST_SLOTS = 16
 LEAST_STACK = 200  # slots for going depth first, however small the memory
+# The share of an interval that is worth cutting off. Each cut is a step of a proof.
+LEAST_CUT, LEAST_RECORDED_CUT = 0.04, 0.15
+_NO_GROUPS = Groups(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64))
 
 
 def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Search:
@@ -39,6 +43,9 @@ def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Se
     stats.signed = (part.rows.entry < 0).any()
     stats.heap_limit = 0.75 * memory // (16 * n + NODE.itemsize + 24)
     stats.steps = stats.price_sets = 1  # the root of the log, and the zero prices
+    stats.least_cut = LEAST_RECORDED_CUT if recording else LEAST_CUT
+    columns = part.utilities.columns[part.column_id]
+    stats.step = columns["step"].min() if n else 0.0
     stop, first, last = np.zeros((3, n), np.int64)
     search = Search(
         part=part,
@@ -47,10 +54,13 @@ def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Se
         tableau=_new_tableau(m, n, dense=dense),
         queue=_new_queue(0, n),
         log=Log(np.zeros(1, STEP), np.zeros((1, m))),
+        chains=_groups(columns["chain"], columns["rank"]),
+        path_sets=_groups(columns["path_of"], part.column_id),
         stats=stats,
         node=np.zeros(1, NODE),
         lower=part.lower.copy(),
         upper=part.upper.copy(),
+        parent_box=np.empty((2, n)),
         x=np.zeros(n + m),
         prices=np.zeros(m),
         route_price=np.zeros(n),
@@ -63,6 +73,17 @@ def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Se
     )
     search.node[0].bound, search.node[0].column = np.inf, -1
     return with_room(search)
+
+
+def _groups(label: Ints, rank: Ints) -> Groups:
+    """The columns that share a label of zero or more, each group in order of rank."""
+    member = np.flatnonzero(label >= 0)
+    if len(member) < 2:
+        return _NO_GROUPS
+    member = member[np.lexsort([rank[member], label[member]])]
+    of, starts = np.full(len(label), -1), np.diff(label[member], prepend=-1) > 0
+    of[member] = starts.cumsum() - 1
+    return Groups(np.append(np.flatnonzero(starts), len(member)), member, of)
 
 
 def _new_envelopes(start: Ints) -> Envelopes:

@@ -1,7 +1,7 @@
 """From the logs of searches to one `TreeProof`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from polynum.search.compiler import kernels
 from polynum.search.kernels.state import STEP, Records, Search
 
 _NONE = np.zeros(0, np.int64)
+_ARRAYS = [field.name for field in fields(TreeProof) if field.name != "premises"]
 _PRICED = np.isin(np.arange(len(Step)), PRICED_STEPS)
 _HAS_COLUMN = ~np.isin(np.arange(len(Step)), (Step.LEAF, Step.EMPTY, Step.PART))
 
@@ -67,8 +68,8 @@ def _splice(trunk: TreeProof, branches: Sequence[TreeProof]) -> TreeProof:
     first, count = np.arange(sizes[0]), np.ones(sizes[0], np.int64)
     first[stubs], count[stubs] = sizes.cumsum()[trunk.source[stubs]], sizes[1 + trunk.source[stubs]]
     order = np.repeat(first - count.cumsum() + count, count) + np.arange(count.sum())
-    fields = ("kind", "column", "point", "source")
-    return replace(joined, **{name: getattr(joined, name)[order] for name in fields})
+    names = ("kind", "column", "point", "source")
+    return replace(joined, **{name: getattr(joined, name)[order] for name in names})
 
 
 def proof_of_parts(groups: Sequence[Ints], proofs: Sequence[TreeProof]) -> TreeProof:
@@ -83,7 +84,7 @@ def proof_of_parts(groups: Sequence[Ints], proofs: Sequence[TreeProof]) -> TreeP
 def _concatenate(proofs: Sequence[TreeProof]) -> TreeProof:
     if len(proofs) == 1:
         return proofs[0]
-    joined = TreeProof(*map(np.concatenate, zip(*(vars(p).values() for p in proofs), strict=True)))
+    joined = TreeProof(*(np.concatenate([vars(p)[name] for p in proofs]) for name in _ARRAYS))
     sizes = np.array([(len(p.kind), len(p.price_count), len(p.group_count)) for p in proofs])
     _, prices_before, groups_before = np.repeat(sizes.cumsum(axis=0) - sizes, sizes[:, 0], axis=0).T
     shift = prices_before * _PRICED[joined.kind] + groups_before * (joined.kind == Step.PART)

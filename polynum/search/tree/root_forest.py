@@ -15,7 +15,7 @@ class RootForest(Forest):
     def __init__(self, part: Part, settings: Settings, workers: Workers | None) -> None:
         super().__init__(part, part.lower, part.upper, settings)
         self._workers = workers
-        self._root_prices = np.zeros(len(part.limit))
+        self._root_prices = np.zeros(part.row_id.max(initial=-1) + 1)
         self._shapes = np.array([(len(own.limit), len(own.lower)) for own in self.parts]).T.copy()
         self._shapes[1, self._shapes[0] == 0] = 0
 
@@ -41,6 +41,7 @@ class RootForest(Forest):
         self._root_prices[self.parts[k].row_id], self._shapes[:, k] = tree.search.root_prices, 0
 
     def root_prices(self) -> Floats:
+        """By the rows' ids."""
         for k, tree in self._trees.items():
             self._root_prices[self.parts[k].row_id] = tree.search.root_prices
         return self._root_prices

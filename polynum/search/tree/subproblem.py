@@ -10,28 +10,32 @@ from polynum.common.arrays import EPS, Bools, Floats, Ints
 from polynum.program.program import Program
 from polynum.search.kernels.state import NEGLIGIBLE, UTILITY, Part, Sparse, Utilities
 from polynum.search.kernels.utility import CODES, FORMULA
-from polynum.search.tree.symmetry import find_twins
 from polynum.utilities.curves import Curves
 from polynum.utilities.pieces import Pieces
 
 
 def whole(program: Program) -> Part:
     """The whole program as one part."""
-    matrix = program.matrix
-    m, n = matrix.shape
-    kept = matrix.data != 0
+    network, (m, n) = program.network, program.matrix.shape
+    utilities = _tabulate(program.curves)
+    if len(network.unsplittable):
+        flow = network.flow_of[network.split_paths]
+        paths = len(network.flow_names) + np.arange(len(flow))
+        utilities.columns["path_of"][paths] = np.where(np.isin(flow, network.unsplittable), flow, -1)
+    ends = (np.array(values, float) for values in (program.limit, program.lower, program.upper))
+    return Part(utilities, np.arange(n), np.arange(m), *_both_ways(program.matrix), *ends)
+
+
+def with_rows(part: Part, matrix: sp.csr_array, limit: Floats, row_id: Ints) -> Part:
+    rows, columns = _both_ways(matrix)
+    return part._replace(row_id=row_id, rows=rows, columns=columns, limit=limit)
+
+
+def _both_ways(matrix: sp.csr_array) -> tuple[Sparse, Sparse]:
+    (m, n), kept = matrix.shape, matrix.data != 0
     row = np.repeat(np.arange(m), np.diff(matrix.indptr))[kept]
     column, entry = matrix.indices[kept].astype(np.int64), matrix.data[kept].astype(float)
-    utilities = _tabulate(program.curves)
-    utilities.columns["twin"] = find_twins(program)
-    return Part(
-        utilities,
-        np.arange(n),
-        np.arange(m),
-        _compress(row, column, entry, m),
-        _compress(column, row, entry, n),
-        *(np.array(values, float) for values in (program.limit, program.lower, program.upper)),
-    )
+    return _compress(row, column, entry, m), _compress(column, row, entry, n)
 
 
 def empty_part() -> Part:
@@ -46,7 +50,7 @@ def empty_part() -> Part:
 def _tabulate(curves: Curves) -> Utilities:
     n, pieces = len(curves.lower), curves.pieces
     entries = np.zeros(n, UTILITY)
-    entries["constant"] = curves.constant
+    entries["constant"], entries["chain"], entries["path_of"] = curves.constant, -1, -1
     parameters, ops = [np.zeros(0)], [np.zeros(0, np.int64)]
     numbers = operations = 0
     for utility, columns in curves.blocks:
@@ -116,7 +120,13 @@ def split(part: Part, lower: Floats, upper: Floats) -> list[Part]:
     room += EPS * (np.bincount(row, taken != 0, m) + 2) * (size + np.abs(part.limit)) * (size > 0)
     binding = tight[row] & live[column]
     box = part._replace(limit=room, lower=lower, upper=upper)
-    return _separate(box, binding, *_label(row[binding], column[binding], m, n))
+    # The open paths of a flow that must keep to one are bound together, as if by one more row.
+    flow = part.utilities.columns["path_of"][part.column_id]
+    paths = np.flatnonzero((flow >= 0) & (upper > 0))
+    sets = m + np.cumsum(np.diff(flow[paths], prepend=-1) != 0) - 1
+    ties = np.append(row[binding], sets), np.append(column[binding], paths)
+    row_label, column_label = _label(*ties, m + len(paths), n)
+    return _separate(box, binding, row_label[:m], column_label)
 
 
 def _label(row: Ints, column: Ints, m: int, n: int) -> tuple[Ints, Ints]:

@@ -79,7 +79,14 @@ class Tree:
         if stats.phase != state.IDLE:
             inner = self._inner.bound if self._inner else np.inf
             bound = max(bound, min(self.search.node[0].bound, inner))
-        return float(bound)
+        return self.rounded_down(float(bound))
+
+    def rounded_down(self, bound: float) -> float:
+        """The greatest value that the utilities can add up to, at or below the bound."""
+        if (step := float(self.stats.step)) > 0 and abs(bound) < np.inf:
+            whole = step * np.floor(bound / step + state.STEP_NOISE)
+            return min(bound, float(whole + 4 * EPS * abs(whole)))
+        return bound
 
     def offer(self, x: Floats, value: float) -> None:
         """Take a feasible point as the incumbent, if it is better."""

@@ -65,8 +65,13 @@ def _build_hull(search: Search, j: int) -> None:
     points[top], heights[top], slopes[top] = search.lower[j], _height(search, j, first), np.inf
     for k in range(first + 1, sampling.last[j] + 1):
         x, height = sampling.samples[k].x, _height(search, j, k)
-        if x - points[top] <= 64 * EPS * abs(x):  # a slope this short would be noise
-            continue
+        if x - points[top] <= 64 * EPS * abs(x) + 1e-200:  # a slope this short would be noise
+            if height <= heights[top]:
+                continue
+            if top == start:  # as at the foot of a jump
+                heights[top] = height
+                continue
+            top -= 1
         while top > start and height - heights[top] >= slopes[top] * (x - points[top]):
             top -= 1
         top += 1

@@ -51,9 +51,13 @@ def _random(annealing: Annealing) -> float:
 
 @kernel
 def _propose(annealing: Annealing, j: int) -> float:
-    """Mostly a step of any size; else an end of the interval."""
+    """Mostly a step of any size; else an end of the interval, or of a piece if there are many."""
     lower, upper, x = annealing.part.lower[j], annealing.part.upper[j], annealing.x[j]
     choice, draw = _random(annealing), _random(annealing)
+    utilities, column = annealing.part.utilities, annealing.part.column_id[j]
+    first, stop = utilities.piece_start[column], utilities.piece_start[column + 1]
+    if stop - first > 2 and choice > 0.6:
+        return float(utilities.piece_left[first + int(draw * (stop - first))])
     if choice < 0.1:
         return float(upper)
     if x == lower:

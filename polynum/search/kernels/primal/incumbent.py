@@ -16,7 +16,8 @@ def evaluate_rates(search: Search) -> tuple[float, float]:
     part = search.part
     value, relaxed = 0.0, 0.0
     for j in range(len(search.lower)):
-        x = search.x[j] = min(max(search.x[j], search.lower[j]), search.upper[j])
+        x = min(max(search.x[j], search.lower[j]), search.upper[j])
+        x = search.x[j] = _onto_jump(search, j, x) if search.stats.has_jumps else x
         utility, height = value_at(part.utilities, part.column_id[j], x), envelope_at(search, j, x)
         search.excess[j] = height - utility if utility > -np.inf else 0.0
         if utility == -np.inf:  # a pole: the best rate may be too small for the LP to tell from it
@@ -29,8 +30,21 @@ def evaluate_rates(search: Search) -> tuple[float, float]:
 
 
 @kernel
-def offer_rates(search: Search, value: float) -> bool:
-    """Keep the LP's rates if they are the best so far. False if they overload a row."""
+def _onto_jump(search: Search, j: int, x: float) -> float:
+    """A rate that misses the better side of a jump by the LP's rounding alone is put on it."""
+    sampling = search.sampling
+    for k in range(sampling.first[j], sampling.last[j]):
+        jump = sampling.samples[k].jump
+        if jump != 0:
+            rung = sampling.samples[k + 1 if jump > 0 else k].x
+            if abs(x - rung) <= NEGLIGIBLE * (rung if rung > 0 else search.tableau.unit[j]):
+                return float(rung)
+    return x
+
+
+@kernel
+def rates_fit(search: Search) -> bool:
+    """Whether the LP's rates overload no row."""
     rows, limit = search.part.rows, search.part.limit
     for i in range(len(limit)):
         load = 0.0
@@ -38,8 +52,13 @@ def offer_rates(search: Search, value: float) -> bool:
             load += rows.entry[k] * search.x[rows.other[k]]
         if not load - limit[i] <= OVERLOAD_ALLOWED * search.tableau.unit[len(search.lower) + i]:
             return False
+    return True
+
+
+@kernel
+def offer_rates(search: Search, value: float) -> None:
+    """Keep the LP's rates if they are the best so far."""
     if value > search.stats.value:
         search.stats.value = value
         for j in range(len(search.best)):
             search.best[j] = search.x[j]
-    return True

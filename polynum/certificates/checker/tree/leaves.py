@@ -1,0 +1,158 @@
+"""The greatest of the bounds that prices give on the boxes of one scope."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polynum.certificates.checker.box import Box, Lagrangian
+from polynum.certificates.checker.intervals import INFINITY, Ball, End
+from polynum.certificates.checker.tree.screen import (
+    LARGEST,
+    Batch,
+    Ceiling,
+    Floats,
+    Ints,
+    screen,
+)
+from polynum.certificates.checker.tree.steps import PriceSets, nearest
+
+FEWEST_SCREENED = 100  # boxes; fewer are quicker to evaluate than their ceilings are to draw
+BATCH = 400_000  # boxes times columns: memory, against the calls that a batch costs
+MOST_ENTRIES = 4_000_000  # rows times columns, in a screen's dense matrix
+ROUNDS = 8
+
+
+class Ends:
+    """One end of each column's interval, and beside it the nearest float."""
+
+    def __init__(self, exact: list[End], endless: float) -> None:
+        self.exact = exact
+        self.near = [endless if end is None else nearest(end) for end in exact]
+
+
+class _PricedBox(NamedTuple):
+    prices: int
+    ends: tuple[Any, ...]  # lower and upper, exact; then the same as floats
+
+
+class Leaves:
+    """Collects claims: each is the bound of some prices on a box, or on a part of it."""
+
+    def __init__(self, box: Box, ends: tuple[Ends, Ends], prices: PriceSets, scope: Iterable[int]):
+        self._box, self._prices, self.columns = box, prices, sorted(scope)
+        self._lists = ends[0].exact, ends[1].exact, ends[0].near, ends[1].near
+        self._pick: Callable[[list[Any]], Any] = lambda ends: [ends[j] for j in self.columns]
+        if len(self.columns) > 1:
+            self._pick = itemgetter(*self.columns)
+        self._boxes: list[_PricedBox] = []
+        self._claims: list[tuple[int, int, End, End, float, float]] = []
+        self._bound = -INFINITY
+
+    def start(self, prices: int) -> None:
+        """The claims that follow are on the present box, at these prices."""
+        if len(self._boxes) * len(self.columns) > BATCH:
+            self.bound()
+        self._boxes.append(_PricedBox(prices, tuple(map(self._pick, self._lists))))
+
+    def claim(self, column: int, lower: End, upper: End, left: float, right: float) -> None:
+        """On the box with this column kept to an interval, whose ends are also given as floats."""
+        self._claims.append((len(self._boxes) - 1, column, lower, upper, left, right))
+
+    def claim_whole(self, prices: int) -> None:
+        if not self.columns:
+            self._bound = max(self._bound, Lagrangian(self._box, self._prices.exact(prices), ()).bound)
+            return
+        self.start(prices)
+        self.claim(self.columns[0], *(ends[self.columns[0]] for ends in self._lists))
+
+    def bound(self) -> Ball:
+        """The greatest of all claims so far."""
+        claims, bounds = np.arange(len(self._claims)), np.full(len(self._claims), np.inf)
+        if len(self._boxes) >= FEWEST_SCREENED and self._ceilings:
+            with np.errstate(all="ignore"):
+                claims, bounds = self._screen(self._ceilings, claims)
+        self._evaluate(claims, bounds)
+        self._boxes, self._claims = [], []
+        return self._bound
+
+    def _screen(self, ceilings: list[Ceiling], claims: Ints) -> tuple[Ints, Floats]:
+        """The claims that may be the greatest, with upper bounds."""
+        batch, terms = self._batch(ceilings), len(self._box.form.rows) + len(self.columns)
+        for turn in range(ROUNDS):
+            bounds, refine = screen(ceilings, batch, claims, terms)
+            highest = np.argsort(-bounds)[:3]
+            self._evaluate(claims[highest], bounds[highest])
+            bounds[highest] = -np.inf
+            is_open = bounds > np.nextafter(float(self._bound), -np.inf)
+            claims, bounds = claims[is_open], bounds[is_open]
+            if turn == ROUNDS - 1 or not refine(is_open):
+                break
+        return claims, bounds
+
+    def _evaluate(self, claims: Ints, bounds: Floats) -> None:
+        """Exactly and box by box, but for claims whose upper bounds have been reached."""
+        by_box: dict[int, list[tuple[int, float]]] = {}
+        order = np.argsort(-bounds, kind="stable")
+        for claim, bound in zip(claims[order].tolist(), bounds[order].tolist(), strict=True):
+            by_box.setdefault(self._claims[claim][0], []).append((claim, bound))
+        present = [self._pick(ends) for ends in self._lists[:2]]
+        for number, own in by_box.items():
+            if own[0][1] <= self._bound:
+                break
+            prices, ends = self._boxes[number]
+            self._move_to(ends)
+            priced = Lagrangian(self._box, self._prices.exact(prices), self._scope)
+            for claim, _ in own:
+                self._bound = max(self._bound, priced.with_interval(*self._claims[claim][1:4]))
+        self._move_to(present)
+
+    def _move_to(self, box: Any) -> None:
+        for j, lower, upper in zip(self.columns, box[0], box[1], strict=True):
+            self._box.lower[j], self._box.upper[j] = lower, upper
+
+    @cached_property
+    def _scope(self) -> dict[int, int]:
+        return {column: place for place, column in enumerate(self.columns)}
+
+    @cached_property
+    def _ceilings(self) -> list[Ceiling]:
+        """None if a column has no end, or the scope is too large for a dense matrix."""
+        ends = [self._box.root(j) for j in self.columns]
+        if len(self._box.form.rows) * len(ends) > MOST_ENTRIES or not all(
+            end is not None and abs(nearest(end)) < LARGEST for pair in ends for end in pair
+        ):
+            return []
+        return [Ceiling(self._box, j, *pair) for j, pair in zip(self.columns, ends, strict=True)]
+
+    def _batch(self, ceilings: list[Ceiling]) -> Batch:
+        sets = [self._prices.rounded(box.prices) for box in self._boxes]
+        rows, place = np.unique(np.concatenate([own for own, _ in sets]), return_inverse=True)
+        owner = np.repeat(np.arange(len(sets)), [len(own) for own, _ in sets])
+        prices = np.zeros((len(sets), len(rows)))
+        np.add.at(prices, (owner, place), np.concatenate([values for _, values in sets]))
+        room, matrix = self._rows(rows.tolist())
+        reach = np.array([ceiling.reach for ceiling in ceilings])
+        size = prices @ (np.abs(room) + np.abs(matrix) @ reach)
+        if not max(np.abs(array).max(initial=0) for array in (prices, room, matrix)) < LARGEST:
+            size[:] = np.inf
+        lower, upper = (np.array([box.ends[k] for box in self._boxes]) for k in (2, 3))
+        box, column, left, right = (
+            np.array(list(map(itemgetter(k), self._claims))) for k in (0, 1, 4, 5)
+        )
+        column = np.searchsorted(self.columns, column)
+        return Batch(prices @ room, prices @ matrix, size, lower, upper, box, column, left, right)
+
+    def _rows(self, rows: list[int]) -> tuple[Floats, Floats]:
+        """The room that these rows leave the scope, and their entries in it."""
+        form, scope = self._box.form, self._scope
+        room, matrix = np.empty(len(rows)), np.zeros((len(rows), len(scope)))
+        for i, row in enumerate(rows):
+            taken = self._box.least(pair for pair in form.rows[row] if pair[0] not in scope)
+            room[i] = np.inf if taken is None else nearest(form.limit[row] - taken)
+            for column, entry in form.rows[row]:
+                if column in scope:
+                    matrix[i, scope[column]] += nearest(entry)
+        return room, matrix

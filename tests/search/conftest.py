@@ -1,0 +1,10 @@
+import pytest
+
+from tests.search import helpers
+
+
+@pytest.fixture
+def tree_alone(monkeypatch):
+    """The compiled tree, with no other member of the portfolio to answer for it."""
+    helpers.compiled()
+    monkeypatch.setattr("polynum.search.portfolio.ENGINES", {})
