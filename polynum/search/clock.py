@@ -39,7 +39,7 @@ class Clock:
 
     def pause(self) -> None:
         """Leave the core to the compiler for a moment."""
-        sleep(min(10 * _POLL, self.seconds_left))
+        sleep(min(2 * _POLL, self.seconds_left))
 
     def wait_for_loading(self, loader: compiler.Loader, *, needed: bool = False) -> bool:
         """Whether its kernels are ready. Loading is waited for; compiling, only if `needed`."""

@@ -18,7 +18,6 @@ import numpy as np
 
 from polynum.common.kernel_cache import warn_of_no_folder, writable_folder
 from polynum.search.kernels.node import advance
-from polynum.search.kernels.primal.admit import admit
 from polynum.search.kernels.primal.anneal import Annealing, sweep
 from polynum.search.kernels.proof_log import place_in_preorder
 from polynum.search.tree.memory import new_search
@@ -34,11 +33,10 @@ _BUILD = (
 class Kernels(NamedTuple):
     advance: Callable[..., int]
     sweep: Callable[..., None]
-    admit: Callable[..., None]
     place_in_preorder: Callable[..., None]
 
 
-INTERPRETED = Kernels(advance, sweep, admit, place_in_preorder)
+INTERPRETED = Kernels(advance, sweep, place_in_preorder)
 
 
 class Loader:
@@ -111,7 +109,6 @@ def _tree_kernels() -> Kernels:
     examples: list[tuple[Any, ...]] = [
         (new_search(part, dense=True, recording=False, memory=0), 0),
         (Annealing(part, floats, floats, floats, floats, floats, ints), 0, 0.0, 0.0),
-        (part, ints, floats, floats, floats),
         (ints, ints, ints),
     ]
     return Kernels(*(native.build(*pair) for pair in zip(INTERPRETED, examples, strict=True)))
@@ -121,10 +118,14 @@ def _module_loader(name: str) -> Loader:
     return Loader(name, lambda: import_module(name).build())
 
 
-TREE = Loader("tree", _tree_kernels)
-# The members of the portfolio. Each module has `suits(program)`, `steps(run)` and `build()`.
-ENGINES: dict[str, Loader] = {name: _module_loader(name) for name in ()}
-LOADERS = {"tree": TREE, **ENGINES}
+TREE = Loader("polynum.search", _tree_kernels)
+_MODULES = (
+    "polynum.backbone.portfolio",
+    "polynum.decomposition.tariffs",
+    "polynum.concave.newton.compiled_rows",
+    "polynum.routing.path_sets",
+)
+LOADERS = {"polynum.search": TREE} | {name: _module_loader(name) for name in _MODULES}
 
 
 def kernels() -> Kernels:

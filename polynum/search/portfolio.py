@@ -8,25 +8,31 @@ so a search repeats itself.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 
 from polynum.run import Run
 from polynum.search.clock import Clock
-from polynum.search.compiler import ENGINES, Loader
+from polynum.search.compiler import LOADERS
 from polynum.search.tree_search import TreeSearch
 
-HEAD_START = 50_000_000  # work of a small tree before any engine: easy models end within it
-WAIT_PER_COLUMN = 300_000  # work of the engines before a large tree is set up
+# Each engine is a module with `suits(program)`, `steps(run, is_built)` and `build()`. Those that
+# lead may go before a large tree; the others join once the tree has proved hard.
+LEADING: tuple[str, ...] = ("polynum.backbone.portfolio",)
+JOINING: tuple[str, ...] = ("polynum.decomposition.tariffs",)
+
+LARGE = 150_000  # rows times columns; a smaller tree gives its first answer sooner than an engine
+LEAD_PER_ENTRY, LEAD_PER_COLUMN = 300, 300_000  # work before a large tree is set up: the lesser
 OPENING = 300_000_000  # an engine is trusted for this much work, before its progress counts
 LEAST_SHARE = 0.12  # more wastes time on losers; less delays a member that is slow to start
+BOUND_SHARE = 0.6  # at least, for an engine that holds the bound: that moves in bursts
 MEMORY = 0.4  # progress is averaged over about this share of a member's work
 
 
-@dataclass
+@dataclass(eq=False)
 class _Member:
     steps: Iterator[int]
     own_gap: Callable[[], float]
-    loader: Loader | None = None
     work: int = 0
     turn: float = 0.0  # the least goes next
     recent_gain: float = 0.0
@@ -39,20 +45,29 @@ class _Member:
 
 class Portfolio:
     def __init__(self, run: Run, tree: TreeSearch, clock: Clock) -> None:
-        self._run, self._clock, self._tree_is_small = run, clock, tree.is_small
+        self._run, self._clock, self._search = run, clock, tree
         self._tree = _Member(tree.steps(), lambda: tree.bound - run.value)
-        self._engines: list[_Member] | None = None
-        self._now = 0.0
+        self._engines: list[_Member] = []
+        self._holder: _Member | None = None  # of the bound
+        self._untried = [*LEADING, *JOINING]
+        self._now = self._lead = 0.0
+        rows, columns = run.program.matrix.shape
+        if rows * columns > LARGE and not tree.has_counts:
+            self._start(LEADING)
+            self._lead = columns * min(LEAD_PER_ENTRY * rows, LEAD_PER_COLUMN)
 
     def step(self) -> None:
         """Let the member whose turn it is take one step."""
         members = self._active()
         member = min(members, key=lambda one: one.turn)
-        before = self._gap(), member.own_gap()
+        before, bound = (self._gap(), member.own_gap()), self._run.bound
         work = next(member.steps, None)
         if work is None:
-            self._engines = [other for other in self._engines or () if other is not member]
+            self._engines = [other for other in self._engines if other is not member]
+            self._search.needs_heuristics |= not self._engines
             return
+        if self._run.bound < bound:
+            self._holder = member
         # Progress on a bound that lags counts for less, by as much as it lags.
         after = self._gap(), member.own_gap()
         lag = after[0] / after[1] if 0 < after[1] < math.inf else 0.0
@@ -66,33 +81,43 @@ class Portfolio:
 
     def close(self) -> None:
         """Let each member offer its last bound, with its proof."""
-        for member in (self._tree, *(self._engines or ())):
+        for member in (self._tree, *self._engines):
             getattr(member.steps, "close", lambda: None)()
 
     def _gap(self) -> float:
         return self._run.bound - self._run.value
 
     def _active(self) -> list[_Member]:
-        if self._tree_is_small and self._tree.work < HEAD_START:
-            return [self._tree]
-        if self._engines is None:
-            self._engines = list(self._suitable_engines())
-        ready = [e for e in self._engines if e.loader and self._clock.wait_for_loading(e.loader)]
-        waited = sum(e.work for e in ready) > WAIT_PER_COLUMN * len(self._run.program.lower)
-        return [*ready, self._tree] if self._tree_is_small or waited or not ready else ready
+        if self._engines and sum(engine.work for engine in self._engines) < self._lead:
+            return self._engines
+        self._lead = 0.0
+        if self._untried and (self._engines or self._search.has_proved_hard):
+            self._start(tuple(self._untried))
+        return [*self._engines, self._tree]
 
-    def _suitable_engines(self) -> Iterator[_Member]:
-        for name, loader in ENGINES.items():
+    def _start(self, names: tuple[str, ...]) -> None:
+        for name in names:
+            self._untried.remove(name)
             engine = import_module(name)
             if engine.suits(self._run.program):
-                yield _Member(engine.steps(self._run), self._gap, loader)
+                is_built = partial(self._is_built, name)
+                self._engines.append(_Member(engine.steps(self._run, is_built), self._gap))
+                self._engines[-1].turn = self._now
+                self._search.needs_heuristics &= name not in LEADING
+
+    def _is_built(self, name: str) -> bool:
+        """An engine that hears no may yield idle work, so it must not spin."""
+        if not (is_built := self._clock.wait_for_loading(LOADERS[name])):
+            self._clock.pause()
+        return is_built
 
     def _share(self, member: _Member, members: list[_Member]) -> float:
         opening = [other for other in members if other is not self._tree and other.work < OPENING]
         if opening:
-            return 1.0 if any(other is member for other in opening) else LEAST_SHARE
+            return 1.0 if member in opening else LEAST_SHARE
         fastest = max(other.pace for other in members)
-        return max(member.pace / fastest, LEAST_SHARE) if fastest > 0 else 1.0
+        least = BOUND_SHARE if member is self._holder and member is not self._tree else LEAST_SHARE
+        return max(member.pace / fastest, least) if fastest > 0 else 1.0
 
 
 def _log_ratio(before: float, after: float) -> float:

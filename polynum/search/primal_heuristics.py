@@ -5,13 +5,17 @@ longer annealing runs search the neighbourhood of the result.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
-from polynum.common.arrays import Floats, Sparse
+from polynum.common.arrays import Floats
+from polynum.heuristics.admission import Admission
+from polynum.heuristics.price_descent import descend
 from polynum.run import Run
 from polynum.search.clock import Clock
-from polynum.search.compiler import is_compiled, kernels
+from polynum.search.compiler import kernels
 from polynum.search.kernels.primal.anneal import Annealing
 from polynum.search.kernels.state import Part
 
@@ -19,7 +23,7 @@ MANY_ROWS, MANY_COLUMNS = 150, 500  # in one part; the tree seldom finishes on m
 WIDE_GAP = 0.01
 HEAD_START = 200_000  # work per column: about the price descent and two annealing runs
 HARD_TREE = 90_000_000  # work; a tree that ends sooner needs no help
-FIRST_STEPS = 21  # they give a fair answer
+FIRST_STEPS = 20  # they give a fair answer
 COLUMNS_PER_SECOND = 30_000  # in the longest step of a tree, which must fit the time that is left
 DESCENT_STEPS = 200
 ADMISSIONS = (1, 12, 64, DESCENT_STEPS)  # after these steps
@@ -38,8 +42,7 @@ class Heuristics:
 
     def __init__(self, run: Run, part: Part, clock: Clock) -> None:
         self._run, self._program, self._part, self._clock = run, run.program, part, clock
-        start = run.start_prices()
-        self._prices = np.zeros(len(part.limit)) if start is None else start
+        self._prices = np.zeros(len(part.limit))
         self._array_work = 200_000 + 300 * len(part.lower) + 10 * len(part.rows.entry)
         self._steps = self._all_steps()
         self.work = 0
@@ -88,55 +91,19 @@ class Heuristics:
                 yield CALL_WORK
 
     def _descend(self) -> Iterator[int]:
-        """Each price moves by a shrinking share of itself, with its row's relative overload."""
-        program, run = self._program, self._run
-        uses = abs(program.matrix)
-        unit = self._guess_prices(uses)
-        prices, best = self._prices if self._prices.any() else unit, np.inf
-        trend = np.zeros(len(prices))
-        for step in range(1, DESCENT_STEPS + 1):
+        steps = islice(descend(self._program, self._run.start_prices()), DESCENT_STEPS)
+        for step, prices in enumerate(steps, 1):
+            self._prices = prices
             yield self._array_work
-            rates, tops = program.curves.peak(program.transpose @ prices)
-            if (bound := float(prices @ program.limit + tops.sum())) < best:
-                best, self._prices = bound, prices
             if step in ADMISSIONS:
-                run.offer_prices(self._prices)
-                yield from self._admit(self._part.lower.copy())
-            size = uses @ np.abs(rates) + np.abs(program.limit) + 1e-300
-            trend = 0.5 * trend + 0.5 * (program.matrix @ rates - program.limit) / size
-            pace = 1.4 / (1 + step / 10) ** 1.3
-            prices = np.maximum(prices + pace * (prices + 0.3 * unit) * trend, 0.0)
+                self._run.offer_prices(self._prices)
+                links = self._program.link_prices(self._prices)
+                if (rates := self._admission.least(links)) is not None:
+                    yield from self._admission.fill(rates, links)
 
-    def _guess_prices(self, uses: Sparse) -> Floats:
-        """What a row's columns could gain, shared out along their routes, per unit of its load."""
-        program = self._program
-        width = program.upper - program.lower
-        rates = program.lower + np.array([[0.01], [0.5], [0.99]]) * width
-        gain = np.nan_to_num(np.ptp([program.objective.value(x) for x in rates], axis=0), posinf=0)
-        worth = (uses > 0) @ (gain / np.maximum(np.diff(program.transpose.indptr), 1))
-        load = uses @ width
-        worth = np.where(worth > 0, worth, gain.sum() / max(len(worth), 1))
-        return np.asarray(worth / np.where(load > 0, load, np.inf))
-
-    def _admit(self, x: Floats) -> Iterator[int]:
-        """Add to x the flows that gain most for their price, then those that fit at a discount."""
-        program, part = self._program, self._part
-        charge = program.transpose @ self._prices
-        spare = np.maximum(part.limit - program.matrix @ x, 0.0)
-        for discount in (1.0, 0.6, 0.3, 0.0):
-            yield 2 * self._array_work
-            wanted = program.curves.peak(discount * charge)[0]
-            if discount == 1:
-                self._run.offer_rates(wanted)
-            if not program.packing:
-                return
-            gain = program.objective.value(wanted) - program.objective.value(x)
-            takers = np.flatnonzero(gain > 0)
-            order = takers[np.argsort(-(gain / (charge * (wanted - x) + 1e-300))[takers])]
-            for batch in np.array_split(order, 1 if is_compiled() else 1 + len(order) // 500):
-                if not self._clock.is_up:
-                    kernels().admit(part, batch, wanted, x, spare)
-            self._run.offer_rates(x)
+    @cached_property
+    def _admission(self) -> Admission:
+        return Admission(self._run)
 
     def _anneal(self, sweeps: int) -> Iterator[int]:
         """Cool while the rows stiffen, then repair what overload is left and fill what is free."""
@@ -156,8 +123,8 @@ class Heuristics:
             kernels().sweep(annealing, batch, temperature, PRICE_TRAVEL / sweeps)
             yield batch * SWEEP_WORK * len(x) + 20_000
         if (repaired := self._run.evaluate(x)) is not None:
-            self._run.offer_rates(repaired.point)
-            yield from self._admit(repaired.point.copy())
+            links = program.link_prices(self._prices)
+            yield from self._admission.fill(repaired.path_rates.copy(), links)
 
     def _scales(self, x: Floats) -> tuple[float, Floats]:
         """What a served flow typically gains, and the stiffness at which its load costs that."""

@@ -11,6 +11,7 @@ from polynum.search.compiler import is_compiled
 from polynum.search.hierarchy_bound import is_banded, offer_hierarchy_bound
 from polynum.search.kernels.state import Part
 from polynum.search.parallel.workers import Workers
+from polynum.search.presolve.counts import Counts, find_counts
 from polynum.search.presolve.reformulation import Reformulation
 from polynum.search.primal_heuristics import Heuristics
 from polynum.search.tree.root_forest import RootForest
@@ -18,7 +19,9 @@ from polynum.search.tree.subproblem import has_loose_pieces, whole
 from polynum.search.tree.tree import LARGEST_INTERPRETED, Settings
 
 FIRST_SLICE, SLICE = 30_000, 3_000_000  # work between two looks at the run
-SMALL = 1_000_000  # rows times columns; a larger tree takes long to set up and to solve its root
+HARD = 50_000_000  # work on one part; easy models end within it
+HARD_WITH_COUNTS = 1_500_000_000  # these mostly end at the root, however long its LP takes
+MOST_COUNTED = 50_000  # columns; looking for counts among more would delay the first answer
 HIERARCHY_AFTER, HIERARCHY_GAP = 700_000_000, 0.0025  # about the work that one takes to start
 MOST_STEPS, STEPS_PER_SECOND = 50_000_000, 8_000_000  # of a proof, to keep and to put in order
 USED_TOLERANCE = 0.9  # the rest covers repairs and rounding
@@ -34,15 +37,25 @@ class TreeSearch:
         self.bound = np.inf  # the tree's own
         self.has_ended = False
         self.shortage = ""  # what ran out of memory
-        self._work = 0
+        self.needs_heuristics = True
+        self._work = self._hardest = 0
         self._hierarchy_after: float = HIERARCHY_AFTER
         self._offered = -np.inf  # the forest's value when the run last saw it
         self._shared: object = None  # the run's incumbent when the forest last saw it
 
     @property
-    def is_small(self) -> bool:
+    def has_counts(self) -> bool:
+        return self._counts is not None
+
+    @property
+    def has_proved_hard(self) -> bool:
+        work = self._hardest + self._heuristics.work
+        return work > (HARD_WITH_COUNTS if self.has_counts else HARD)
+
+    @cached_property
+    def _counts(self) -> Counts | None:
         program = self._run.program
-        return len(program.limit) * len(program.lower) <= SMALL
+        return find_counts(program) if len(program.lower) <= MOST_COUNTED else None
 
     @cached_property
     def _part(self) -> Part:
@@ -50,7 +63,7 @@ class TreeSearch:
 
     @cached_property
     def _reformulation(self) -> Reformulation:
-        return Reformulation(self._run.program, self._part, certify=self._run.certify)
+        return Reformulation(self._run.program, self._part, self._counts, certify=self._run.certify)
 
     @cached_property
     def _heuristics(self) -> Heuristics:
@@ -59,7 +72,8 @@ class TreeSearch:
     def steps(self) -> Iterator[int]:
         """Search, and yield the work of each short step. Closing it offers the proof."""
         run = self._run
-        yield from self._heuristics.first_answer()
+        if self.needs_heuristics:
+            yield from self._heuristics.first_answer()
         loose = has_loose_pieces(self._part, run.tolerance)  # workers cannot find pieces anew
         yield from self._search(None if loose else self._workers, 1.0)
         # A second search, stricter and alone, is for the rare first one that ends with its gap
@@ -78,7 +92,7 @@ class TreeSearch:
         self._offered, self._shared = -np.inf, None
         try:
             while not forest.done:
-                if self._heuristics.are_due(self._work, *forest.largest_open):
+                if self._heuristics_are_due(forest):
                     yield self._heuristics.step()
                 elif sum(forest.largest_open) > LARGEST_INTERPRETED and not is_compiled():
                     yield self._heuristics.step_while_compiling()
@@ -91,6 +105,11 @@ class TreeSearch:
         if forest.dropped:
             self.shortage = "The open nodes outgrew memory_mb, even depth first."
 
+    def _heuristics_are_due(self, forest: RootForest) -> bool:
+        if not self.needs_heuristics or (self.has_counts and self._work < HARD_WITH_COUNTS / 4):
+            return False
+        return self._heuristics.are_due(self._work, *forest.largest_open)
+
     def _advance(self, forest: RootForest, work: int, tolerance: float) -> int:
         run, nodes = self._run, forest.nodes
         if run.best is not None and run.incumbent is not self._shared:
@@ -98,7 +117,7 @@ class TreeSearch:
             forest.offer(point, run.program.objective.value(point))
             self._shared, self._offered = run.incumbent, max(self._offered, run.value)
         work = forest.step(work, tolerance, -np.inf)
-        self._work += work
+        self._work, self._hardest = self._work + work, forest.most_work
         run.iterations = (run.iterations or 0) + forest.nodes - nodes
         if forest.value > self._offered:
             self._offered = forest.value
@@ -138,4 +157,6 @@ class TreeSearch:
         if (prices := forest.root_prices()).any():
             run.offer_prices(reformulation.prices(prices))
         if forest.bound < np.inf:
-            run.offer_bound(forest.bound, reformulation.proof(forest.proof()) if run.certify else None)
+            run.offer_bound(
+                forest.bound, reformulation.proof(forest.proof()) if run.certify else None
+            )

@@ -7,4 +7,5 @@ from tests.search import helpers
 def tree_alone(monkeypatch):
     """The compiled tree, with no other member of the portfolio to answer for it."""
     helpers.compiled()
-    monkeypatch.setattr("polynum.search.portfolio.ENGINES", {})
+    for engines in ("LEADING", "JOINING"):
+        monkeypatch.setattr(f"polynum.search.portfolio.{engines}", ())

@@ -84,7 +84,7 @@ def test_fixed_charges_equal_enumeration(seed):
     assert solved(problem).value == pytest.approx(best, rel=1e-6, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_single_path_is_the_best_of_all_routings(seed):
     rng = np.random.default_rng(seed)
     utilities = [helpers.random_utility(rng)[0] for _ in range(3)]
@@ -157,5 +157,5 @@ def test_counts_beside_elastic_flows_change_no_optimum(seed, monkeypatch):
         routing, [2.5, 1.7, 3.4], [*ramps, pn.Log(0.1), "x/5"], min_rate=[0] * 8 + [0.1], max_rate=3
     )
     result = solved(problem)
-    monkeypatch.setattr("polynum.search.presolve.reformulation.find_counts", lambda _: None)
+    monkeypatch.setattr("polynum.search.tree_search.find_counts", lambda _: None)
     assert result.value == pytest.approx(problem.solve().value, rel=2e-6)

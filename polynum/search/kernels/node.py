@@ -10,8 +10,8 @@ from polynum.search.kernels.lp.tableau import measure_units, reset_tableau
 from polynum.search.kernels.marks import by_reference, kernel
 from polynum.search.kernels.node_outcome import can_refine, decide
 from polynum.search.kernels.node_queue import close_node, pop_node
-from polynum.search.kernels.primal.incumbent import evaluate_rates, offer_rates, rates_fit
 from polynum.search.kernels.paths import mark_split_flows, propagate_paths
+from polynum.search.kernels.primal.incumbent import evaluate_rates, offer_rates, rates_fit
 from polynum.search.kernels.proof_log import EMPTY, LEAF, log_prices, log_step, shorten_prices
 from polynum.search.kernels.propagation import ROW_PASSES, propagate_rows, reduced_cost_tightening
 from polynum.search.kernels.sampling import seed_samples

@@ -4,7 +4,14 @@ import numpy as np
 
 from polynum.common.arrays import EPS
 from polynum.search.kernels.marks import kernel
-from polynum.search.kernels.proof_log import CUT_LOWER, CUT_UPPER, ROW_LOWER, ROW_UPPER, log_step, power_of_two
+from polynum.search.kernels.proof_log import (
+    CUT_LOWER,
+    CUT_UPPER,
+    ROW_LOWER,
+    ROW_UPPER,
+    log_step,
+    power_of_two,
+)
 from polynum.search.kernels.sampling import span_top
 from polynum.search.kernels.state import NEGLIGIBLE, Records, Search
 from polynum.search.kernels.utility import ceiling_at

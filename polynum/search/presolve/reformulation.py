@@ -10,7 +10,7 @@ from polynum.certificates.tree_proof import Premises, TreeProof
 from polynum.common.arrays import Floats
 from polynum.program.program import Program
 from polynum.search.kernels.state import Part
-from polynum.search.presolve.counts import Counts, find_counts
+from polynum.search.presolve.counts import Counts
 from polynum.search.presolve.integrality import find_objective_step
 from polynum.search.presolve.symmetry import find_chains
 from polynum.search.tree.subproblem import with_rows
@@ -19,9 +19,11 @@ from polynum.search.tree.subproblem import with_rows
 class Reformulation:
     """`part` has the optimum of the program. With `certify`, only what the checker can see too."""
 
-    def __init__(self, program: Program, part: Part, *, certify: bool) -> None:
-        self._program, self._counts = program, find_counts(program)
-        counts, columns = self._counts, part.utilities.columns.copy()
+    def __init__(
+        self, program: Program, part: Part, counts: Counts | None, *, certify: bool
+    ) -> None:
+        self._program, self._counts = program, counts
+        columns = part.utilities.columns.copy()
         self._step, whole = find_objective_step(program)
         traits = np.zeros((0, len(whole)))
         if counts:
@@ -45,10 +47,6 @@ class Reformulation:
         columns["rank"][flows], columns["step"] = np.arange(len(flows)), self._step * whole
         part = part._replace(utilities=part.utilities._replace(columns=columns))
         self.part = self._with_counts(part, counts) if counts else part
-
-    @property
-    def has_counts(self) -> bool:
-        return self._counts is not None
 
     def _with_counts(self, part: Part, counts: Counts) -> Part:
         program = self._program

@@ -26,6 +26,11 @@ class RootForest(Forest):
         return int(rows), int(columns)
 
     @property
+    def most_work(self) -> int:
+        """That any unfinished part has taken."""
+        return max((int(tree.stats.work) for tree in self._trees.values()), default=0)
+
+    @property
     def logged_steps(self) -> int:
         """The steps that have yet to be put in order for a proof."""
         return sum(int(tree.stats.steps) for tree in self._trees.values())

@@ -21,7 +21,9 @@ def whole(program: Program) -> Part:
     if len(network.unsplittable):
         flow = network.flow_of[network.split_paths]
         paths = len(network.flow_names) + np.arange(len(flow))
-        utilities.columns["path_of"][paths] = np.where(np.isin(flow, network.unsplittable), flow, -1)
+        utilities.columns["path_of"][paths] = np.where(
+            np.isin(flow, network.unsplittable), flow, -1
+        )
     ends = (np.array(values, float) for values in (program.limit, program.lower, program.upper))
     return Part(utilities, np.arange(n), np.arange(m), *_both_ways(program.matrix), *ends)
 

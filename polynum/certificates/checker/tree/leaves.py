@@ -63,7 +63,9 @@ class Leaves:
 
     def claim_whole(self, prices: int) -> None:
         if not self.columns:
-            self._bound = max(self._bound, Lagrangian(self._box, self._prices.exact(prices), ()).bound)
+            self._bound = max(
+                self._bound, Lagrangian(self._box, self._prices.exact(prices), ()).bound
+            )
             return
         self.start(prices)
         self.claim(self.columns[0], *(ends[self.columns[0]] for ends in self._lists))

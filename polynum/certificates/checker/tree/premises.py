@@ -131,7 +131,9 @@ def shift_between(first: Node, second: Node) -> Rational | None:
             return None
         (x, u), (other_x, v) = _points(first), _points(second)
         gains = zip(pairwise(u), pairwise(v), strict=True)
-        return _ZERO if x == other_x and all(b - a >= d - c >= 0 for (a, b), (c, d) in gains) else None
+        return (
+            _ZERO if x == other_x and all(b - a >= d - c >= 0 for (a, b), (c, d) in gains) else None
+        )
     one, other = normal_form(first), normal_form(second)
     if one.slope != other.slope or not len(one.terms) == len(other.terms) == 1:
         return None
@@ -151,7 +153,9 @@ def is_multiple(tree: Node, step: Rational) -> bool:
         formula = normal_form(tree)
         return formula.is_number and bool((formula.constant / step).q == 1)
     x, u = _points(tree)
-    is_stairs = all(a == b or c == d for (a, b), (c, d) in zip(pairwise(x), pairwise(u), strict=True))
+    is_stairs = all(
+        a == b or c == d for (a, b), (c, d) in zip(pairwise(x), pairwise(u), strict=True)
+    )
     return is_stairs and all((value / step).q == 1 for value in u)
 
 

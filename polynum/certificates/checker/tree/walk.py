@@ -202,7 +202,9 @@ class _Walk:
             if entry * point >= limit - others:
                 return point
         name = self.form.row_name(row) if row < self.premises.first_count else "this count"
-        raise CertificateError(f"{name} does not force this limit on {self.form.column_name(column)}")
+        raise CertificateError(
+            f"{name} does not force this limit on {self.form.column_name(column)}"
+        )
 
     def _make(self, moves: Iterable[Move]) -> bool:
         return all(self._narrow(*move) for move in moves)
