@@ -70,6 +70,10 @@ class _ByName(Mapping[Name, _Entry]):
     def __init__(self, names: Names, values: Floats) -> None:
         self._names, self._values = names, frozen(np.asarray(values, float) + 0.0)
 
+    @property
+    def names(self) -> Names:
+        return self._names
+
     def __iter__(self) -> Iterator[Name]:
         return iter(self._names)
 
@@ -236,7 +240,7 @@ class Result:
         rows = [["status", f"{self.status}{stopped}"]]
         if self.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
             rows += [["value", f"{self.value:.9g}"], ["bound", f"{self.bound:.9g}"]]
-            rows += [["gap", f"{self.gap:.2g}"], ["method", self._work()]]
+            rows += [["gap", report.percent(self.gap)], ["method", self._work()]]
         if len(self.optima) > 1:
             rows.append(["optima", f"{len(self.optima)} found; the first is shown"])
         if self.message:

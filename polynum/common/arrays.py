@@ -43,8 +43,24 @@ def as_number(value: object, what: str) -> float:
         raise ModelError(f"{what} is out of range") from None
 
 
+def is_labelled(values: object) -> bool:
+    """Whether this is a pandas Series or DataFrame. It does not import pandas."""
+    return hasattr(values, "iloc") and hasattr(values, "index")
+
+
+def require_unlabelled(values: Any, what: str) -> None:
+    """Labels other than 0, 1, ... say that position is not what counts, so they are not dropped."""
+    if is_labelled(values) and values.index.tolist() != list(range(len(values))):
+        shown = ", ".join(f"{label!r:.30}" for label in values.index[:3])
+        raise ModelError(
+            f"{what} has labels ({shown}, ...) that can't be matched here; "
+            "put it in model order and pass .to_numpy()"
+        )
+
+
 def as_floats(values: object, what: str) -> Floats:
     """A new array of floats. Text, truth values and complex numbers are refused."""
+    require_unlabelled(values, what)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -1,6 +1,6 @@
 """From named links and flows to a model's arrays, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -86,6 +86,11 @@ def _add_route(route: Any, position: dict[Name, int], rows: list[int], uses: lis
         try:
             rows.append(position[link])
         except (KeyError, TypeError):
+            if _is_a_path(link, position):
+                raise ModelError(
+                    f"its route holds the path {link!r:.60}; for several paths, write "
+                    "Flow(paths=[...], utility=...)"
+                ) from None
             raise ModelError(f"unknown link {link!r:.80}{suggestion(link, position)}") from None
     if isinstance(route, Mapping):
         uses += [as_number(use, f"the use of link {link!r}") for link, use in route.items()]
@@ -94,6 +99,13 @@ def _add_route(route: Any, position: dict[Name, int], rows: list[int], uses: lis
         raise ModelError(f"its route lists link {twice!r} twice; to cross it twice, give it use 2")
     else:
         uses += [1.0] * len(route)
+
+
+def _is_a_path(entry: object, links: Mapping[Name, int]) -> bool:
+    """A tuple may also be the misspelt name of a link, such as a pair of nodes."""
+    if isinstance(entry, tuple):
+        return any(isinstance(part, Hashable) and part in links for part in entry)
+    return isinstance(entry, list | Mapping)
 
 
 def _cost(name: Name, link: Link) -> str:

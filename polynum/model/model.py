@@ -9,12 +9,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polynum.common.arrays import Floats, Ints, Sparse, frozen
-from polynum.common.names import Name, Names, suggestion
+from polynum.common.arrays import Floats, Ints, Sparse, first, frozen, is_labelled
+from polynum.common.names import Name, Names
 from polynum.common.options import require_flag
-from polynum.common.units import as_rate, bits_per_second
+from polynum.common.units import bits_per_second
 from polynum.errors import ModelError
+from polynum.model.allocation import given_rates
+from polynum.model.changes import changed_flags, changed_numbers, changed_utilities
 from polynum.model.declarations import route_of, to_arrays
+from polynum.model.editing import edited, require_changes
+from polynum.model.labels import in_order
 from polynum.model.network import Network, as_routing, flags, one_each, path_starts
 from polynum.model.parts import AnyPath, Flow, Layout, Link
 from polynum.utilities.objective import Objective
@@ -49,14 +53,41 @@ class Model(Network):
         single_path: ArrayLike = False,
         max_min: bool = False,
     ) -> Self:
-        """A model from a links x flows matrix, with links and flows named 0, 1, ...
+        """A model from a matrix, with no Python object per flow. Links and flows are 0, 1, ...
 
-        `utility` is one utility for all flows, or a list in which each entry covers as many
-        flows as its parameters have rows.
+        Args:
+            routing: Links x flows, dense or sparse: what a unit of each flow uses of each link.
+                The labels of a DataFrame are matched with those of any Series given beside it.
+            capacity: One number for all links, or one for each.
+            utility: One utility for all flows, or a list in which each entry covers as many
+                flows as its parameters have rows.
+            min_rate: One number for all flows, or one for each.
+            max_rate: Likewise. None means no limit.
+            flow_of: If given, the columns are paths, and this is each one's flow, ascending.
+            single_path: Whether a flow uses at most one of its paths: one flag, or one per flow.
+            max_min: Make the least utility greatest, then the next least, and so on.
+
+        Returns:
+            The problem.
+
+        Examples:
+            >>> line = pn.Problem.from_matrix([[1, 1, 0], [1, 0, 1]], [3, 3], pn.Log())
+            >>> np.asarray(line.solve().rates).round(3)
+            array([1., 2., 2.])
         """
-        routing = as_routing(routing)
+        table = routing if is_labelled(routing) and routing.ndim == 2 else None
+        routing = as_routing(routing if table is None else table.to_numpy())
+        links, paths = map(range, routing.shape) if table is None else table.axes
+        flow_of = in_order(flow_of, paths, "flow_of", "path")
         starts = None if flow_of is None else path_starts(flow_of, routing.shape[1])
         flows = routing.shape[1] if starts is None else len(starts) - 1
+        labels = paths if starts is None else range(flows)
+        capacity = in_order(capacity, links, "capacity", "link")
+        given = {"utility": utility, "min_rate": min_rate, "max_rate": max_rate}
+        utility, min_rate, max_rate, single_path = (
+            in_order(values, labels, what, "flow")
+            for what, values in (given | {"single_path": single_path}).items()
+        )
         objective = Objective.from_blocks(utility, flows)
         return cls._checked(
             routing,
@@ -141,55 +172,113 @@ class Model(Network):
         utility: Any = None,
         min_rate: Any = None,
         max_rate: Any = None,
+        links: Mapping[Name, Any] | None = None,
+        flows: Mapping[Name, Flow | None] | None = None,
+        single_path: Any = None,
+        max_min: bool | None = None,
     ) -> Self:
-        """A model with the same routes and these changes. It shares all that stays the same.
+        """A changed copy. It shares all that stays the same, and what is not given stays.
 
-        Each argument is a dict of changes by name, or a whole new value as `from_matrix` takes it.
+        Args:
+            capacity: A dict of changes by link, or a whole new value as `from_matrix` takes it.
+                A pandas Series counts as a dict, here and below.
+            utility: Likewise, by flow.
+            min_rate: Likewise, by flow.
+            max_rate: Likewise, by flow. In a dict, None lifts a flow's limit.
+            links: A dict of changes: a capacity or a `Link` adds or replaces a link, and None
+                removes it, with every path that crosses it.
+            flows: A dict of changes: a `Flow` adds or replaces a flow, and None removes it.
+            single_path: One flag for all flows, one for each, or a dict of changes.
+            max_min: Whether to ask for max-min fairness.
+
+        Returns:
+            A new problem.
+
+        Examples:
+            >>> one = pn.Problem({"link": 6}, {"a": pn.Flow(["link"], "log(x)")})
+            >>> two = one.replace(capacity={"link": 8}, flows={"b": pn.Flow(["link"], "log(x)")})
+            >>> two.solve().rates
+            {'a': 4, 'b': 4}
         """
+        if links is None and flows is None:
+            old = self._arrays()
+        else:
+            for changes, kind in ((links, "link"), (flows, "flow")):
+                if changes is not None:
+                    declared = vars(self).get(f"_{kind}s", {})
+                    require_changes(changes, getattr(self, f"{kind}_names"), declared, kind)
+            old = edited(self._arrays(), links or {}, flows or {})
+            old |= {"routing": as_routing(old["routing"]), "use_range": None}
         return self._checked(
-            self.routing,
-            self._changed(self.capacity, capacity, self.link_names, "link", "capacity"),
-            self._changed_objective(utility),
-            link_names=self.link_names,
-            flow_names=self.flow_names,
-            min_rate=self._changed(self.min_rate, min_rate, self.flow_names, "flow", "min_rate"),
-            max_rate=self._changed(self.max_rate, max_rate, self.flow_names, "flow", "max_rate"),
-            path_start=self.path_start,
-            costs=self.costs,
-            unit=self.unit,
-            layout=self.layout,
-            use_range=self.use_range,
-            single_path=self.single_path,
-            max_min=self.max_min,
-            any_path=self.any_path,
+            **old
+            | changed_numbers(old, capacity=capacity, min_rate=min_rate, max_rate=max_rate)
+            | changed_flags(old, single_path)
+            | {"objective": changed_utilities(old, utility)}
+            | {"max_min": self.max_min if max_min is None else max_min}
         )
 
-    def _changed(self, old: Floats, change: Any, names: Names, kind: str, what: str) -> Any:
-        if not isinstance(change, Mapping):
-            return old if change is None else change
-        new = old.copy()
-        for name, value in change.items():
-            new[_position(names, name, kind)] = as_rate(
-                value, self.unit, f"{kind} {name!r}: {what}"
-            )
-        return new
+    def on_paths_of(self, other: "Model") -> Self:
+        """This model of any path, with the paths that another lists for the same graph."""
+        paths = {"routing": other.routing, "path_start": other.path_start, "use_range": None}
+        return self._checked(**self._arrays() | paths)
 
-    def _changed_objective(self, change: Any) -> Objective:
-        count = len(self.objective)
-        if not isinstance(change, Mapping):
-            return self.objective if change is None else Objective.from_blocks(change, count)
-        columns = np.arange(count)
-        changed = [_position(self.flow_names, name, "flow") for name in change]
-        columns[changed] = count + np.arange(len(change))
-        new = Objective.of(change.values(), list(change))
-        return Objective.join([self.objective, new]).take(columns)
+    def _arrays(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*Network.__annotations__, "unit", "layout")}
+
+    def value(self, path_rates: Any) -> float:
+        """The utility of an allocation, less the links' costs. It need not be feasible.
+
+        Args:
+            path_rates: A result's `rates` or `path_rates`, a dict by flow, or an array with a
+                rate for each flow or each path. Link costs need the rate of each path.
+
+        Returns:
+            The total utility, or with `max_min` the least.
+
+        Examples:
+            >>> pn.Problem.from_matrix([[1, 1]], [6], "x^2").value({0: 1, 1: 2})
+            5.0
+        """
+        if self._is_by_path(path_rates):
+            return super().value(path_rates)
+        totals = given_rates(self, path_rates)[0]
+        return self.value_of(totals, self.loads(path_rates) if self.costs else None)
+
+    def loads(self, path_rates: Any) -> Floats:
+        """The capacity that an allocation uses on each link.
+
+        Args:
+            path_rates: As for `value`. A flow with several paths needs the rate of each.
+
+        Returns:
+            An array in the order of the links.
+
+        Examples:
+            >>> pn.Problem.from_matrix([[1, 1], [0, 1]], [6, 6], "x").loads([1, 2])
+            array([3., 2.])
+        """
+        if not self._is_by_path(path_rates):
+            path_rates = given_rates(self, path_rates)[1]
+            if (path := first(np.isnan(path_rates))) is not None:
+                raise ModelError(
+                    f"flow {self.flow_names[self.flow_of[path]]!r} has several paths, so the "
+                    "loads depend on its split; pass a result's path_rates"
+                )
+        return super().loads(path_rates)
+
+    def _is_by_path(self, rates: Any) -> bool:
+        return isinstance(rates, np.ndarray) and rates.shape[:1] == self.routing.shape[1:]
 
     @property
     def links(self) -> Mapping[Name, Link]:
         """The links by name, as a script would declare them."""
+        return MappingProxyType(self._links)
+
+    @cached_property
+    def _links(self) -> dict[Name, Link]:
         capacities = enumerate(self.capacity.tolist())
         links = (Link(capacity, self.costs.get(link)) for link, capacity in capacities)
-        return MappingProxyType(dict(zip(self.link_names, links, strict=True)))
+        return dict(zip(self.link_names, links, strict=True))
 
     @property
     def flows(self) -> Mapping[Name, Flow]:
@@ -240,9 +329,3 @@ def _path_start(given: Ints | None, flows: int, paths: int) -> Ints | None:
     if (np.diff(starts) < 1).any():
         raise ModelError("every flow needs at least one path")
     return frozen(starts)
-
-
-def _position(names: Names, name: Name, kind: str) -> int:
-    if name not in names:
-        raise ModelError(f"unknown {kind} {name!r}{suggestion(name, names)}")
-    return names.index(name)

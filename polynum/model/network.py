@@ -9,7 +9,16 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from polynum.common.arrays import Bools, Floats, Ints, Sparse, as_floats, first, frozen
+from polynum.common.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    as_floats,
+    first,
+    frozen,
+    require_unlabelled,
+)
 from polynum.common.names import Names
 from polynum.errors import ModelError
 from polynum.model.parts import AnyPath
@@ -88,10 +97,15 @@ class Network:
 
     def value(self, path_rates: Floats) -> float:
         """The utility of an allocation, less the links' costs. It need not be feasible."""
-        utilities = self.objective.value(self.rates_of(path_rates))
+        loads = self.routing @ path_rates if self.costs else None
+        return self.value_of(self.rates_of(path_rates), loads)
+
+    def value_of(self, rates: Floats, loads: Floats | None) -> float:
+        """The same from the flows' rates, and the links' loads if any has a cost."""
+        utilities = self.objective.value(rates)
         total = utilities.min() if self.max_min else utilities.sum()
-        if self.costs:
-            total += self.cost_utilities.value(self.loads(path_rates)[self.cost_links]).sum()
+        if loads is not None:
+            total += self.cost_utilities.value(loads[self.cost_links]).sum()
         return float(total)
 
     def check(self) -> None:
@@ -138,6 +152,7 @@ class Network:
 
 def flags(values: Any, count: int, what: str) -> Bools:
     """A read-only flag for each flow, from one flag or as many."""
+    require_unlabelled(values, what)
     array = np.array(values)
     if array.dtype.kind not in "biu" or not np.isin(array, (0, 1)).all():
         raise ModelError(f"{what} must be True or False, or one such flag per flow")

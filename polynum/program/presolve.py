@@ -2,6 +2,8 @@
 
 import warnings
 
+import numpy as np
+
 from polynum.errors import MethodError, ModelError
 from polynum.model import Model
 from polynum.model.network import Network
@@ -68,8 +70,24 @@ def _undefined(network: Network, error: UndefinedError) -> str:
             f"{column_name(network, column)} can reach {error.rate:g}, where its cost has no "
             "finite value; give the link a capacity that keeps the load where the cost is defined"
         )
+    if error.rate == 0 and (link := _closed_link(network, column)) is not None:
+        capacity, name = network.capacity[link], network.link_names[link]
+        cause = "has capacity 0" if capacity == 0 else "is filled by minimum rates"
+        return (
+            f"link {name!r} {cause}, so {column_name(network, column)} can send nothing, and its "
+            "utility has no finite value at the rate 0; remove the flow, or give it another path"
+        )
     return (
         f"{column_name(network, column)}: its utility {network.objective.spec(column)!r:.90} "
         f"has no finite value at the rate {error.rate:g}, which the flow can reach; check its "
         "rate limits and the capacities on its route"
     )
+
+
+def _closed_link(network: Network, flow: int) -> int | None:
+    """A link with no room that keeps the flow from sending, if every one of its paths has one."""
+    fixed = np.where(np.isin(network.flow_of, network.split_flows), 0.0, 1.0)
+    closed = network.capacity <= network.loads(fixed * network.min_rate[network.flow_of])
+    closed &= (network.routing < 0).sum(axis=1) == 0
+    crossed = network.routing[:, network.flow_of == flow].toarray() * closed[:, None] > 0
+    return int(crossed[:, 0].argmax()) if crossed.any(axis=0).all() else None

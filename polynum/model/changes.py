@@ -1,0 +1,60 @@
+"""New capacities, limits and utilities for a copy of a model: by name, or as a whole."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from polynum.common.names import Names
+from polynum.common.options import require_flag
+from polynum.common.units import as_rate
+from polynum.errors import ModelError
+from polynum.model.editing import Arrays, position
+from polynum.model.labels import as_changes
+from polynum.utilities.objective import Objective
+
+
+def changed_numbers(old: Arrays, **changes: Any) -> Arrays:
+    new = {}
+    for what, change in changes.items():
+        kind = "link" if what == "capacity" else "flow"
+        names = _names(old, kind)
+        change = as_changes(change, names, what)
+        if isinstance(change, Mapping):
+            new[what] = np.array(old[what], float)
+            for name, value in change.items():
+                value = math.inf if value is None and what == "max_rate" else value
+                rate = as_rate(value, old["unit"], f"{kind} {name!r}: {what}")
+                new[what][position(names, name, kind)] = rate
+        elif change is not None:
+            new[what] = change
+    return new
+
+
+def changed_flags(old: Arrays, change: Any) -> Arrays:
+    names = _names(old, "flow")
+    change = as_changes(change, names, "single_path")
+    if not isinstance(change, Mapping):
+        return {} if change is None else {"single_path": change}
+    flags = np.array(old["single_path"], bool)
+    for name, flag in change.items():
+        what = f"flow {name!r}: single_path"
+        flags[position(names, name, "flow")] = require_flag(what, flag, error=ModelError)
+    return {"single_path": flags}
+
+
+def changed_utilities(old: Arrays, change: Any) -> Objective:
+    objective: Objective = old["objective"]
+    names, count = _names(old, "flow"), len(objective)
+    change = as_changes(change, names, "utility")
+    if not isinstance(change, Mapping):
+        return objective if change is None else Objective.from_blocks(change, count)
+    columns = np.arange(count)
+    columns[[position(names, name, "flow") for name in change]] = count + np.arange(len(change))
+    return Objective.join([objective, Objective.of(change.values(), list(change))]).take(columns)
+
+
+def _names(arrays: Arrays, kind: str) -> Names:
+    names = arrays[f"{kind}_names"]
+    return names if isinstance(names, Names) else Names(names)

@@ -1,0 +1,131 @@
+"""Adding, replacing and removing links and flows, on a model's arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from polynum.common.arrays import Ints, first
+from polynum.common.names import Name, Names, suggestion
+from polynum.errors import ModelError
+from polynum.model.declarations import to_arrays
+from polynum.model.parts import Layout
+from polynum.utilities.objective import Objective
+
+Arrays = dict[str, Any]  # the arguments of `Model.assemble`
+
+
+def require_changes(changes: Any, names: Names, declared: Mapping[Name, Any], kind: str) -> None:
+    """Refuse a dict that looks like the whole new set, as what it leaves out would stay."""
+    if not isinstance(changes, Mapping):
+        raise ModelError(f"{kind}s must be a dict of changes by name, not {changes!r:.60}")
+    repeats = any(new is not None and declared.get(name) is new for name, new in changes.items())
+    for name in names if repeats else ():
+        if name not in changes:
+            raise ModelError(
+                f"{kind}s is a dict of changes, so leaving out {name!r} would keep it; "
+                f"to remove it, give {{{name!r}: None}}"
+            )
+
+
+def edited(arrays: Arrays, links: Mapping[Name, Any], flows: Mapping[Name, Any]) -> Arrays:
+    """None removes a link or flow. The paths over a removed link go with it."""
+    if arrays["any_path"] is not None:
+        raise ModelError(
+            "with paths='any', links and flows come from the topology: change that and load it "
+            "again, or set a capacity or a max_rate to zero"
+        )
+    old_links: Names = arrays["link_names"]
+    arrays = _with_links(arrays, {name: link for name, link in links.items() if link is not None})
+    arrays = _with_flows(arrays, flows) if flows else arrays
+    removed = [position(old_links, name, "link") for name, link in links.items() if link is None]
+    return _without_links(arrays, removed) if removed else arrays
+
+
+def position(names: Names, name: Name, kind: str) -> int:
+    if name not in names:
+        raise ModelError(f"unknown {kind} {name!r}{suggestion(name, names)}")
+    return names.index(name)
+
+
+def _merged(names: Names, changes: Mapping[Name, Any], kind: str) -> tuple[list[Name], Ints]:
+    """The new names, and where each stands among the old entries followed by the given ones."""
+    source, added, given = np.arange(len(names)), {}, len(names)
+    for name, change in changes.items():
+        if change is None:
+            source[position(names, name, kind)] = -1
+            continue
+        if name in names:
+            source[names.index(name)] = given
+        else:
+            added[name] = given
+        given += 1
+    kept = [name for name, at in zip(names, source.tolist(), strict=True) if at >= 0]
+    return [*kept, *added], np.array([*source[source >= 0], *added.values()], int)
+
+
+def _with_links(arrays: Arrays, links: Mapping[Name, Any]) -> Arrays:
+    if not links:
+        return arrays
+    count, routing = len(arrays["link_names"]), arrays["routing"]
+    names, source = _merged(arrays["link_names"], links, "link")
+    new = to_arrays(links, {}, arrays["unit"])
+    costs = dict(arrays["costs"]) | {count + link: cost for link, cost in new["costs"].items()}
+    return arrays | {
+        "link_names": names,
+        "routing": sp.vstack([routing, sp.csr_array((len(names) - count, routing.shape[1]))]),
+        "capacity": np.append(arrays["capacity"], new["capacity"])[source],
+        "costs": {link: costs[at] for link, at in enumerate(source.tolist()) if at in costs},
+        "layout": arrays["layout"] if len(names) == count else None,  # a new link has no place
+    }
+
+
+def _with_flows(arrays: Arrays, flows: Mapping[Name, Any]) -> Arrays:
+    names, source = _merged(arrays["flow_names"], flows, "flow")
+    given = {name: flow for name, flow in flows.items() if flow is not None}
+    new = to_arrays(dict.fromkeys(arrays["link_names"], 0), given, arrays["unit"])
+    counts = np.append(_path_counts(arrays), _path_counts(new))
+    starts = np.append(0, np.cumsum(counts[source]))
+    firsts = (np.cumsum(counts) - counts)[source]
+    paths = np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], counts[source])
+    per_flow = ("min_rate", "max_rate", "single_path")
+    return (
+        arrays
+        | {key: np.array([*arrays[key], *new[key]])[source] for key in per_flow}
+        | {
+            "flow_names": names,
+            "routing": sp.hstack([arrays["routing"], new["routing"]], format="csc")[:, paths],
+            "objective": Objective.join([arrays["objective"], new["objective"]]).take(source),
+            "path_start": starts if len(paths) > len(names) else None,
+        }
+    )
+
+
+def _without_links(arrays: Arrays, removed: list[int]) -> Arrays:
+    routing, link_names = sp.csr_array(arrays["routing"]), arrays["link_names"]
+    counts = _path_counts(arrays)
+    flow_of = np.repeat(np.arange(len(counts)), counts)
+    cut = abs(routing[removed]).sum(axis=0) > 0
+    left = np.bincount(flow_of[~cut], minlength=len(counts))
+    if (flow := first(left == 0)) is not None:
+        link = removed[int(abs(routing[removed][:, flow_of == flow]).sum(axis=1).argmax())]
+        raise ModelError(
+            f"without link {link_names[link]!r}, flow {arrays['flow_names'][flow]!r} has no route; "
+            "remove the flow too, or give it a new one"
+        )
+    kept = np.setdiff1d(np.arange(len(link_names)), removed).tolist()
+    costs, layout = arrays["costs"], arrays["layout"]
+    return arrays | {
+        "link_names": [link_names[link] for link in kept],
+        "routing": routing[kept][:, ~cut],
+        "capacity": arrays["capacity"][kept],
+        "costs": {link: costs[at] for link, at in enumerate(kept) if at in costs},
+        "path_start": np.append(0, np.cumsum(left)) if left.max() > 1 else None,
+        "layout": layout and Layout(layout.labels, layout.positions, layout.ends[kept]),
+    }
+
+
+def _path_counts(arrays: Arrays) -> Ints:
+    starts = arrays["path_start"]
+    return np.ones(len(arrays["flow_names"]), int) if starts is None else np.diff(starts)
