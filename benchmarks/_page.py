@@ -11,10 +11,14 @@ from pathlib import Path
 ORDER = [
     "newton",
     "classical",
+    "backbones",
     "search",
+    "tariffs",
+    "traffic",
     "hierarchy",
     "certificates",
     "formats",
+    "first_run",
     "sweeps",
     "pictures",
 ]
@@ -30,7 +34,7 @@ _HEAD = """\
 Times are wall-clock, one run at a time. **They leave out imports and the first call's
 compilation**, for polynum and its peers alike, unless a row times a whole command. They include
 building the model, where a section does not say otherwise. Every answer of a
-[sweep](benchmarking.md) is checked for feasibility. A missed target is marked **no**.
+[sweep](benchmarking.md) is checked for feasibility.
 """
 _MARK = re.compile(r"^<!-- suite: (\w+) -->\n", re.MULTILINE)
 

@@ -30,8 +30,10 @@ if TYPE_CHECKING:
     from polynum.concave.newton import Newton
     from polynum.concave.semismooth import Semismooth
     from polynum.decomposition.lagrange import Lagrange
+    from polynum.decomposition.tariffs import Tariffs
     from polynum.hierarchy import Handelman, Putinar, Schmudgen, relax
     from polynum.search import BranchAndBound
+    from polynum.traffic import Utilization, utilization
 
 __version__ = "0.1.0"
 
@@ -66,10 +68,13 @@ __all__ = [
     "Status",
     "Steps",
     "Stop",
+    "Tariffs",
+    "Utilization",
     "audit",
     "from_networkx",
     "load",
     "relax",
+    "utilization",
     "verify",
 ]
 
@@ -80,6 +85,7 @@ def __getattr__(name: str) -> Any:
 
     homes = {kind: module for module, kind, _ in METHODS.values()}
     homes |= {"audit": "auditing", "relax": "hierarchy", "verify": "certificates"}
+    homes |= {"utilization": "traffic", "Utilization": "traffic"}
     if name in homes:
         return getattr(import_module(f"polynum.{homes[name]}"), name)
     if name in ("bench", "plot"):

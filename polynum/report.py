@@ -32,6 +32,13 @@ def plain(name: object, limit: int | None = 60) -> str:
     return text[: limit // 2] + "..." + text[3 - limit // 2 :]
 
 
+def percent(share: float) -> str:
+    """A gap for people: 2.01 is "201%". One too small to matter stays a plain number."""
+    if not 1e-4 <= abs(share) < 1e6:
+        return f"{share:.2g}"
+    return f"{100 * share:.3g}%" if abs(share) < 9.99 else f"{share:,.0%}"
+
+
 def flow_table(model: Model, rates: Floats, path_rates: Floats) -> Table:
     """The flows in model order; of many, the fastest."""
     shown, footer = np.arange(len(rates)), ""

@@ -33,6 +33,7 @@ METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "putinar": ("hierarchy", "Putinar", {}),
     "handelman": ("hierarchy", "Handelman", {}),
     "lagrange": ("decomposition.lagrange", "Lagrange", {}),
+    "tariffs": ("decomposition.tariffs", "Tariffs", {}),
     "branch-and-bound": ("search", "BranchAndBound", {}),
 }
 
@@ -62,6 +63,11 @@ def solve(
         method = method_named(method)
     if model.obstacle is not None:
         return _without_optimum(model, model.obstacle, certify)
+    if model.max_min or model.any_path is not None:
+        from polynum import traffic
+
+        limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "certify": certify}
+        return traffic.solve(model, method, **limits, progress=progress, start=start)
     with status_line(False if callable(progress) else progress) as show:
 
         def watch(run: Run) -> None:
@@ -99,7 +105,7 @@ def _check_options(model: PresolvedModel, gap: object, time_limit: object, start
         raise MethodError(f"start must be the result of an earlier solve, not {start!r:.60}")
     other = start.model
     if (other.link_names, other.flow_names) != (model.link_names, model.flow_names) or (
-        other.routing.shape != model.routing.shape
+        other.routing.shape != model.routing.shape and model.any_path is None
     ):
         raise MethodError("start must come from a model with the same links, flows and paths")
 

@@ -17,35 +17,55 @@ _NOTICEABLE = 1e-4  # of a flow's rate
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Audit:
-    """The audited `rates` with their `value`, a true `bound`, and the `best` rates found.
+    """What `audit` finds. Print it for a report.
 
-    `best` and `changes` (each flow's gain in utility by moving there) are None if the solve, whose
-    `result` is kept, found no allocation and the audited one is not feasible.
+    Attributes:
+        rates: The audited rates.
+        path_rates: Their split over paths: as given, or else the kindest that was found.
+        overloads: For each overloaded link, its load less its capacity.
+        breaches: For each flow outside its limits, how far above (+) or below (-).
+        splits: For each flow that should keep to one path, what it sends on its others.
+        value: The utility of the rates.
+        bound: A true upper bound on the optimum.
+        gap: (bound - value) / |value|.
+        best: The best rates known, or None if there are none.
+        best_value: Their utility.
+        changes: Each flow's gain in utility by moving to `best`.
+        shortfall: With `max_min`, the first place where the sorted utilities differ from the
+            fair ones: its `level`, `flows_below`, `utility` and `fair_utility`. Else None.
+        result: The solve that the rates were compared with.
+
+    Examples:
+        >>> pn.audit(pn.Problem.from_matrix([[1, 1]], [4], "log(x)"), [2, 3]).overloads
+        {0: 1.0}
     """
 
     rates: Named
     path_rates: PathRates
-    overloads: dict[Name, float]  # by link: the load less the capacity
-    breaches: dict[Name, float]  # by flow: how far above its maximum (+) or below its minimum (-)
+    overloads: dict[Name, float]
+    breaches: dict[Name, float]
+    splits: dict[Name, float]
     value: float
     bound: float
     gap: float
     best: Named | None
     best_value: float
     changes: Named | None
+    shortfall: Any
     result: Result
 
     @property
     def feasible(self) -> bool:
-        return not self.overloads and not self.breaches
+        """Whether nothing is overloaded, out of its limits or wrongly split."""
+        return not (self.overloads or self.breaches or self.splits)
 
     @property
     def violations(self) -> dict[Name, float]:
-        """The size of each overload and breach. A flow named like a link is ("flow", name)."""
+        """The size of each of those faults. A flow named like a link is ("flow", name)."""
         links = self.result.model.link_names
         return self.overloads | {
             ("flow", name) if name in links else name: abs(breach)
-            for name, breach in self.breaches.items()
+            for name, breach in (self.splits | self.breaches).items()
         }
 
     @property
@@ -76,12 +96,22 @@ class Audit:
         for name in ("violations", "overloads", "breaches", "winners", "losers", "rates", "best"):
             part = getattr(self, name)
             fields[name] = None if part is None else {str(k): _finite(v) for k, v in part.items()}
+        if self.splits:
+            fields["splits"] = {str(name): rate for name, rate in self.splits.items()}
+        if self.result.model.max_min:
+            fields["shortfall"] = self.shortfall and {
+                k: _finite(v) for k, v in self.shortfall._asdict().items()
+            }
         return fields | {name: str(getattr(self.result, name)) for name in ("status", "stop")}
 
     def _tables(self) -> list[Table]:
         tables = [Table(None, self._summary(), numeric=False)]
         tables += [self._overload_table()] if self.overloads else []
         tables += [self._breach_table()] if self.breaches else []
+        if self.splits:
+            rows = [_row(name, self.rates[name], by) for name, by in self.splits.items()]
+            header = ["flow on several paths", "rate", "off its main path"]
+            tables.append(Table(header, rows[:_MAX_VIOLATIONS], _more(self.splits)))
         for title, movers in (("gains most", self.winners), ("loses most", self.losers)):
             tables += [self._mover_table(title, list(movers))] if movers else []
         return tables
@@ -94,8 +124,18 @@ class Audit:
             return [*rows, ["model", f"{result.status}: {plain(result.message, limit=None)}"]]
         proof = "optimal" if result.status is Status.OPTIMAL else result.stop.replace("_", " ")
         caveat = "" if self.feasible else " (of rates that are not feasible)"
-        rows += [["bound", f"{self.bound:.9g}"], ["gap", f"{self.gap:.3g}{caveat}"]]
-        return [*rows, ["best found", f"{self.best_value:.9g} ({proof})"]]
+        rows += [["bound", f"{self.bound:.9g}"], ["gap", report.percent(self.gap) + caveat]]
+        rows.append(["best found", f"{self.best_value:.9g} ({proof})"])
+        return [*rows, ["fairness", self._fairness()]] if result.levels else rows
+
+    def _fairness(self) -> str:
+        if (short := self.shortfall) is None:
+            return "as fair as the best found, at every level"
+        below = f"after the {short.flows_below:,} worst off, the next" if short.flows_below else ""
+        return (
+            f"{below or 'the worst-off'} flow has the utility {short.utility:.6g}, "
+            f"and in the fair allocation {short.fair_utility:.6g}"
+        )
 
     def _overload_table(self) -> Table:
         model, rows = self.result.model, []

@@ -13,20 +13,35 @@ from polynum.solve import solve
 from polynum.utilities.kinds import Linear
 from polynum.utilities.objective import Objective
 
+_PACKING_SECONDS = 10  # to find one path for each flow, which is NP-hard
 
-def completed(model: PresolvedModel, totals: Floats, path_rates: Floats) -> Floats:
+
+def completed(
+    model: PresolvedModel, totals: Floats, path_rates: Floats, time_limit: float | None = None
+) -> Floats:
     """The path rates with each NaN filled in: for the least overload, and then the least cost."""
     free = np.flatnonzero(np.isnan(path_rates))
     if not len(free):
         return path_rates
     split = np.nan_to_num(path_rates)
     split[free] = totals[model.flow_of[free]] * _least_overload(model, totals, split, free)
-    if model.costs:
+    choosing = free[model.single_path[model.flow_of[free]]]
+    if len(choosing):
+        split[choosing] = _on_fullest_path(model.flow_of[choosing], split[choosing], totals)
+    if model.costs or (len(choosing) and (model.loads(split) > model.capacity).any()):
         with suppress(PolynumError):  # a cost may be undefined on these loads
-            cheaper = _least_cost(model, totals, split, free)
-            if cheaper is not None and not model.value(cheaper) < model.value(split):
+            cheaper = _least_cost(model, totals, split, free, time_limit)
+            if cheaper is not None and (
+                len(choosing) or not model.value(cheaper) < model.value(split)
+            ):
                 return cheaper
     return split
+
+
+def _on_fullest_path(flow_of: Ints, path_rates: Floats, totals: Floats) -> Floats:
+    order = np.lexsort((-path_rates, flow_of))
+    fullest = order[np.diff(flow_of[order], prepend=-1) > 0]
+    return np.bincount(fullest, totals[flow_of[fullest]], len(flow_of)).astype(float)
 
 
 def _least_overload(model: PresolvedModel, totals: Floats, known: Floats, free: Ints) -> Floats:
@@ -54,7 +69,9 @@ def _least_overload(model: PresolvedModel, totals: Floats, known: Floats, free: 
     return np.asarray(shares / (sums @ shares)[flow])
 
 
-def _least_cost(model: PresolvedModel, totals: Floats, split: Floats, free: Ints) -> Floats | None:
+def _least_cost(
+    model: PresolvedModel, totals: Floats, split: Floats, free: Ints, time_limit: float | None
+) -> Floats | None:
     """Solve for the costs alone, with every rate held. A known path becomes a flow of its own."""
     is_free = np.isin(np.arange(len(split)), free)
     starts = np.flatnonzero(~is_free | (np.diff(model.flow_of, prepend=-1) > 0))
@@ -67,6 +84,9 @@ def _least_cost(model: PresolvedModel, totals: Floats, split: Floats, free: Ints
         max_rate=held,
         path_start=np.append(starts, len(split)),
         costs=model.costs,
+        single_path=model.single_path[model.flow_of[starts]],
     )
-    found = solve(fixed, gap=1e-9, progress=False).path_rates
+    if len(fixed.unsplittable) and time_limit is None:
+        time_limit = _PACKING_SECONDS
+    found = solve(fixed, gap=1e-9, time_limit=time_limit, progress=False).path_rates
     return None if found is None else np.array(found)

@@ -7,11 +7,10 @@ when they are used.
 import os
 from copy import copy
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 from polynum.certificates.certificate import Certificate
-from polynum.certificates.identity_proof import IdentityProof
-from polynum.certificates.tree_proof import TreeProof
+from polynum.certificates.proofs import Proof
 from polynum.certificates.verdict import Verdict
 from polynum.common.arrays import Floats
 from polynum.common.progress import task
@@ -19,8 +18,6 @@ from polynum.errors import CertificateError, ModelError
 from polynum.program.presolve import PresolvedModel
 
 __all__ = ["Certificate", "Verdict", "certify", "certify_infeasible", "verify"]
-
-Proof: TypeAlias = Floats | IdentityProof | TreeProof
 
 
 def certify(model: PresolvedModel, path_rates: Floats | None, proof: Proof) -> Certificate:

@@ -11,6 +11,9 @@ _PROOFS = {
     "prices": "link prices",
     "identity": "a polynomial identity",
     "tree": "a partition into boxes",
+    "tariffs": "tariffs",
+    "least-utility": "link prices, for the least utility",
+    "any-path": "link prices, for all paths",
 }
 
 
@@ -23,7 +26,7 @@ class Verdict:
 
     value: Fraction | float
     bound: Fraction | float
-    proof: str  # "prices", "identity", "tree" or "infeasible"
+    proof: str
     fingerprint: str
 
     @property

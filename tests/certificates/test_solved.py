@@ -94,7 +94,7 @@ def test_identical_flows():
     shared = max(
         k / (1 + math.exp(5 - 27 / k)) + (12 - k) / (1 + math.exp(5)) for k in range(1, 13)
     )
-    assert "twin-split" in result.certificate.to_json()
+    assert "ordered-split" in result.certificate.to_json()
     assert_brackets(verdict, shared)
 
 

@@ -30,9 +30,18 @@ SUBJECTS = {
     "logistic": (lambda: case("example-6-weighted"), "schmudgen"),
     "quotient": (lambda: pn.Problem.from_matrix([[1, 1]], [3], "x^2/(4 + x^2)"), "schmudgen"),
 }
-MARKS = {"parts": '"part"', "twins": "twin-split", "caps": "retreat", "quotient": '"utility"'}
+MARKS = {"parts": '"part"', "twins": "ordered-split", "caps": "retreat", "quotient": '"utility"'}
 JUNK = [None, True, -1, 0, 1, 10**30, 0.5, float("nan"), "", "0", "x", "1/0", "1e999", [], [[]], {}]
-KINDS = ["leaf", "empty", "split", "twin-split", "row-upper", "row-lower", "cut-upper", "cut-lower"]
+KINDS = [
+    "leaf",
+    "empty",
+    "split",
+    "ordered-split",
+    "row-upper",
+    "row-lower",
+    "cut-upper",
+    "cut-lower",
+]
 KINDS += ["lower", "upper", "utility", "rate", "prices", "infeasible"]
 
 
@@ -90,7 +99,7 @@ def random_tree(rng, columns, rows, depth):
     """Steps that are well formed and mean nothing."""
     column, point = rng.randrange(columns), str(Fraction(rng.randrange(-1, 14), 4))
     kind = rng.choice(
-        ["leaf"] * 4 + ["empty"] if not depth else ["part", *KINDS[2:8], "twin-split"]
+        ["leaf"] * 4 + ["empty"] if not depth else ["part", *KINDS[2:8], "ordered-split"]
     )
     if kind in ("leaf", "empty"):
         return [[kind, rng.randrange(4)]]
@@ -147,7 +156,7 @@ def test_a_wrong_step_is_named(steps, complaint):
 def test_only_true_twins_follow_a_split(second):
     """The second flow belongs at 2. If it were capped with the first, the bound would miss that."""
     problem = pn.Problem({"l": 2}, {"f": Flow(["l"], "x^2"), "g": second})
-    steps = [["twin-split", 0, "1.55"], ["leaf", 0], ["row-upper", 1, "0.9", 0], ["leaf", 0]]
+    steps = [["ordered-split", 0, "1.55"], ["leaf", 0], ["row-upper", 1, "0.9", 0], ["leaf", 0]]
     proof = {"kind": "tree", "prices": [[]], "steps": steps}
     best = problem.solve()
     verdict = pn.verify(problem, with_proof(problem, [0, 2], proof))

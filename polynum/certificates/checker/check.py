@@ -1,20 +1,17 @@
 """Checking a certificate: its model, its allocation, and the proof of its bound."""
 
 import math
-from fractions import Fraction
-from typing import Any
 
-from flint import arb, fmpq
-
-from polynum.certificates.checker import reading
+from polynum.certificates.checker import any_path, reading
+from polynum.certificates.checker.allocation import feasible_point, rounded_up, value_of
 from polynum.certificates.checker.box import Box, Lagrangian, read_prices, refutes
 from polynum.certificates.checker.caps import Caps
-from polynum.certificates.checker.curves.enclosures import plus
-from polynum.certificates.checker.curves.peaks import curve_of
 from polynum.certificates.checker.fingerprint import fingerprint, labels
-from polynum.certificates.checker.form import Form, dot
+from polynum.certificates.checker.form import Form
 from polynum.certificates.checker.identities.identity import identity_bound
-from polynum.certificates.checker.intervals import INFINITY, PRECISION, Ball, Interval, Rational
+from polynum.certificates.checker.intervals import INFINITY, PRECISION, Ball
+from polynum.certificates.checker.least_utility import least_utility_bound
+from polynum.certificates.checker.tariffs import tariff_bound
 from polynum.certificates.checker.tree import tree_bound
 from polynum.certificates.verdict import Verdict
 from polynum.common.names import Names
@@ -23,8 +20,6 @@ from polynum.errors import CertificateError
 from polynum.model import Model
 
 FORMATS = (1, 2)
-_PROOFS = ("prices", "identity", "tree", "infeasible")
-_RANGE = 10_000  # bits, either side of one, in which a verdict is stated
 
 
 def check(model: Model, document: object) -> Verdict:
@@ -38,27 +33,47 @@ def check(model: Model, document: object) -> Verdict:
         whole = {"format": 1, **document} if isinstance(document, dict) else document
         _, digest, links, flows, rates, caps, proof = reading.fields(whole, *keys)
     with reading.within("proof"):
-        kind = reading.kind_of(proof, _PROOFS)
+        kind = reading.kind_of(proof, (*_ON_A_BOX, *_ON_THE_MODEL, "infeasible"))
     with reading.within("fingerprint"):
         orders = _order(links, model.link_names, "link"), _order(flows, model.flow_names, "flow")
         form = Form(model, *orders)
         if digest != fingerprint(form, links, flows):
             raise CertificateError("the certificate is for another model")
-    if (form.max_min and kind != "infeasible") or form.link_ends is not None:
-        raise CertificateError(f"proof: one of kind {kind!r} bounds only a sum on given paths")
+    with reading.within("proof"):
+        _require_kind(form, kind, caps)
     with precision(PRECISION):
-        if kind == "infeasible":
-            _check_infeasible(form, rates, caps, proof)
-            return Verdict(-math.inf, -math.inf, kind, digest)
-        if rates is None and kind == "tree":
-            if _bound(form, caps, kind, proof) > -INFINITY:
-                raise CertificateError("rates: there are none, but the proof leaves room for some")
+        if kind == "infeasible" or (rates is None and kind == "tree"):
+            _check_infeasible(form, rates, caps, kind, proof)
             return Verdict(-math.inf, -math.inf, "infeasible", digest)
         with reading.within("rates"):
-            value = _value(form, _feasible_point(form, rates))
+            point_of = feasible_point if form.link_ends is None else any_path.routed_point
+            value = value_of(form, point_of(form, rates))
         bound = _bound(form, caps, kind, proof)
         with reading.within("proof"):
-            return Verdict(value, _rounded_up(bound, "it gives no finite bound"), kind, digest)
+            return Verdict(value, rounded_up(bound, "it gives no finite bound"), kind, digest)
+
+
+def _require_kind(form: Form, kind: str, caps: object) -> None:
+    """A bound on a sum over given paths says nothing of the least utility, or of other paths."""
+    needed = "least-utility" if form.max_min else None if form.link_ends is None else "any-path"
+    if kind != "infeasible" and (kind if kind in _ON_THE_MODEL else None) != needed:
+        raise CertificateError(f"one of kind {kind!r} does not bound this model's question")
+    if kind in _ON_THE_MODEL and caps != []:
+        raise CertificateError(f"one of kind {kind!r} comes without caps")
+
+
+def _prices_bound(box: Box, proof: object) -> Ball:
+    prices = read_prices(reading.fields(proof, "kind", "prices")[1], box.form)
+    return Lagrangian(box, prices, range(len(box.form.trees))).bound
+
+
+_ON_A_BOX = {
+    "prices": _prices_bound,
+    "identity": identity_bound,
+    "tree": tree_bound,
+    "tariffs": tariff_bound,
+}
+_ON_THE_MODEL = {"least-utility": least_utility_bound, "any-path": any_path.any_path_bound}
 
 
 def _order(listed: object, names: Names, kind: str) -> list[int]:
@@ -75,48 +90,26 @@ def _order(listed: object, names: Names, kind: str) -> list[int]:
     return order
 
 
-def _check_infeasible(form: Form, rates: object, caps: object, proof: object) -> None:
+def _check_infeasible(form: Form, rates: object, caps: object, kind: str, proof: object) -> None:
+    if kind == "tree":
+        if _bound(form, caps, kind, proof) > -INFINITY:
+            raise CertificateError("rates: there are none, but the proof leaves room for some")
+        return
     with reading.within("proof"):
         if rates is not None or caps != []:
             raise CertificateError("a proof of infeasibility comes without rates and caps")
+        if form.link_ends is not None:
+            any_path.check_no_routing(form, proof)
+            return
         _, prices = reading.fields(proof, "kind", "prices")
         if not refutes(Box(form), read_prices(prices, form)):
             raise CertificateError("the prices do not show that the model is infeasible")
 
 
-def _feasible_point(form: Form, rates: object) -> list[Rational]:
-    numbers, path_rates = reading.Summands(), []
-    for flow, entry in enumerate(reading.items(rates, len(form.paths))):
-        with reading.within(form.column_name(flow)):
-            path_rates.append([*map(numbers.read, reading.items(entry, len(form.paths[flow])))])
-    for flow in form.unsplittable:
-        if sum(map(bool, path_rates[flow])) > 1:
-            raise CertificateError(f"{form.column_name(flow)} uses more than one path")
-    z = form.point(path_rates)
-    for link, (uses, capacity) in enumerate(zip(form.uses, form.capacity, strict=True)):
-        if capacity is not None and (excess := dot(uses, z) - capacity) > 0:
-            amount = arb(excess).str(3, radius=False)
-            raise CertificateError(f"{form.row_name(link)} is overloaded by {amount}")
-    for column, (x, lower, upper) in enumerate(zip(z, form.lower, form.upper, strict=True)):
-        if (lower is not None and x < lower) or (upper is not None and x > upper):
-            raise CertificateError(f"{form.column_name(column)} is outside its rate limits")
-    return z
-
-
-def _value(form: Form, z: list[Rational]) -> Fraction:
-    """The utility of a point: exact if it is a short rational, or else rounded down."""
-    total: Any = fmpq(0)
-    for column, x in enumerate(z):
-        term = curve_of(form.trees[column], x, x).value(x)
-        if not Interval.of(term).low.is_finite():
-            raise CertificateError(f"{form.column_name(column)} has no finite utility there")
-        total = plus(total, term)
-    if type(total) is fmpq:
-        return Fraction(int(total.p), int(total.q))
-    return -_rounded_up(-total.low, "their utility is too far from zero to state")
-
-
 def _bound(form: Form, listed: object, kind: str, proof: object) -> Ball:
+    if kind in _ON_THE_MODEL:
+        with reading.within("proof"):
+            return _ON_THE_MODEL[kind](form, proof)
     box = Box(form)
     box.propagate()
     caps = Caps(box)
@@ -129,19 +122,5 @@ def _bound(form: Form, listed: object, kind: str, proof: object) -> Ball:
             caps.apply(cap)
     box.settle()
     with reading.within("proof"):
-        if kind == "prices":
-            prices = read_prices(reading.fields(proof, "kind", "prices")[1], form)
-            bound = Lagrangian(box, prices, range(len(form.trees))).bound
-        else:
-            bound = (tree_bound if kind == "tree" else identity_bound)(box, proof)
+        bound = _ON_A_BOX[kind](box, proof)
         return bound if bound == caps.excluded == -INFINITY else caps.widen(bound)
-
-
-def _rounded_up(end: Ball, complaint: str) -> Fraction:
-    largest = arb(2) ** _RANGE
-    if not abs(end) < largest:
-        raise CertificateError(complaint)
-    if abs(end) * largest < 1:
-        return Fraction(int(end > 0), 2**_RANGE)
-    exact = end.fmpq()
-    return Fraction(int(exact.p), int(exact.q))

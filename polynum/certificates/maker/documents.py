@@ -8,13 +8,19 @@ from polynum.certificates.checker.box import Box, Lagrangian, read_prices
 from polynum.certificates.checker.fingerprint import fingerprint, labels
 from polynum.certificates.checker.form import Entries, Form
 from polynum.certificates.checker.intervals import PRECISION
+from polynum.certificates.checker.tree import format_of
 from polynum.certificates.identity_proof import IdentityProof
 from polynum.certificates.maker.allocation import exact_rates, refuting_prices
 from polynum.certificates.maker.caps import Reasons
 from polynum.certificates.maker.identity import written_identity
 from polynum.certificates.maker.numbers import spelled, spelled_pairs, spelled_prices
 from polynum.certificates.maker.simplex import Conflict
+from polynum.certificates.maker.tariffs import written_tariffs
+from polynum.certificates.maker.traffic import written_traffic
 from polynum.certificates.maker.tree import written_tree
+from polynum.certificates.proofs import Proof
+from polynum.certificates.tariff_proof import TariffProof
+from polynum.certificates.traffic_proofs import AnyPathProof, LeastUtilityProof
 from polynum.certificates.tree_proof import TreeProof
 from polynum.common.arrays import Floats
 from polynum.common.threads import precision
@@ -25,10 +31,11 @@ _NEGLIGIBLE = 1e-11  # of the model's scale of utility, for each flow
 _FIRST_KINDS = ("prices", "identity", "tree", "infeasible")
 
 
-def of_bound(
-    model: PresolvedModel, path_rates: Floats | None, proof: Floats | IdentityProof | TreeProof
-) -> dict[str, Any]:
+def of_bound(model: PresolvedModel, path_rates: Floats | None, proof: Proof) -> dict[str, Any]:
     form = _form(model)
+    if isinstance(proof, AnyPathProof | LeastUtilityProof):
+        routed, written = written_traffic(model, form, path_rates, proof)
+        return _document(form, routed, [], written)
     try:
         rates = None if path_rates is None else exact_rates(form, path_rates, model.program)
     except Conflict as conflict:  # the rates fit only within the rounding of floats
@@ -40,6 +47,8 @@ def of_bound(
             listed, written = _caps(model.program, box), written_identity(proof, box)
         elif isinstance(proof, TreeProof):
             listed, written = _caps(model.program, box), written_tree(proof, form)
+        elif isinstance(proof, TariffProof):
+            listed, written = _caps(model.program, box), written_tariffs(proof, form)
         else:
             rows = np.flatnonzero(proof > 0)
             written = {"kind": "prices", "prices": spelled_prices(rows, proof[rows], form)}
@@ -92,7 +101,9 @@ def _caps(program: Program, box: Box) -> list[dict[str, Any]]:
 def _format(form: Form, proof: dict[str, Any]) -> int:
     """Format 1 wherever it can say the same, so that older checkers can read it."""
     plain = not (form.max_min or any(form.single_path)) and form.link_ends is None
-    return 1 if plain and proof["kind"] in _FIRST_KINDS else 2
+    if not plain or proof["kind"] not in _FIRST_KINDS:
+        return 2
+    return format_of(proof) if proof["kind"] == "tree" else 1
 
 
 def _prove_alone(model: PresolvedModel, box: Box, prices: Floats, written: list[Any]) -> bool:
