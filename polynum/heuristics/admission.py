@@ -43,9 +43,9 @@ class Admission:
                 break
             price[: self._flows] = discount * cheapest
             wanted = program.curves.peak(price)[0][: self._flows]
-            self._grant(path_rates, wanted, charge, discount)
-            if self._network.costs:  # a discount may lose
+            if self._network.costs:  # they may outweigh what is gained next
                 run.offer_path_rates(path_rates.copy())
+            self._grant(path_rates, wanted, charge, discount)
             yield self._work
         run.offer_path_rates(path_rates.copy())
 
