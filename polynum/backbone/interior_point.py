@@ -19,6 +19,7 @@ _MAX_STEPS = 200
 _ACCURACY = 1e-11
 _PATIENCE = 30  # steps without progress; a sixth of that once rounding may be the cause
 _TO_BOUNDARY = 0.995
+_MOST_CENTRING = 0.2  # among many flows one always cuts the predictor short, and asks for more
 _RECENTRINGS = 2  # each costs a solve with the same factor, and may save a factorization
 
 
@@ -125,12 +126,12 @@ class _CentralPath:
         move = self._direction(-products)
         primal, dual = self._lengths(move)
         reached = (x + primal * move.x) @ (z + dual * move.z) / products.sum()
-        share = max(reached**3, 1e-6)
+        share = min(max(reached**3, 1e-6), _MOST_CENTRING)
         if self.program.stretches.utility is not None:
             # Complementarity must not outrun the error of linearizing the utilities.
             share = max(share, min(0.1 * self.dual_error * self.worth / products.sum(), 0.5))
         target = share * products.sum() * self.weights
-        change = target - products - primal * dual * move.x * move.z
+        change = target - products - move.x * move.z
         move = self._direction(change)
         primal, dual = self._lengths(move)
         for _ in range(_RECENTRINGS):  # after Gondzio

@@ -52,13 +52,13 @@ class Outline:
 
     @np.errstate(all="ignore")
     def refined(
-        self, objective: Objective, error: Floats, charge: Floats | None = None, window: float = 0
+        self, objective: Objective, error: Floats, charge: Floats | None = None, window: float = 0, shapes: tuple[int, ...] = (CONVEX, CONCAVE)
     ) -> "Outline":
         """With stretches halved until they miss each flow's utility by at most its `error`.
 
         Given a charge, only where a flow would lose at most `window` against its best point.
         """
-        at = np.flatnonzero(np.isin(self.shape, (CONVEX, CONCAVE)) & (error[self.flow] < np.inf))
+        at = np.flatnonzero(np.isin(self.shape, shapes) & (error[self.flow] < np.inf))
         ends = np.array([self.rate[at], self.rate[at + 1], self.value[at], self.value[at + 1]])
         found = [(np.arange(len(self.flow)), self.rate, self.value)]
         if charge is not None:
@@ -144,7 +144,7 @@ class Outline:
 
 @np.errstate(all="ignore")
 def outline(program: Program, columns: Ints, accuracy: float) -> Outline:
-    """That of some ascending columns. A nonconcave one is sampled to this share of its rise."""
+    """That of some ascending columns, fine enough for envelopes to this share of their rise."""
     flow_of = np.full(len(program.lower), -1)
     flow_of[columns] = np.arange(len(columns))
     pieces, (kinked, kinks) = program.curves.pieces, find_kinks(program)
@@ -171,4 +171,4 @@ def outline(program: Program, columns: Ints, accuracy: float) -> Outline:
         useless = np.roll(onward & (rise <= 0) & (shape != CONCAVE), 1)
         useless &= ~((shape == CONCAVE) | ((shape != GAP) & (rise > 0)))
         corners = corners.keep(~useless | (column >= len(program.network.flow_names)))
-    return corners.refined(program.objective.take(columns), error)
+    return corners.refined(program.objective.take(columns), error, shapes=(CONCAVE,))

@@ -71,23 +71,28 @@ class _Search:
         self.noise = np.zeros(self.flows.path.max(initial=0) + 1)
 
     def relax(self) -> Iterator[int]:
-        """A rough solve gives first rates and the size of the noise, and a second one the rest."""
-        run, flows, rng = self.run, self.flows, np.random.default_rng(0)
-        for accuracy in (_FIRST_ROUNDING, _RELAXED):
-            problem, offered = flows.relaxation(self.noise[flows.path]), np.inf
-            for step in iterates(problem, self.prices, self.is_built):
-                self.relaxed, self.prices = step.path_rates, step.prices
-                done = max(step.gap, step.infeasibility) < accuracy
-                if done or step.gap < 0.2 * offered:
-                    run.offer_prices(row_prices(run.program, flows, self.prices))
-                    offered = step.gap
-                yield step.work
-                if done:
-                    break
-            yield from self._offer(flows.rounded_down(self.relaxed)[0])
-            size = _NOISE * np.abs(flows.cheapest(self.prices))[flows.flow_of]
-            if accuracy == _FIRST_ROUNDING:
-                self.noise[flows.path] = size * (rng.random(len(size)) - 0.5)
+        """Solve the relaxation. Half way, its prices give first rates and size the noise."""
+        run, flows = self.run, self.flows
+        noise, offered, is_early = np.zeros(len(flows.path)), np.inf, True
+        start = run.start_prices()
+        guess = None if start is None else start[flows.link]
+        for step in iterates(flows.relaxation(noise), guess, self.is_built):
+            self.relaxed, self.prices = step.path_rates, step.prices
+            error = max(step.gap, step.infeasibility)
+            if error < _RELAXED:
+                break
+            if error < 0.1 * offered:
+                run.offer_prices(row_prices(run.program, flows, self.prices))
+                offered = error
+            yield step.work
+            if is_early and (error < _FIRST_ROUNDING or run.seconds > run.seconds_left):
+                yield from self._offer(flows.rounded_down(self.relaxed)[0])
+                size = _NOISE * np.abs(flows.cheapest(self.prices))[flows.flow_of]
+                # The method mends so small a change of its data as it goes.
+                noise[:] = size * (np.random.default_rng(0).random(len(size)) - 0.5)
+                self.noise[flows.path], is_early = noise, False
+        run.offer_prices(row_prices(run.program, flows, self.prices))
+        yield from self._offer(flows.rounded_down(self.relaxed)[0])
 
     def improve(self) -> Iterator[int]:
         flows, links = self.flows, len(self.flows.link)

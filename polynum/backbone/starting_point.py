@@ -5,6 +5,8 @@ import numpy as np
 from polynum.backbone.flow_program import FlowProgram
 from polynum.common.arrays import Floats
 
+_SHARES = 4.0  # a segment counts as no wider than so many equal shares of its links
+
 
 def starting_point(
     program: FlowProgram, guess: Floats | None
@@ -16,10 +18,16 @@ def starting_point(
     paths = np.diff(program.path_start)
     t = _positive(np.asarray(program.shared.guess if program.shared else [], float))
     fixed, room = program.base + on_flows @ t, program.capacity - on_links @ t
-    wanted = uses @ (program.over_segments(width) / paths)[flow_of]
-    crowding = wanted / np.where(room > 0, room, np.inf)
     crossed = np.maximum(uses.T @ np.ones(len(room)), 1e-300)
-    fills = width / (2 + program.over_paths(uses.T @ crowding / crossed) / paths)[owner]
+
+    def along(per_link: Floats) -> Floats:
+        """The mean over each flow's links."""
+        return np.asarray(program.over_paths(uses.T @ per_link / crossed) / paths)
+
+    crowd = uses @ (1 / paths)[flow_of] / np.where(room > 0, room, np.inf)
+    width_asked = np.minimum(width, _SHARES / along(crowd)[owner])
+    wanted = uses @ (program.over_segments(width_asked) / paths)[flow_of]
+    fills = width_asked / (2 + along(wanted / np.where(room > 0, room, np.inf))[owner])
     y = _positive((fixed + program.over_segments(fills)) / paths)[flow_of]
     loads = uses @ y
     sizes = _positive(loads + np.abs(room))
