@@ -17,13 +17,14 @@ from polynum.heuristics.groups import adding_up
 _MOVE_WORK = 70
 _BATCH, _LEAST_BATCHES = 40_000, 200  # the schedule and the prices move between batches of moves
 _ERROR, _WINDOW = 0.003, 5.0  # in units: outlines are this exact, this near to a flow's best rate
-_PRICE_TRAVEL = 5.0  # the price steps of one run, added up
+_PRICE_TRAVEL = 20.0  # the price steps of one run, added up
+_HEATS = (1.0, 0.5, 2.0)  # runs take turns: calls like it warmer than sigmoids do
 _STAGES = (0.0, 0.85, 0.97, 1.0)  # shares of a run
 _SCHEDULE = np.log(
     [
-        [0.15, 0.02, 0.005, 1e-6],  # temperature
-        [0.1, 2, 4, 4],  # stiffness: it spreads an overload thin
-        [1e-3, 0.3, 3, 300],  # fine: it removes what is left
+        [0.03, 0.008, 0.003, 1e-6],  # temperature
+        [0.04, 1, 2, 2],  # stiffness: it spreads an overload thin
+        [0.03, 1, 3, 300],  # fine: it removes what is left
     ]
 )
 
@@ -66,6 +67,7 @@ class Annealing:
         )
         state.prices[:] = self._prices / self.unit
         count, rng = len(flows.single), np.random.default_rng(seed)
+        heat = _HEATS[seed % len(_HEATS)]
         batch = min(_BATCH, moves // _LEAST_BATCHES + 1)
         visits = np.resize(rng.permutation(count), batch + count)
         for done in range(0, moves, batch):
@@ -75,7 +77,7 @@ class Annealing:
             state.give[:], state.fine[:] = 0.5 / state.stiffness, fine / self._strides
             state.overload[:] = routing @ state.path_rates - flows.capacity
             draws = rng.integers(2**63, size=batch)
-            sweep(state, visits[done % count :][:batch], draws, float(temperature))
+            sweep(state, visits[done % count :][:batch], draws, float(heat * temperature))
             rise = _PRICE_TRAVEL * batch / moves * state.stiffness * state.overload
             state.prices[:] = np.maximum(state.prices + rise, 0.0)
             yield batch * _MOVE_WORK + 2 * routing.nnz + 80_000

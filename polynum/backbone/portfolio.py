@@ -34,8 +34,8 @@ _FLOWS_PER_LINK = 3  # with fewer, too many stay undecided
 _NOISE = 3e-4  # of a flow's price: it parts identical flows, and costs the bound at most as much
 _FIRST_ROUNDING, _RELAXED = 3e-2, 1e-7  # the relaxation's gap
 _WAITING = 20_000_000
-_DIVING_FLOWS, _ANNEALED_FLOWS = 8, 12  # for each link; more find better rates, and later
-_FIRST_SWEEPS, _DOUBLINGS = 1000, 7
+_DIVING_FLOWS, _ANNEALED_FLOWS = 5, 10  # for each link; more find better rates, and later
+_FIRST_SWEEPS, _DOUBLINGS = 500, 7
 
 
 def suits(program: Program) -> bool:
