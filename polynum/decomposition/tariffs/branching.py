@@ -7,7 +7,9 @@ import numpy as np
 from polynum.common.arrays import Bools, Floats
 from polynum.decomposition.tariffs.layout import Beliefs, Layout
 
-_LEAST_MOVE = 0.05  # of the odds; a smaller divisor would turn noise into a pseudocost
+PRIOR = 0.2  # the stake that the mean pseudocost counts as, beside a flow's own record
+POWER = 2
+_LEAST_STAKE = 1e-3
 
 
 class Branch(NamedTuple):
@@ -18,11 +20,13 @@ class Branch(NamedTuple):
     last: int
     upper: bool
     odds: float  # of this side
+    stake: float
 
     @staticmethod
     def of(beliefs: Beliefs, flow: int, upper: bool) -> "Branch":
         odds = beliefs.odds[flow] if upper else 1 - beliefs.odds[flow]
-        return Branch(flow, int(beliefs.first[flow]), int(beliefs.last[flow]), upper, float(odds))
+        first, last = int(beliefs.first[flow]), int(beliefs.last[flow])
+        return Branch(flow, first, last, upper, float(odds), float(beliefs.stake[flow]))
 
     def apply(self, layout: Layout, alive: Bools) -> None:
         flow, first, last = self.flow, self.first, self.last
@@ -34,23 +38,18 @@ class Branch(NamedTuple):
 
 
 class Pseudocosts:
-    """How far the bound fell, for each unit of odds that a branch ruled out."""
+    """How far the bound fell, for each unit of stake and of odds that a branch ruled out."""
 
     def __init__(self, layout: Layout) -> None:
-        starts = layout.sample_start[:-1]
-        swing = np.maximum.reduceat(layout.value, starts) - np.minimum.reduceat(
-            layout.value, starts
-        )
-        guess = np.minimum(swing, 10.0) * np.diff(layout.by_flow_start) + 1e-9
-        self._guess = guess / guess.mean()  # a large flow on many links matters most
-        self._fall, self._count = np.zeros((2, 2, len(starts)))
+        self._fall, self._moved = np.zeros((2, 2, len(layout.sample_start) - 1))
 
     def learn(self, branch: Branch, fall: float) -> None:
-        self._fall[int(branch.upper), branch.flow] += fall / max(1 - branch.odds, _LEAST_MOVE)
-        self._count[int(branch.upper), branch.flow] += 1
+        self._fall[int(branch.upper), branch.flow] += fall
+        self._moved[int(branch.upper), branch.flow] += (1 - branch.odds) * branch.stake
 
     def scores(self, beliefs: Beliefs) -> Floats:
         """The product of the two falls that each flow promises; -1 where it can't be split."""
-        mean = self._fall.sum() / max(self._count.sum(), 1.0) + 1e-9
-        lower, upper = (self._fall + mean * self._guess) / (self._count + 1)
-        return np.where(beliefs.first >= 0, lower * upper * beliefs.doubt * (1 - beliefs.doubt), -1)
+        mean = (self._fall.sum() + 1e-9) / (self._moved.sum() + 1e-9)
+        lower, upper = (self._fall + PRIOR * mean) / (self._moved + PRIOR)
+        spread = beliefs.doubt * (1 - beliefs.doubt) * (beliefs.stake + _LEAST_STAKE) ** POWER
+        return np.where(beliefs.first >= 0, lower * upper * spread, -1)

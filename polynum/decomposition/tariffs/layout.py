@@ -50,6 +50,14 @@ class State(NamedTuple):
         return State(self.tariff.copy(), self.price.copy(), self.alive.copy())
 
 
+class Pace(NamedTuple):
+    """How a sweep moves. Momentum is what carries a change along a chain of links."""
+
+    step: float = 0.35  # 0.5 makes flow and link agree at once, but can't bear as much momentum
+    momentum: float = 0.88
+    window: float = 2.0  # temperatures; a link is left free if all loads this likely fit on it
+
+
 class Workspace(NamedTuple):
     """One thread's scratch arrays. A stage is an entry with a choice to make."""
 
@@ -78,7 +86,7 @@ class Beliefs(NamedTuple):
     first: Ints  # of the samples that are best to branch on, as the upper part; -1 if none are
     last: Ints
     odds: Floats  # of that part
-    distance: Floats  # how much rate moves between the two parts
+    stake: Floats  # how differently the links charge for the two parts
 
 
 def new_beliefs(layout: Layout) -> Beliefs:

@@ -16,12 +16,20 @@ import numpy as np
 from polynum.common.arrays import Bools, Floats, Ints
 from polynum.decomposition.tariffs.kernels.decisions import believe, round_greedily, tighten
 from polynum.decomposition.tariffs.kernels.sweeps import begin_sweep, evaluate, sweep, visit
-from polynum.decomposition.tariffs.layout import Beliefs, Layout, State, new_beliefs, new_workspace
+from polynum.decomposition.tariffs.layout import (
+    Beliefs,
+    Layout,
+    Pace,
+    State,
+    new_beliefs,
+    new_workspace,
+)
 
 _Result = TypeVar("_Result")
 Job: TypeAlias = Callable[[], Any]
 Task: TypeAlias = Generator[Job, Any, _Result]
 
+PACE = Pace()
 _WORTH_A_THREAD = 400_000  # work; handing over a shorter job costs more than it saves
 _CALL_WORK = 40_000
 
@@ -36,7 +44,7 @@ class Worker:
 
     def sweep(self, state: State, before: State, temperatures: Floats) -> None:
         """`before` is the state one sweep ago, which gives the next its momentum."""
-        done = sweep(self.layout, state, before, self.space, temperatures)
+        done = sweep(self.layout, state, before, self.space, temperatures, PACE)
         self.sweep_work = done // len(temperatures)
         self.work += done + _CALL_WORK
 
@@ -50,7 +58,7 @@ class Worker:
 
     def believe(self, state: State, temperature: float) -> Beliefs:
         beliefs = new_beliefs(self.layout)
-        believe(self.layout, state.alive, self.space, temperature, beliefs)
+        believe(self.layout, state, self.space, temperature, beliefs)
         self.work += 10 * len(state.alive) + _CALL_WORK
         return beliefs
 
@@ -82,10 +90,10 @@ class Pair:
         shared = second.space._replace(
             net=space.net, active=space.active, active_end=space.active_end
         )
-        first.work += begin_sweep(layout, state, before, space)
+        first.work += begin_sweep(layout, state, before, space, PACE)
         for links in self._batches:
             jobs = (
-                partial(visit, layout, state, own, half, temperature)
+                partial(visit, layout, state, before, own, half, temperature, PACE)
                 for own, half in ((space, links[::2].copy()), (shared, links[1::2].copy()))
             )
             self._last_work = _WORTH_A_THREAD
@@ -146,8 +154,8 @@ def compile_kernels() -> None:
     layout = Layout(*arrays)._replace(sample_start=np.zeros(1, int), entry_start=np.zeros(1, int))
     worker, state = Worker(layout), State(np.zeros(0), np.zeros(0), np.zeros(0, bool))
     worker.sweep(state, state, np.ones(1))
-    begin_sweep(layout, state, state, worker.space)
-    visit(layout, state, worker.space, np.zeros(0, int), 1.0)
+    begin_sweep(layout, state, state, worker.space, PACE)
+    visit(layout, state, state, worker.space, np.zeros(0, int), 1.0, PACE)
     worker.evaluate(state)
     worker.tighten(state, 0.0)
     worker.round(state, worker.believe(state, 1.0))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
-from polynum.decomposition.tariffs.layout import Beliefs, Layout, Workspace
+from polynum.decomposition.tariffs.layout import Beliefs, Layout, State, Workspace
 from polynum.heuristics.compiling import kernel, lean_kernel
 
 _UNLIKELY = 25.0  # temperatures; a sample that loses more has odds of _SLIM
@@ -56,12 +56,27 @@ def _bend(layout: Layout, odds: Floats, first: int, last: int) -> tuple[float, f
     return mean, gain, at
 
 
+@lean_kernel
+def _stake(layout: Layout, state: State, flow: int, one: int, other: int) -> float:
+    """How differently the flow's links charge for two of its samples."""
+    stake = 0.0
+    for place in range(layout.by_flow_start[flow], layout.by_flow_start[flow + 1]):
+        entry = layout.by_flow[place]
+        link, a, b = layout.link[entry], layout.offset[entry] + one, layout.offset[entry] + other
+        if layout.units[link] < 0:
+            stake += state.price[link] * abs(layout.load[a] - layout.load[b])
+        else:
+            stake += abs(state.tariff[layout.knot[a]] - state.tariff[layout.knot[b]])
+    return stake
+
+
 @kernel
 def believe(
-    layout: Layout, alive: Bools, work: Workspace, temperature: float, beliefs: Beliefs
+    layout: Layout, state: State, work: Workspace, temperature: float, beliefs: Beliefs
 ) -> None:
     """Read the net utilities that the last sweep or bound has left. Overwrites the ceilings."""
     net, odds, joined, route_end = work.net, work.ceiling, layout.joined, layout.route_end
+    alive = state.alive
     for flow in range(len(layout.sample_start) - 1):
         start, stop = layout.sample_start[flow], layout.sample_start[flow + 1]
         best, total, live = -1, 0.0, 0
@@ -70,7 +85,9 @@ def believe(
                 best = sample
         for sample in range(start, stop):
             loss = (net[best] - net[sample]) / temperature
-            odds[sample] = (math.exp(-loss) if loss < _UNLIKELY else _SLIM) * alive[sample]
+            odds[sample] = 0.0
+            if alive[sample]:
+                odds[sample] = math.exp(-loss) if loss < _UNLIKELY else _SLIM
             total, live = total + odds[sample], live + alive[sample]
         first, last, doubt, above, count = -1, -1, -1.0, 0.0, 0
         for sample in range(stop - 1, start - (layout.rate[start] != 0), -1):
@@ -92,15 +109,14 @@ def believe(
         mean, gain, inside = _bend(layout, odds, low, high)
         if inside >= 0 and gain > max(doubt, 0.0):
             first, last, doubt = inside, route_end[inside], gain
-        above = upper = lower = 0.0
+        above, upper, lower = 0.0, -1, -1  # the likeliest sample of each part
         for sample in range(start, stop):
             if first <= sample <= last:
-                above, upper = above + odds[sample], upper + odds[sample] * layout.rate[sample]
-            else:
-                lower += odds[sample] * layout.rate[sample]
-        upper, lower = upper / max(above, _SLIM), lower / max(total - above, _SLIM)
-        one_route = route_end[start] == stop - 1
-        beliefs.distance[flow] = abs(upper - lower) if one_route else max(upper, lower)
+                above += odds[sample]
+                upper = sample if upper < 0 or odds[sample] > odds[upper] else upper
+            elif lower < 0 or odds[sample] > odds[lower]:
+                lower = sample
+        beliefs.stake[flow] = _stake(layout, state, flow, lower, upper) if first >= 0 else 0.0
         beliefs.likeliest[flow], beliefs.mean[flow] = best, mean
         beliefs.first[flow], beliefs.last[flow], beliefs.odds[flow] = first, last, above / total
         beliefs.doubt[flow] = min(max(doubt, 0.0) / total, 0.5)

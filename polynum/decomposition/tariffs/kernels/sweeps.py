@@ -7,14 +7,13 @@ import numpy as np
 from polynum.common.arrays import Floats, Ints
 from polynum.decomposition.tariffs.kernels.knapsack import advance, backward, marginals
 from polynum.decomposition.tariffs.kernels.lanes import NEVER, smooth_max
-from polynum.decomposition.tariffs.layout import Layout, State, Workspace
+from polynum.decomposition.tariffs.layout import Layout, Pace, State, Workspace
 from polynum.heuristics.compiling import kernel, lean_kernel
 
-# A step of 0.5 makes flow and link agree at once. A shorter one keeps more momentum stable, and
-# momentum is what carries a change along a chain of links.
-_STEP, _MOMENTUM = 0.35, 0.88
 _HOPELESS = 3.0  # a loss, in typical utilities, beyond which flow and link need not agree
+_PRICE_STEP = 0.7  # of a Newton step; more is unstable with momentum
 _PRICE_REACH = 2.0  # temperatures that one step of a price may move a net utility by
+_LEVEL = 1e-13
 _ROUNDING = 2e-11  # of the terms of a bound: covers their sums, and loads snapped to a grid
 
 
@@ -92,53 +91,77 @@ def _pose(
 
 
 @lean_kernel
+def _likely_load(work: Workspace, stages: int, window: float) -> int:
+    """The most that the flows would send, within `window` of their best, if the link were free."""
+    offer, knots, gain, total = work.at_knot, work.choice_knot, work.gain, 0
+    for stage in range(stages):
+        top, most = NEVER, 0
+        for choice in range(work.first[stage], work.first[stage + 1]):
+            worth = offer[knots[choice]] + gain[choice]
+            top = max(top, worth)
+            if worth >= top - window:
+                most = work.weight[choice]
+        total += most
+    return total
+
+
+@lean_kernel
+def _charge(layout: Layout, state: State, work: Workspace, stage: int) -> None:
+    """Add the changes at a stage's knots to its tariff, and take them from the flow."""
+    change, knots, knot, share = work.at_knot, work.choice_knot, layout.knot, layout.share
+    for choice in range(work.first[stage], work.first[stage + 1]):
+        state.tariff[knots[choice]] += change[knots[choice]]
+    flow, offset = layout.flow[work.entry[stage]], layout.offset[work.entry[stage]]
+    for place in range(layout.sample_start[flow], work.active_end[flow]):
+        at = offset + work.active[place]
+        rise = change[knot[at]]
+        if share[at] > 0:
+            rise += share[at] * (change[knot[at] + 1] - rise)
+        work.net[work.active[place]] -= rise
+
+
+@lean_kernel
 def _update_tariffs(
-    layout: Layout, state: State, work: Workspace, link: int, temperature: float
+    layout: Layout,
+    state: State,
+    before: State,
+    work: Workspace,
+    link: int,
+    temperature: float,
+    pace: Pace,
 ) -> int:
     """Move each flow's tariff until link and flow agree on how likely each of its loads is."""
     stages, room, most, _ = _pose(layout, state, work, link, 1 / temperature)
-    if room < 0 or not stages:
-        return 0
-    idle, room = most <= room, min(room, most)
     table, first, weight, reach = work.smooth, work.first, work.weight, work.reach
     gain, marginal, change, knots = work.gain, work.marginal, work.at_knot, work.choice_knot
-    net, active, knot, share, tariff = (
-        work.net,
-        work.active,
-        layout.knot,
-        layout.share,
-        state.tariff,
-    )
-    stride = 0 if idle else backward(table, stages, room, first, weight, gain, reach)
-    floor = -_HOPELESS / temperature - 20
-    for stage in range(stages):
-        if idle:  # a link that can't fill charges nothing more for more load
+    if room < 0:
+        return 0
+    if most <= room or _likely_load(work, stages, pace.window) <= room:
+        for stage in range(stages):  # a link that won't fill charges nothing more for more load
             for choice in range(first[stage], first[stage + 1]):
                 change[knots[choice]] = -temperature * gain[choice]
-        else:
-            marginals(table, stage, stages, stride, room, first, weight, reach, marginal)
-            flow_top = link_top = NEVER
-            for choice in range(first[stage], first[stage + 1]):
-                marginal[choice] += gain[choice]
-                link_top = max(link_top, marginal[choice])
-                flow_top = max(flow_top, change[knots[choice]])
-            for choice in range(first[stage], first[stage + 1]):
-                wanted = max(change[knots[choice]] - flow_top, floor)
-                move = _STEP * (wanted - max(marginal[choice] - link_top, floor))
-                gain[choice] += move
-                change[knots[choice]] = temperature * move
-            if stage < stages - 1:
-                advance(table, stage, stages, stride, first, weight, gain, reach)
+            _charge(layout, state, work, stage)
+        for choice in range(first[stages]):
+            before.tariff[knots[choice]] = state.tariff[knots[choice]]
+        return 0
+    stride = backward(table, stages, room, first, weight, gain, reach)
+    floor = -_HOPELESS / temperature - 20
+    for stage in range(stages):
+        marginals(table, stage, stages, stride, room, first, weight, reach, marginal)
+        flow_top = link_top = NEVER
         for choice in range(first[stage], first[stage + 1]):
-            tariff[knots[choice]] += change[knots[choice]]
-        flow, offset = layout.flow[work.entry[stage]], layout.offset[work.entry[stage]]
-        for place in range(layout.sample_start[flow], work.active_end[flow]):
-            at = offset + active[place]
-            rise = change[knot[at]]
-            if share[at] > 0:
-                rise += share[at] * (change[knot[at] + 1] - rise)
-            net[active[place]] -= rise
-    return 0 if idle else first[stages] * (room + 64) * 3 // 4
+            marginal[choice] += gain[choice]
+            link_top = max(link_top, marginal[choice])
+            flow_top = max(flow_top, change[knots[choice]])
+        for choice in range(first[stage], first[stage + 1]):
+            wanted = max(change[knots[choice]] - flow_top, floor)
+            move = pace.step * (wanted - max(marginal[choice] - link_top, floor))
+            gain[choice] += move
+            change[knots[choice]] = temperature * move
+        if stage < stages - 1:
+            advance(table, stage, stages, stride, first, weight, gain, reach)
+        _charge(layout, state, work, stage)
+    return first[stages] * (room + 64) * 3 // 4
 
 
 @lean_kernel
@@ -168,7 +191,7 @@ def _update_price(
     if not span > 0:
         return visited
     rise = (
-        2 * _STEP * temperature * excess / (variance + abs(excess) * span / _PRICE_REACH + 1e-300)
+        _PRICE_STEP * temperature * excess / (variance + abs(excess) * span / _PRICE_REACH + 1e-300)
     )
     rise = max(rise, -state.price[link])
     state.price[link] += rise
@@ -180,41 +203,49 @@ def _update_price(
 
 
 @lean_kernel
-def _push_on(now: Floats, before: Floats, least: float) -> None:
+def _push_on(now: Floats, before: Floats, momentum: float, least: float) -> None:
     for k in range(len(now)):
-        now[k], before[k] = max(now[k] + _MOMENTUM * (now[k] - before[k]), least), now[k]
+        now[k], before[k] = max(now[k] + momentum * (now[k] - before[k]), least), now[k]
 
 
 @kernel
-def begin_sweep(layout: Layout, state: State, before: State, work: Workspace) -> int:
+def begin_sweep(layout: Layout, state: State, before: State, work: Workspace, pace: Pace) -> int:
     """Carry on the move from `before`, which is the state one sweep ago. Returns the work."""
     list_live(layout, state, work)
-    _push_on(state.tariff, before.tariff, -np.inf)
-    _push_on(state.price, before.price, 0.0)
+    _push_on(state.tariff, before.tariff, pace.momentum, -np.inf)
+    _push_on(state.price, before.price, pace.momentum, 0.0)
     return 12 * _find_net_utilities(layout, state, work) + 3 * len(state.tariff)
 
 
 @kernel
-def visit(layout: Layout, state: State, work: Workspace, links: Ints, temperature: float) -> int:
+def visit(
+    layout: Layout,
+    state: State,
+    before: State,
+    work: Workspace,
+    links: Ints,
+    temperature: float,
+    pace: Pace,
+) -> int:
     """Update these links in turn. Returns the work, in about nanoseconds."""
     done = 0
     for link in links:
         if layout.units[link] < 0:
             done += _update_price(layout, state, work, link, temperature)
         else:
-            done += _update_tariffs(layout, state, work, link, temperature)
+            done += _update_tariffs(layout, state, before, work, link, temperature, pace)
     return done
 
 
 @kernel
 def sweep(
-    layout: Layout, state: State, before: State, work: Workspace, temperatures: Floats
+    layout: Layout, state: State, before: State, work: Workspace, temperatures: Floats, pace: Pace
 ) -> int:
     """Visit all links once at each temperature. Returns the work."""
     links, done = np.arange(len(layout.units)), 0
     for temperature in temperatures:
-        done += begin_sweep(layout, state, before, work)
-        done += visit(layout, state, work, links, temperature)
+        done += begin_sweep(layout, state, before, work, pace)
+        done += visit(layout, state, before, work, links, temperature, pace)
     return done
 
 
@@ -249,7 +280,12 @@ def evaluate(layout: Layout, state: State, work: Workspace) -> float:
         stages, room, most, paid = _pose(layout, state, work, link, 1.0)
         if room < 0:
             return -np.inf
-        room = min(room, most)
+        room, steepest = min(room, most), 0.0
+        for choice in range(first[stages]):
+            steepest = max(steepest, abs(gain[choice]) if weight[choice] <= room else np.inf)
+        if steepest < _LEVEL:  # a link that charges next to nothing needs no knapsack
+            bound, size = bound + paid + stages * steepest, size + abs(paid)
+            continue
         stride = backward(table, stages, room, first, weight, gain, reach)
         revenue = table[0]
         bound, size = bound + paid + revenue, size + abs(paid)
