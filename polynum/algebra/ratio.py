@@ -73,10 +73,10 @@ class Ratio:
 
     def extent(self) -> tuple[Fraction, Fraction]:
         """Bounds on the function over [0, 1], from its ends and its critical points."""
-        if _roots_in_unit_interval(self.bottom):
+        if roots_in_unit_interval(self.bottom):
             raise NoFormError("is unbounded on the rates that it can reach")
         slope = self.top.derivative() * self.bottom - self.top * self.bottom.derivative()
-        points = [arb(0), arb(1), *_roots_in_unit_interval(slope)]
+        points = [arb(0), arb(1), *roots_in_unit_interval(slope)]
         values = [arb_poly(self.top)(t) / arb_poly(self.bottom)(t) for t in points]
         if not all(value.is_finite() for value in values):
             raise NoFormError("comes too close to a pole")
@@ -239,6 +239,6 @@ def _check_degree(degree: int) -> None:
         raise NoFormError(f"has a degree of {degree}, too high for any relaxation")
 
 
-def _roots_in_unit_interval(polynomial: Any) -> list[Any]:
+def roots_in_unit_interval(polynomial: Any) -> list[Any]:
     roots = [root for root, _ in polynomial.complex_roots()] if polynomial.degree() > 0 else []
     return [z.real for z in roots if z.imag.contains(0) and not (z.real < 0 or z.real > 1)]

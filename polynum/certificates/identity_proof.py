@@ -44,6 +44,11 @@ except for `"utility"`, which is an equation and takes either sign.
   Π E_j^k_j <= exp(m c + Σ k_j b_j). To check: `ceiling` is at least that exponential. With
   (P_j, Q_j) = (1 - y_j, y_j) where k_j > 0, and (y_j, 1 - y_j) where k_j < 0, the polynomial
   is `ceiling` Π P_j^|k_j| - Π Q_j^|k_j|. A row with bases of both kinds fails the proof.
+- `"square"`: (t_i - `centre`)², where i = `index`.
+- `"cut"`: c - Σ p_j(t_j) for row `index`, with c as above and all other columns on logistic
+  bases. `loads` pairs a variable with the coefficients of its p_j, lowest power first; a
+  missing p_j is zero. Each p_j should be at most r_j z_j on its column's interval. The
+  difference is greatest at an end or at a root of a polynomial, and any excess is added to c.
 
 **Terms.** Each is `weight` times Π g_k over its `factors` times Σ q² over its `squares`. To
 check: weight >= 0. So each term is >= 0 at every feasible point.
@@ -75,10 +80,12 @@ class Variable:
 class Constraint:
     """A polynomial that is >= 0 wherever z is feasible; `ceiling` is for logistic rows."""
 
-    kind: Literal["lower", "upper", "utility", "row"]
+    kind: Literal["lower", "upper", "utility", "row", "square", "cut"]
     index: int
     scale: Fraction = Fraction(1)
     ceiling: Fraction = Fraction(0)
+    centre: Fraction = Fraction(0)
+    loads: tuple[tuple[int, tuple[Fraction, ...]], ...] = ()
 
 
 @dataclass(frozen=True)

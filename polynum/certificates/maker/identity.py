@@ -34,12 +34,18 @@ def _variable(variable: Variable, box: Box) -> dict[str, Any]:
 
 
 def _constraint(constraint: Constraint) -> dict[str, Any]:
-    entry = {
+    entry: dict[str, Any] = {
         "kind": constraint.kind,
         "index": constraint.index,
         "scale": _spelled(constraint.scale),
     }
-    return entry | {"ceiling": _spelled(constraint.ceiling)} if constraint.kind == "row" else entry
+    if constraint.kind == "row":
+        entry["ceiling"] = _spelled(constraint.ceiling)
+    elif constraint.kind == "square":
+        entry["centre"] = _spelled(constraint.centre)
+    elif constraint.kind == "cut":
+        entry["loads"] = [[index, list(map(_spelled, own))] for index, own in constraint.loads]
+    return entry
 
 
 def _term(term: Term) -> dict[str, Any]:

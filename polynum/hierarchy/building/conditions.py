@@ -39,6 +39,11 @@ class Condition:
         return self.source.kind == "utility"
 
     @property
+    def is_row(self) -> bool:
+        """Whether it is a row or a cut of one, whose multiplier is then a price of that row."""
+        return self.source.kind in ("row", "cut")
+
+    @property
     def support(self) -> frozenset[int]:
         return frozenset(i for monomial in self.polynomial.terms for i in monomial)
 
@@ -71,8 +76,10 @@ def quotient(entry: Substitution, base: int, lifted: int, variable: Variable) ->
     return Condition(Constraint("utility", lifted), polynomial).normalized()
 
 
-def row_condition(program: Program, row: int, bases: Bases) -> Condition:
-    """A row, once the held columns have taken the least that they can from its limit."""
+def row_uses(
+    program: Program, row: int, bases: Bases
+) -> tuple[Fraction, dict[tuple[int, Variable], Fraction]]:
+    """A row's limit, less the least that the held columns take, and its other columns' uses."""
     span = slice(program.matrix.indptr[row], program.matrix.indptr[row + 1])
     limit, uses = exact(program.limit[row]), {}
     for column, use in zip(program.matrix.indices[span], program.matrix.data[span], strict=True):
@@ -80,6 +87,11 @@ def row_condition(program: Program, row: int, bases: Bases) -> Condition:
             limit -= exact(use) * exact((program.lower if use > 0 else program.upper)[column])
         elif use:
             uses[bases[column]] = exact(use)
+    return limit, uses
+
+
+def row_condition(program: Program, row: int, bases: Bases) -> Condition:
+    limit, uses = row_uses(program, row, bases)
     if all(variable.kind == "rate" for _, variable in uses):
         return _linear(row, limit, uses).normalized()
     return _logistic(program, row, limit, uses).normalized()

@@ -36,9 +36,9 @@ class PolynomialForm:
         structure = self.structure = Structure.of(program)
         substitutions = substitute(program, structure)
         self.variables: list[Variable] = [entry.base for entry in substitutions]
-        bases: Bases = {base.column: (i, base) for i, base in enumerate(self.variables)}
+        self.bases: Bases = {base.column: (i, base) for i, base in enumerate(self.variables)}
         self.conditions: list[Condition] = _tightest(
-            [conditions.row_condition(program, row, bases) for row in structure.rows]
+            [conditions.row_condition(program, row, self.bases) for row in structure.rows]
         )
         parts = [self._held_utility(structure)]
         for index, entry in enumerate(substitutions):
@@ -57,6 +57,10 @@ class PolynomialForm:
     def degree(self) -> int:
         """The lowest degree that holds the objective and every condition."""
         return max([1, self.objective.degree, *(c.polynomial.degree for c in self.conditions)])
+
+    @property
+    def has_logistic_rows(self) -> bool:
+        return any(condition.source.ceiling for condition in self.conditions)
 
     def rates(self, point: Floats) -> Floats:
         """The program's columns at a point of the unit box."""

@@ -53,7 +53,7 @@ def substitute(program: Program, structure: Structure) -> list[Substitution]:
 def _substitution(program: Program, column: int) -> Substitution:
     tree = program.objective.tree(column)
     argument = ratio.logistic_argument(tree)
-    lower, upper = _ends(program, column)
+    lower, upper = column_ends(program, column)
     with precision(_PRECISION):
         if argument is None:
             base = Variable("rate", column, lower, upper - lower)
@@ -67,7 +67,7 @@ def _substitution(program: Program, column: int) -> Substitution:
         return Substitution(base, utility, lifted)
 
 
-def _ends(program: Program, column: int) -> tuple[Fraction, Fraction]:
+def column_ends(program: Program, column: int) -> tuple[Fraction, Fraction]:
     """A column's interval in decimals. A long decimal may have been rounded down, so it grows."""
     upper = float(program.upper[column])
     if float(f"{upper:.15g}") != upper:
@@ -109,7 +109,7 @@ def _spread_logistics(
                 if found[other].utility.degree > 0:
                     raise no_form(program, _mixed(program, row, column, other))
                 a = found[column].base.a * abs(exact(uses[other]) / exact(uses[column]))
-                lower, upper = _ends(program, other)
+                lower, upper = column_ends(program, other)
                 with precision(_PRECISION):
                     base = _logistic(other, lower, upper, (a, -a * round((lower + upper) / 2, 3)))
                 found[other] = Substitution(base, found[other].utility, None)

@@ -59,7 +59,7 @@ class SymbolicIdentity:
         prices: dict[int, Any] = {}
         for product, span in self._matching.spans():
             factors = [self._matching.form.conditions[k] for k in product.factors]
-            if [f.source.kind for f in factors] == ["row"] and values[span].max() > _INVISIBLE:
+            if [f.is_row for f in factors] == [True] and values[span].max() > _INVISIBLE:
                 multiplier = self._polynomial(
                     product, self._units.multiplier(product, values[span])
                 )

@@ -26,7 +26,7 @@ def row_set_prices(
     prices: dict[tuple[int, ...], float] = defaultdict(float)
     for index in np.flatnonzero(multipliers > NEGLIGIBLE):
         factors = [conditions[k] for k in matching.products[index].factors]
-        if factors and all(factor.source.kind == "row" for factor in factors):
+        if factors and all(factor.is_row for factor in factors):
             units = float(matching.scale) * np.prod([factor.relief.at(point) for factor in factors])
             rows = tuple(sorted(factor.source.index for factor in factors))
             prices[rows] += float(multipliers[index] * units)
@@ -45,7 +45,7 @@ def marginal_prices(matching: Matching, values: Floats, rates: Floats) -> Floats
     prices = np.zeros(len(form.program.limit))
     for condition, share in zip(form.conditions, shares, strict=False):
         index = condition.source.index
-        if condition.source.kind == "row":
+        if condition.is_row:
             prices[index] += share * condition.relief.at(point)
         elif condition.source.kind == "upper" and (cap := _cap(form, index, point[index])):
             prices[cap[0]] += share * cap[1]

@@ -34,8 +34,9 @@ class UserUnits:
     def scale(self, condition: Condition) -> Fraction:
         """The factor by which a condition differs from the constraint as a user would write it."""
         source = condition.source
-        is_end = source.kind in ("lower", "upper")
-        return 1 / self._form.variables[source.index].scale if is_end else source.scale
+        if power := {"lower": 1, "upper": 1, "square": 2}.get(source.kind):
+            return self._form.variables[source.index].scale ** -power
+        return source.scale
 
     def constraint(self, condition: Condition) -> SparsePolynomial:
         return self.polynomial(condition.polynomial).scaled(1 / self.scale(condition))
@@ -65,8 +66,10 @@ class UserUnits:
 
     def constraint_name(self, condition: Condition) -> str:
         kind, index = condition.source.kind, condition.source.index
-        if kind == "row":
-            return self._program.row_name(index)
+        if condition.is_row:
+            return "a cut of " * (kind == "cut") + self._program.row_name(index)
+        if kind == "square":
+            return f"a square in {self.variable_name(index)}"
         what = "definition" if kind == "utility" else f"{kind} end"
         return f"the {what} of {self.variable_name(index)}"
 

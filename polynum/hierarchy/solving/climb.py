@@ -4,6 +4,7 @@ from math import inf
 
 from polynum.common.arrays import Floats
 from polynum.conic.program import ConicSolution
+from polynum.hierarchy.building.cuts import with_cuts
 from polynum.hierarchy.building.form import PolynomialForm
 from polynum.hierarchy.building.matching import Matching
 from polynum.hierarchy.building.order import Order
@@ -20,6 +21,7 @@ _LONGEST_ORDER = 20.0  # expected seconds for an order that nobody asked for by 
 _QUICK_ORDER = 1.0
 _HIGHEST_DEGREE = 12  # or 4 above the first; monomials of higher degree drown in rounding
 _EXTRA_ORDERS = 2  # that may be spent on the rank test once the gap has closed
+_CUTS_FIRST = 4  # past this degree, logistic rows are slow and weak beside their cuts
 _ROUGH = 1e-4  # a bound this far above the solver's own value is worth a second solver
 
 
@@ -30,6 +32,7 @@ class Climb:
         self._method, self._run = method, run
         self._form = PolynomialForm(run.program)
         self._recovery = Recovery(run, self._form)
+        self._cuts_links = method.degree is None and self._form.has_logistic_rows
 
     def solve(self) -> Stop:
         run, order = self._run, Order.first(self._form, self._method)
@@ -38,6 +41,9 @@ class Climb:
         if run.program.concave:
             run.prices = _equilibrium_prices(run)
         highest = self._method.degree or max(_HIGHEST_DEGREE, order.degree + 4)
+        if self._cuts_links and (order.degree > _CUTS_FIRST or order.seconds > _QUICK_ORDER):
+            self._recovery.improve()
+            order = self._next(order) if run.best is not None else order
         while True:
             if run.seconds_left <= order.build_seconds:  # building cannot be cut short
                 self._recovery.improve()
@@ -51,14 +57,26 @@ class Climb:
                 return Stop.SOLVER_FAILURE
             if order.next_degree > highest:
                 return Stop.DEGREE_LIMIT
-            order = order.next()
+            order = self._next(order)
             granted = run.seconds_left if run.seconds_left < inf else 0.0
             if not order.fits or max(order.seconds, order.build_seconds) > max(
                 _LONGEST_ORDER, granted
             ):
-                advice = f" To wait for it, ask for degree={order.degree}." if order.fits else ""
+                how = f"ask for degree={order.degree}" if order.form is self._form else "give a longer time_limit"
+                advice = f" To wait for it, {how}." if order.fits else ""
                 run.notes.append(f"Stopped climbing, as {order.too_large}.{advice}")
                 return Stop.SIZE_LIMIT
+
+    def _next(self, order: Order) -> Order:
+        """The first order is the paper's own. Later ones have cuts at the best rates."""
+        method, best = self._method, self._run.best
+        if best is None or (method.rule.squares and not self._cuts_links):
+            return order.next()
+        degree = order.next_degree
+        if self._cuts_links and order.form is self._form:
+            degree = max(2, self._form.objective.degree)
+            degree += degree % 2 * method.rule.squares
+        return Order.at(with_cuts(self._form, best, method.rule, degree), method, degree)
 
     def _seek_all_optima(self, order: Order) -> None:
         """A closed gap proves one optimum; only the rank test shows that none is missing."""
@@ -90,7 +108,7 @@ class Climb:
         if order.degree < self._form.objective.degree:
             self._report_no_bound(order, matching, None)
             return True
-        if order.degree < self._form.degree:
+        if order.degree < self._form.degree and order.form is self._form:
             self._note(order, f"some constraints are left out: they need {self._form.degree}")
         attempts = self._method.choice.attempts(matching.conic, order.seconds, run.seconds_left)
         for solution in attempts:

@@ -8,7 +8,7 @@ from flint import arb, fmpq, fmpq_poly, fmpz_mat
 
 from polynum.certificates.checker import reading
 from polynum.certificates.checker.box import Box
-from polynum.certificates.checker.identities import quotients
+from polynum.certificates.checker.identities import cuts, quotients
 from polynum.certificates.checker.identities.polynomials import CONSTANT, Polynomial, Ring
 from polynum.certificates.checker.intervals import INFINITY, Ball, Interval, Rational, up
 from polynum.common.threads import precision
@@ -18,6 +18,12 @@ MAX_DEGREE = 128
 _PRECISION = 4096  # a logistic may be within exp(-2000) of 1
 _WORK_PER_TERM, _WORK_PER_ENTRY = 10_000, 200
 _ZERO, _ONE = fmpq(0), fmpq(1)
+_CONSTRAINT_KEYS: dict[str, list[str]] = {
+    **{kind: [] for kind in ("lower", "upper", "utility")},
+    "row": ["ceiling"],
+    "square": ["centre"],
+    "cut": ["loads"],
+}
 
 
 class _Variable(NamedTuple):
@@ -136,39 +142,73 @@ class _Identity:
         self.ring.add_product(total, polynomial, {CONSTANT: weight})
 
     def add_constraint(self, entry: object) -> None:
-        kind = reading.kind_of(entry, ("lower", "upper", "utility", "row"))
-        keys = ("scale", "ceiling") if kind == "row" else ("scale",)
-        _, index, *numbers = reading.fields(entry, "kind", "index", *keys)
-        scale, *ceiling = map(reading.number, numbers)
+        kind = reading.kind_of(entry, tuple(_CONSTRAINT_KEYS))
+        _, index, scale, *own = reading.fields(
+            entry, "kind", "index", "scale", *_CONSTRAINT_KEYS[kind]
+        )
+        scale = reading.number(scale)
         if scale <= 0 and kind != "utility":
             raise CertificateError("its scale must be positive")
-        if kind == "row":
-            polynomial = self._row(reading.index(index, len(self.form.rows), "row"), *ceiling)
-        elif kind == "utility":
-            if reading.index(index, len(self.variables), "variable") not in self.equations:
-                raise CertificateError(f"variable {index} is no utility variable")
-            polynomial = self.equations[index]
+        if kind in ("row", "cut"):
+            row = reading.index(index, len(self.form.rows), "row")
+            polynomial = (
+                self._cut(row, *own) if kind == "cut" else self._row(row, reading.number(*own))
+            )
         else:
-            line = fmpq_poly([0, 1] if kind == "lower" else [1, -1])
-            polynomial = self.ring.univariate(
-                reading.index(index, len(self.variables), "variable"), line
+            polynomial = self._of_variable(
+                kind, reading.index(index, len(self.variables), "variable"), *own
             )
         self.constraints.append(self.ring.product([polynomial, {CONSTANT: scale}]))
 
-    def _row(self, row: int, ceiling: Rational) -> Polynomial:
+    def _of_variable(self, kind: str, index: int, centre: object = None) -> Polynomial:
+        if kind == "utility":
+            if index not in self.equations:
+                raise CertificateError(f"variable {index} is no utility variable")
+            return self.equations[index]
+        if kind == "square":
+            return self.ring.univariate(index, fmpq_poly([-reading.number(centre), 1]) ** 2)
+        return self.ring.univariate(index, fmpq_poly([0, 1] if kind == "lower" else [1, -1]))
+
+    def _uses(self, row: int) -> tuple[Rational, list[tuple[_Variable, Rational]]]:
+        """The row's limit, less the least load of the held columns, and the others' uses."""
         entries, limit = self.form.rows[row], self.form.limit[row]
         held = self.box.least(pair for pair in entries if pair[0] not in self.bases)
         if limit is None or held is None:
             raise CertificateError(f"{self.form.row_name(row)} has no finite limit")
-        uses = [(self.bases[column], use) for column, use in entries if column in self.bases]
+        return limit - held, [(self.bases[j], use) for j, use in entries if j in self.bases]
+
+    def _cut(self, row: int, loads: object) -> Polynomial:
+        limit, uses = self._uses(row)
+        given = {
+            reading.index(index, len(self.variables), "variable"): reading.items(coefficients)
+            for index, coefficients in (reading.items(pair, 2) for pair in reading.items(loads))
+        }
+        polynomial = {CONSTANT: limit}
+        for base, use in uses:
+            ends = [self.box.lower[base.column], self.box.upper[base.column]]
+            if base.kind != "logistic" or any(end is None for end in ends):
+                raise CertificateError("a cut needs logistics, on columns with finite ends")
+            if len(coefficients := given.pop(base.number, [])) > cuts.MAX_COEFFICIENTS:
+                raise CertificateError("a load's polynomial has too high a degree")
+            self.ring.grant(_WORK_PER_ENTRY * len(coefficients))
+            self.ring.spend(_WORK_PER_ENTRY, 0)
+            load = fmpq_poly([reading.number(coefficient) for coefficient in coefficients])
+            excess = cuts.greatest_excess(load, base.line, base.a, base.b, use, ends)
+            self._add(polynomial, self.ring.univariate(base.number, excess - load))
+        if given:
+            raise CertificateError(f"variable {min(given)} is not in {self.form.row_name(row)}")
+        return polynomial
+
+    def _row(self, row: int, ceiling: Rational) -> Polynomial:
+        limit, uses = self._uses(row)
         if all(base.kind == "rate" for base, _ in uses):
-            polynomial = {CONSTANT: limit - held}
+            polynomial = {CONSTANT: limit}
             for base, use in uses:
                 self._add(polynomial, self._quantity(base), -use)
             return polynomial
         if any(base.kind == "rate" for base, _ in uses):
             raise CertificateError(f"{self.form.row_name(row)} mixes rates and logistics")
-        return self._logistic_row(uses, limit - held, ceiling)
+        return self._logistic_row(uses, limit, ceiling)
 
     def _logistic_row(
         self, uses: list[tuple[_Variable, Rational]], limit: Rational, ceiling: Rational
