@@ -135,7 +135,10 @@ def two_paths(utility="x^2", *, single_path=False, **options):
         (lambda: two_paths(single_path=True), "'f' on a single path; use 'branch-and-bound'"),
         (lambda: two_paths("x", max_min=True), "max.min.*'auto'"),
         (lambda: two_paths(pn.Steps([1, 2], [1, 3])), "flow 'f'.*branch-and-bound"),
-        (lambda: two_paths(pn.PiecewiseLinear([(0, 0), (1, 0), (1, 2), (5, 3)])), "branch-and-bound"),
+        (
+            lambda: two_paths(pn.PiecewiseLinear([(0, 0), (1, 0), (1, 2), (5, 3)])),
+            "branch-and-bound",
+        ),
     ],
 )
 @pytest.mark.parametrize("hierarchy", HIERARCHIES)

@@ -62,7 +62,11 @@ class Climb:
             if not order.fits or max(order.seconds, order.build_seconds) > max(
                 _LONGEST_ORDER, granted
             ):
-                how = f"ask for degree={order.degree}" if order.form is self._form else "give a longer time_limit"
+                how = (
+                    f"ask for degree={order.degree}"
+                    if order.form is self._form
+                    else "give a longer time_limit"
+                )
                 advice = f" To wait for it, {how}." if order.fits else ""
                 run.notes.append(f"Stopped climbing, as {order.too_large}.{advice}")
                 return Stop.SIZE_LIMIT
