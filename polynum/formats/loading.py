@@ -19,7 +19,7 @@ from polynum.program.presolve import PresolvedModel
 
 def load(path: str | os.PathLike[str], **given: Any) -> PresolvedModel:
     """Read a model file, tables or a topology. `given` are the fields of `Options`."""
-    file, options = Path(path), Options(**given)
+    file, options = _path(path, "path"), Options(**given)
     with status_line() as show:
         show(f"reading {file.name}")
         content = _read(file, options)
@@ -33,6 +33,13 @@ def from_networkx(graph: Any, demands: Any = None, **given: Any) -> PresolvedMod
     options = Options(demands=demands, **given)
     with status_line() as show:
         return _build(read_graph(graph, with_demands=demands is None), options, None, show)
+
+
+def _path(given: Any, option: str) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        advice = "; a graph goes to from_networkx" * hasattr(given, "edges")
+        raise ModelError(f"{option} must be a file's name, not a {type(given).__name__}{advice}")
+    return Path(given)
 
 
 def _build(topology: Topology, options: Options, place: object, show: Any) -> PresolvedModel:
@@ -72,8 +79,9 @@ def _read_tables(source: Source, options: Options) -> PresolvedModel | Topology:
     options.refuse("tables, which state their routes", *FOR_TOPOLOGIES)
     if options.flows is None:
         return read_tables(book, book, options)
-    with at(options.flows):
-        flows = Book(open_source(Path(options.flows), options.encoding, table=True))
+    file = _path(options.flows, "flows")
+    with at(file):
+        flows = Book(open_source(file, options.encoding, table=True))
     return read_tables(book, flows, options)
 
 

@@ -197,3 +197,63 @@ def test_a_small_solve_imports_nothing_heavy_and_survives_an_ascii_terminal(tmp_
     assert "numpy" in imported
     heavy = {"cvxpy", "numba", "sympy", "networkx", "matplotlib", "rich", "scipy.optimize"}
     assert not imported & heavy
+
+
+NETWORK = EXAMPLES / "edges.csv", "--demands", EXAMPLES / "traffic.csv"
+
+
+def test_utilization_needs_no_utility(run):
+    """Rome receives 11.5 Gbit/s, of which ECMP puts 6.25 on the link of 2.5 from Paris."""
+    answer = run("utilization", *NETWORK, "--json", "--output", "rates.xlsx")
+    assert (answer.status, answer.err) == (0, "")
+    assert answer.json["value"] == pytest.approx(6.25 / 2.5)
+    assert run("audit", *NETWORK[:1], "rates.xlsx", *NETWORK[1:], "--utility", "x").status == 1
+    with open("a.toml", "w") as file:
+        file.write('[links]\na = 4\n[flows.f]\nroute = ["a"]\nmax_rate = 3\n')
+    assert run("utilization", "a.toml", "--json").json["value"] == pytest.approx(0.75)
+    assert "--demands" in run("utilization", EXAMPLES / "edges.csv").err
+
+
+def test_rates_on_any_path_are_audited_on_their_own_paths(run):
+    options = *NETWORK[1:], "--paths", "any", "--utility", "log(x)"
+    solved = run("solve", NETWORK[0], *options, "--output", "rates.csv", "--json").json
+    audited = run("audit", NETWORK[0], "rates.csv", *options, "--json")
+    assert (audited.status, audited.json["value"]) == (0, pytest.approx(solved["value"]))
+    assert solved["value"] > run("solve", *NETWORK, "--utility", "log(x)", "--json").json["bound"]
+
+
+def test_a_missing_utility_is_the_rate(run):
+    assert "the total rate is made greatest" in run("solve", *NETWORK).err
+    fair = run("solve", EXAMPLES / "edges.csv", "--max-min", "--json")
+    assert (fair.err, fair.json["value"]) == ("", pytest.approx(min(fair.json["rates"].values())))
+
+
+def test_routing_flags_reach_the_model(run):
+    flags = "--paths", 2, "--disjoint", "--single-path", "--max-min", "--weight", "capacity"
+    with open("e.csv", "w") as file:
+        file.write("source,target,capacity\na,b,1\nb,c,1\na,c,5\n")
+    assert run("convert", "e.csv", *flags, "--output", "a.xlsx").status == 0
+    saved = pn.load("a.xlsx")
+    assert saved.max_min and saved.single_path.all()
+    assert saved.flows["a->c"].paths == (("a->b", "b->c"), ("a->c",))
+    assert "whole number or 'any'" in run("solve", "e.csv", "--paths", "few").err
+    assert "end the name in .xlsx" in run("solve", LINE, "--output", "a.xls").err
+
+
+def test_matching_picks_a_hierarchy(run):
+    answer = run("solve", CASES / "example-1.toml", "--matching", "arrays", "--json").json
+    assert answer["method"] == "schmudgen"
+    assert (
+        "--matching does not" in run("solve", LINE, "--method", "newton", "--matching", "sympy").err
+    )
+
+
+def test_compile_builds_every_part_or_says_what_to_set(run, monkeypatch, tmp_path):
+    built = []
+    monkeypatch.setattr("polynum.search.compiler.build", built.append)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert (str(tmp_path) in run("compile").out, len(built)) == (True, 1)
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+    outcome = run("compile")
+    assert (outcome.status, "NUMBA_CACHE_DIR" in outcome.err, len(built)) == (2, True, 1)

@@ -42,7 +42,7 @@ def traffic(model):
     ids=range(7),
 )
 def test_edge_lists(tmp_path, edges):
-    assert capacities(load(tmp_path, edges)) == LINKS
+    assert capacities(load(tmp_path, edges, unit="Mbit/s")) == LINKS
 
 
 def test_a_way_back_makes_both_rows_one_way(tmp_path):
@@ -62,6 +62,8 @@ def test_bare_demands_beside_speeds_are_reported(tmp_path):
     with pytest.warns(UserWarning, match="taken as Mbit/s"):
         model = load(tmp_path, "source,target,capacity\nA,B,10G\nB,C,100GE\nA,C,2.5 Gb\n")
     assert model.capacity[::2].tolist() == [1e4, 1e5, 2500]
+    with pytest.warns(UserWarning, match="taken as Gbit/s"):
+        assert traffic(load(tmp_path, EDGES.replace("capacity", "capacity_gbps"))) == TRAFFIC
     graph = nx.Graph([(0, 1, {"capacity_gbps": 1.1})])
     assert pn.from_networkx(graph, utility="x").capacity.tolist() == [1100, 1100]
 

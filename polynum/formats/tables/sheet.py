@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import compress
 
 from polynum.common.units import bits_per_second
@@ -59,14 +60,12 @@ class Columns:
         return None
 
     def _is_header(self, cells: list[str], separator: str) -> bool:
-        found = self.match(cells)
-        if not found.keys() >= set(self.required):
+        if self.of_nodes and any(map(_NUMBER.match, cells)):  # as in the row "A,B,10"
             return False
-        if not self.of_nodes:
-            return True
-        # The row "A,B,10" is none, and nor is the title "Traffic from each row to each column".
-        others = len([cell for cell in cells if cell.strip("#")]) - len(found)
-        return not any(_NUMBER.match(cell) for cell in cells) and (separator != " " or others < 2)
+        found = self.match(cells)
+        others = sum(bool(cell.strip("#")) for cell in cells) - len(found)
+        is_title = separator == " " and others > 1  # "Traffic from each row to each column"
+        return found.keys() >= set(self.required) and not is_title
 
     def no_header(self, grid: Grid) -> ModelError:
         rows = [row for _, rows in grid.beginnings() for row in rows]
@@ -113,6 +112,7 @@ def clean(cell: str) -> str:
     return " ".join(cell.split())
 
 
+@lru_cache(maxsize=256)
 def heading(cell: str) -> tuple[str, str]:
     """A heading's letters in lower case, and the unit after them."""
     name, unit = name_and_unit(clean(cell))

@@ -14,6 +14,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is about one, or over a thousand
 _OTHER = {".": ",", ",": "."}
 _TYPESET = str.maketrans("−–—×·", "---**")
+_SHAPE = str.maketrans("23456789", "1" * 8)  # a million numbers have few shapes
 _INNER_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _COMMA_NUMBER = re.compile(r"(?<![\d.])[\d.]++(,)\d[\d.]*")
 _FORMULA_MARK = re.compile(r"(?:min|max) ?\(|[(),]")
@@ -100,7 +101,8 @@ def _plain(cell: str) -> str:
 
 
 def _evident_marks(cells: Iterable[str]) -> set[str | None]:
-    return {_evident_mark(cell) for cell in set(cells) if "." in cell or "," in cell} - {None}
+    shapes = set("\n".join(cells).translate(_SHAPE).split("\n"))
+    return {_evident_mark(shape) for shape in shapes if "." in shape or "," in shape} - {None}
 
 
 def _evident_mark(cell: str) -> str | None:

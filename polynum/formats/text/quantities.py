@@ -100,7 +100,10 @@ def _plain_numbers(values: Sequence[Any] | Floats) -> Floats | None:
     """The column, if it holds finite numbers and nothing else."""
     if not isinstance(values, np.ndarray):
         kinds = set(map(type, values))
-        if not (kinds <= {int, float} or (kinds == {str} and _DIGITS.fullmatch("".join(values)))):
+        if not (
+            kinds <= {int, float, np.int64, np.float64}
+            or (kinds == {str} and _DIGITS.fullmatch("".join(values)))
+        ):
             return None
     try:
         numbers = np.array(values, float)
