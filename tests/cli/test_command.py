@@ -203,10 +203,10 @@ NETWORK = EXAMPLES / "edges.csv", "--demands", EXAMPLES / "traffic.csv"
 
 
 def test_utilization_needs_no_utility(run):
-    """Rome receives 11.5 Gbit/s, of which ECMP puts 6.25 on the link of 2.5 from Paris."""
+    """ECMP sends 6.25 Gbit/s for Rome, and 0.5 for Vienna, over the link of 2.5 from Paris."""
     answer = run("utilization", *NETWORK, "--json", "--output", "rates.xlsx")
     assert (answer.status, answer.err) == (0, "")
-    assert answer.json["value"] == pytest.approx(6.25 / 2.5)
+    assert answer.json["value"] == pytest.approx(6.75 / 2.5)
     assert run("audit", *NETWORK[:1], "rates.xlsx", *NETWORK[1:], "--utility", "x").status == 1
     with open("a.toml", "w") as file:
         file.write('[links]\na = 4\n[flows.f]\nroute = ["a"]\nmax_rate = 3\n')
