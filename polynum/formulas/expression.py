@@ -2,10 +2,11 @@
 
 import math
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from polynum.common.arrays import exact
 from polynum.common.names import suggestion
@@ -17,11 +18,25 @@ MAX_DEPTH = 250
 MAX_DEGREE = 200
 MAX_DIGITS = 400
 
-_FUNCTIONS = {name: name for name in ("log", "exp", "sqrt", "tanh", "atan", "min", "max")}
-_FUNCTIONS["ln"] = "log"
+_FUNCTIONS = (
+    *("abs", "atan", "cos", "exp", "ln", "log", "log10", "log1p", "log2"),
+    *("max", "min", "sin", "sqrt", "step", "tanh"),
+)
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[A-Za-z_][A-Za-z_0-9]*|\*\*|\S")
+LITERAL = re.compile(rf"(?<![A-Za-z_0-9.])({_NUMBER})")
 _TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*"})
+_CONDITION = (
+    "; a formula has no conditions, but step(e) is 1 where e >= 0 and else 0, so that "
+    "'1 if x >= 3 else 0' is 'step(x - 3)'"
+)
+_POINTERS = {
+    **dict.fromkeys(("if", "else", "where", "<", ">", "≤", "≥", "?"), _CONDITION),
+    **dict.fromkeys(("heaviside", "piecewise", "sign", "floor", "ceil"), _CONDITION),
+    "lambda": "; write only the formula itself, in x, such as 'log(1 + x)'",
+    **dict.fromkeys(("np", "numpy", "math"), "; write the function's name alone, as in 'log(x)'"),
+    **dict.fromkeys(("tan", "sinh", "cosh", "asin", "acos"), "; it is none of {known}"),
+}
 
 
 class Node(NamedTuple):
@@ -48,11 +63,17 @@ def apply(op: str, *args: Node) -> Node:
     return Node(op, args)
 
 
-def parse(text: str) -> Node:
-    """The tree of a formula in x, or a ModelError that points at the mistake."""
+_CONSTANTS = {"e": apply("exp", number(1)), "pi": apply("*", number(4), apply("atan", number(1)))}
+
+
+def parse(text: str, numbers: Iterable[Any] | None = None) -> Node:
+    """The tree of a formula in x, or a ModelError that points at the mistake.
+
+    `numbers` stand in for those that the text spells, in their order.
+    """
     if len(text) > MAX_LENGTH:
         raise ModelError(f"the formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
-    parser = _Parser(text)
+    parser = _Parser(text, numbers)
     tree = parser.sum()
     if parser.token:
         parser.unexpected()
@@ -91,10 +112,18 @@ def _literal(token: str) -> Node | None:
     return Node("number", (), Fraction(*Decimal(token).as_integer_ratio()))
 
 
+def _correction(name: str) -> str:
+    """A near name, unless it is a logarithm to another base, which would change the model."""
+    if base := re.fullmatch(r"log_?([0-9]+)", name):
+        return f"; write log(x)/log({base[1]})"
+    return suggestion(name.lower(), [*_FUNCTIONS, "x", "pi"])
+
+
 class _Parser:
     """Recursive descent, with the usual precedence: -x^2 is -(x^2), and 2^3^2 is 2^9."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, numbers: Iterable[Any] | None) -> None:
+        self.numbers = None if numbers is None else iter(numbers)
         self.text = text if text.isascii() else text.translate(_TYPOGRAPHY)
         self.tokens: list[str] = [*_TOKEN.findall(self.text), ""]
         self.position = 0
@@ -117,11 +146,15 @@ class _Parser:
             self.fail("a number, x or ( is missing")
         product = self.token[0].isalnum() or self.token == "("
         advice = "; write products with *" if product else ""
-        self.fail(f"unexpected {quoted(self.token)}", advice)
+        self.fail(f"unexpected {quoted(self.token)}", self.pointer() or advice)
+
+    def pointer(self) -> str:
+        """Advice for what people often write in a formula's place."""
+        return _POINTERS.get(self.token.lower(), "").format(known=", ".join(_FUNCTIONS))
 
     def expect(self, token: str) -> None:
         if self.token != token:
-            self.fail(f"expected {token}")
+            self.fail(f"expected {token}", self.pointer())
         self.advance()
 
     def sum(self) -> Node:
@@ -146,7 +179,8 @@ class _Parser:
             tree = self.atom()
             if self.token in ("^", "**"):
                 self.advance()
-                tree = Node("^", (tree, self.factor()))
+                power = self.factor()
+                tree = apply("exp", power) if tree is _CONSTANTS["e"] else apply("^", tree, power)
         self.nesting -= 1
         return tree
 
@@ -161,10 +195,12 @@ class _Parser:
             self.expect(")")
             return tree
         if token in _FUNCTIONS:
-            return self.call(_FUNCTIONS[token])
+            return self.call(token)
+        if token in _CONSTANTS:
+            return _CONSTANTS[self.advance()]
         if token.isidentifier():
-            advice = suggestion(token.lower(), [*_FUNCTIONS, "x"])
-            known = f"; a formula knows x and {', '.join(sorted(_FUNCTIONS))}"
+            advice = self.pointer() or _correction(token)
+            known = f"; a formula knows x, pi, e and {', '.join(_FUNCTIONS)}"
             self.fail(f"unknown name {quoted(token)}", advice or known)
         if not token or token == "." or token[0] not in "0123456789.":
             self.unexpected()
@@ -172,7 +208,7 @@ class _Parser:
         if literal is None:
             self.fail(f"the number {quoted(token)} is out of range")
         self.advance()
-        return literal
+        return literal if self.numbers is None else Node("number", (), next(self.numbers))
 
     def call(self, function: str) -> Node:
         self.advance()
@@ -187,7 +223,9 @@ class _Parser:
         elif len(args) > 1:
             self.fail(f"{function} takes one argument")
         self.expect(")")
-        tree = Node(function, tuple(args[:2]))
+        if function in ("log2", "log10"):
+            return apply("/", apply("log", args[0]), apply("log", number(int(function[3:]))))
+        tree = Node("log" if function == "ln" else function, tuple(args[:2]))
         for arg in args[2:]:
             tree = Node(function, (tree, arg))
         return tree

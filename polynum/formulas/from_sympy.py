@@ -9,6 +9,11 @@ _FUNCTIONS = {
     "exp": "exp",
     "tanh": "tanh",
     "atan": "atan",
+    "sin": "sin",
+    "cos": "cos",
+    "log1p": "log1p",
+    "log2": "log2",
+    "log10": "log10",
     "Min": "min",
     "Max": "max",
 }
@@ -36,6 +41,11 @@ def _text(node: Any) -> str:
         return f"({text})" if text.startswith("-") or "/" in text else text
     if kind in _CONSTANTS:
         return _CONSTANTS[kind]
+    if kind == "Heaviside":
+        # Whatever sympy has at zero, a jump takes the greater value.
+        return f"step({_text(node.args[0])})"
+    if kind == "Piecewise":
+        raise ModelError("a utility can't use sympy's Piecewise; use Heaviside, Min and Max")
     if kind not in {*_FUNCTIONS, "Add", "Mul", "Pow", "Abs"}:
         raise ModelError(f"a utility can't use sympy's {kind}")
     if kind == "Mul":

@@ -1,132 +1,143 @@
-"""Interval arithmetic on arrays, and a formula's enclosure over intervals of x."""
+"""Interval arithmetic on arrays of floats, or of wide numbers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from polynum.common.arrays import EPS, LARGEST, Bools, Floats, Ints, Values
-from polynum.formulas import tape
+from polynum.common.arrays import EPS, LARGEST, Bools, Values
+from polynum.formulas.wide import Wide, as_float
 
 _ROUNDING = 4 * EPS  # covers numpy's elementary functions, which err by under 4 units
+_SMALLEST = 5e-324
+_MAX_LOG = 1e150  # exp keeps its inner ends within this, so that powers of them stay wide numbers
 
 
 @dataclass(frozen=True)
 class Interval:
-    """Closed intervals, rounded outward. A function is enclosed on the part where it is defined."""
+    """Closed intervals, rounded outward. A function is enclosed on the part where it is defined.
 
-    low: Floats
-    high: Floats
+    Ends that are floats are true only if nothing overflows or underflows: see `in_full_range`.
+    """
+
+    low: Values
+    high: Values
+
+    @staticmethod
+    def of(value: Values) -> "Interval":
+        return value if isinstance(value, Interval) else Interval(value, value)
 
     def __add__(self, other: Values) -> "Interval":
-        other = _as_interval(other)
+        other = Interval.of(other)
         return _outward(self.low + other.low, self.high + other.high)
 
     def __neg__(self) -> "Interval":
         return Interval(-self.high, -self.low)
 
     def __mul__(self, other: Values) -> "Interval":
-        other = _as_interval(other)
-        ends = np.array([a * b for a in (self.low, self.high) for b in (other.low, other.high)])
-        ends[np.isnan(ends)] = 0.0  # zero times an unbounded end
-        return _outward(ends.min(axis=0), ends.max(axis=0))
+        factors = (other.low, other.high) if isinstance(other, Interval) else (other,)
+        low, *ends = (a * b for a in (self.low, self.high) for b in factors)
+        high = low
+        for end in ends:  # zero times an unbounded end is NaN, and counts only if all are
+            low, high = np.fmin(low, end), np.fmax(high, end)
+        if (zero := np.isnan(low)).any():
+            low, high = np.where(zero, 0.0, low), np.where(zero, 0.0, high)
+        return _outward(low, high)
 
     def __array_ufunc__(self, function: Any, _method: str, *inputs: Any) -> "Interval":
+        if function in (np.add, np.multiply):  # an array on the left
+            return self + inputs[0] if function is np.add else self * inputs[0]
         if function is np.power:
             return self._power(inputs[1])
-        if function is np.cosh:
-            return self._size()._rising(np.cosh)
-        return (self._positive() if function is np.log else self)._rising(function)
+        if function is np.absolute:
+            nearest = np.maximum(np.maximum(self.low, -self.high), 0.0)
+            return Interval(np.abs(nearest), np.maximum(-self.low, self.high))
+        if function in (np.sin, np.cos):
+            return self._wave(function)
+        if function in (np.log, np.log1p):
+            return self.at_least(0.0 if function is np.log else -1.0).rising(function)
+        if function in (np.tanh, np.arctan):
+            return self.rising(function)
+        return (np.abs(self) if function is np.cosh else self).moderate().rising(function)
 
-    def _rising(self, function: Callable[[Floats], Floats]) -> "Interval":
+    def rising(self, function: Callable[[Values], Values]) -> "Interval":
         return _outward(function(self.low), function(self.high))
 
-    def _positive(self) -> "Interval":
-        return Interval(np.abs(np.maximum(self.low, 0)), np.abs(np.maximum(self.high, 0)))
+    def at_least(self, floor: float) -> "Interval":
+        return Interval(np.maximum(self.low, floor), np.maximum(self.high, floor))
 
-    def _size(self) -> "Interval":
-        nearest = np.maximum(np.maximum(self.low, -self.high), 0)
-        return Interval(np.abs(nearest), np.maximum(np.abs(self.low), np.abs(self.high)))
+    def moderate(self) -> "Interval":
+        """A wider interval, at whose inner ends exp is neither zero nor infinite."""
+        return Interval(np.minimum(self.low, _MAX_LOG), np.maximum(self.high, -_MAX_LOG))
+
+    def hull(self, other: "Interval") -> "Interval":
+        return Interval(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+
+    def floats(self) -> "Interval":
+        """The interval with floats for ends. Each keeps its sign, as concavity rests on that."""
+        return Interval(_float_below(self.low), -_float_below(-self.high))
+
+    def _wave(self, function: Any) -> "Interval":
+        low, high = as_float(self.low), as_float(self.high)
+        ends = function(self.low), function(self.high)
+        span = _outward(np.minimum(*ends), np.maximum(*ends))
+        # In half turns from a crest, crests are at even numbers and troughs at odd ones.
+        phase = 0.5 if function is np.sin else 0.0
+        start, stop = low / np.pi - phase, high / np.pi - phase
+        margin = _ROUNDING * (np.maximum(np.abs(start), np.abs(stop)) + 1)
+        crest, trough = (
+            ~(np.floor((stop + margin - k) / 2) < np.ceil((start - margin - k) / 2)) for k in (0, 1)
+        )
+        return Interval(np.where(trough, -1.0, span.low), np.where(crest, 1.0, span.high))
 
     def _power(self, n: Values) -> "Interval":
-        base = choose(n % 2 == 0, self._size(), choose(n % 1 == 0, self, self._positive()))
-        # A zero end keeps the sign of the interval's inside, for the sake of 1 / x.
-        left = np.power(np.where(base.low == 0, 0.0, base.low), n)
-        right = np.power(np.where((base.high == 0) & (base.low < 0), -0.0, base.high), n)
-        pole = (n < 0) & (base.low < 0) & (base.high > 0)
-        low, high = np.minimum(left, right), np.maximum(left, right)
-        return _outward(np.where(pole, -np.inf, low), np.where(pole, np.inf, high))
+        whole, even = n % 1 == 0, n % 2 == 0
+        base = self if np.all(whole) else choose(whole, self, self.at_least(0.0))
+        base = choose(even, np.abs(base), base) if np.any(even) else base
+        if np.all(n >= 0):
+            power = Interval(np.power(base.low, n), np.power(base.high, n))
+        else:
+            # A zero end keeps the sign of the interval's inside, for the sake of 1 / x.
+            below = base.low < 0
+            left = np.power(np.where(base.low == 0, 0.0, base.low), n)
+            right = np.power(np.where(base.high == 0, np.where(below, -0.0, 0.0), base.high), n)
+            span = Interval(np.minimum(left, right), np.maximum(left, right))
+            power = choose((n < 0) & below & (base.high > 0), WHOLE, span)
+        if np.all(whole):
+            return _outward(power.low, power.high)
+        # The exponent was rounded, which moves the power by a share that grows with its logarithm.
+        size = (np.abs(as_float(np.log(end))) for end in (base.low, base.high))
+        share = (_ROUNDING + EPS * (np.abs(n) + 1) * np.where(s < 1e3, s, 0.0) for s in size)
+        return _outward(power.low, power.high, *share)
 
 
-def _as_interval(value: Values) -> Interval:
-    return value if isinstance(value, Interval) else Interval(value, value)
-
-
-def _outward(low: Floats, high: Floats) -> Interval:
-    # Rounding by a factor keeps signs and exact zeros, on which concavity often rests.
-    low, high = np.minimum(low, LARGEST), np.maximum(high, -LARGEST)
-    return Interval(low - _ROUNDING * np.abs(low), high + _ROUNDING * np.abs(high))
+WHOLE = Interval(-np.inf, np.inf)
 
 
 def choose(mask: Bools, yes: Interval, no: Interval) -> Interval:
     return Interval(np.where(mask, yes.low, no.low), np.where(mask, yes.high, no.high))
 
 
-class Enclosure(NamedTuple):
-    """Intervals that hold a function and its derivatives. A kink counts as infinite curvature."""
-
-    value: Interval
-    slope: Interval
-    curvature: Interval
-
-
-def enclose(ops: Ints, p: Floats, x: Interval) -> tuple[Enclosure, Bools]:
-    """The tape's enclosure on x, and the intervals on which it may be undefined somewhere."""
-    zero = _as_interval(np.zeros_like(x.low))
-    doubtful = np.zeros(len(x.low), bool)
-    stack: list[Enclosure] = []
-    for op, constant in zip(ops, p, strict=True):
-        if op == tape.VARIABLE:
-            stack.append(Enclosure(x, _as_interval(zero.low + 1), zero))
-        elif op == tape.CONSTANT:
-            stack.append(Enclosure(_as_interval(zero.low + constant), zero, zero))
-        elif op == tape.NEGATE:
-            stack.append(Enclosure(*(-part for part in stack.pop())))
-        elif op < tape.NEGATE:
-            top = stack.pop()
-            stack.append(_BINARY[op](stack.pop(), top))
-        else:
-            inner = stack.pop()
-            if op in (tape.LOG, tape.POWER):
-                doubtful |= (inner.value.low < 0) & ((op == tape.LOG) | (constant % 1 != 0))
-            value, slope, curvature = tape.elementary(op, inner.value, constant)
-            bend = curvature * inner.slope._power(2.0) + slope * inner.curvature
-            stack.append(Enclosure(value, slope * inner.slope, bend))
-    return stack.pop(), doubtful
+def _outward(
+    low: Values, high: Values, down: Values = _ROUNDING, up: Values = _ROUNDING
+) -> Interval:
+    # Rounding by a factor keeps signs and exact zeros, on which concavity often rests.
+    return Interval(_below(low, down), -_below(-high, up))
 
 
-def _sum(a: Enclosure, b: Enclosure) -> Enclosure:
-    return Enclosure(a.value + b.value, a.slope + b.slope, a.curvature + b.curvature)
+def _below(end: Values, share: Values) -> Values:
+    if isinstance(end, Wide):
+        return (np.minimum(end, LARGEST) if np.isposinf(end.mantissa).any() else end).widened(
+            -share
+        )
+    end = np.minimum(end, LARGEST)
+    return end - share * np.abs(end)
 
 
-def _product(a: Enclosure, b: Enclosure) -> Enclosure:
-    slope = a.slope * b.value + a.value * b.slope
-    bend = a.curvature * b.value + a.slope * b.slope * 2.0 + a.value * b.curvature
-    return Enclosure(a.value * b.value, slope, bend)
-
-
-def _minimum(a: Enclosure, b: Enclosure) -> Enclosure:
-    crossing = Enclosure(
-        Interval(np.minimum(a.value.low, b.value.low), np.minimum(a.value.high, b.value.high)),
-        Interval(np.minimum(a.slope.low, b.slope.low), np.maximum(a.slope.high, b.slope.high)),
-        Interval(
-            np.full_like(a.value.low, -np.inf), np.maximum(a.curvature.high, b.curvature.high)
-        ),
-    )
-    only_a, only_b = a.value.high < b.value.low, b.value.high < a.value.low
-    parts = zip(a, b, crossing, strict=True)
-    return Enclosure(*(choose(only_a, x, choose(only_b, y, both)) for x, y, both in parts))
-
-
-_BINARY = {tape.ADD: _sum, tape.MULTIPLY: _product, tape.MINIMUM: _minimum}
+def _float_below(end: Values) -> Values:
+    if not isinstance(end, Wide):
+        return end
+    nearest = np.minimum(end.floats(), LARGEST)
+    lower = np.where(end.mantissa < 0, nearest - _SMALLEST, np.maximum(nearest - _SMALLEST, 0.0))
+    return np.where(end.binade < -1020, lower, nearest)

@@ -38,8 +38,10 @@ def group(utilities: Sequence[Utility], source_of: Ints, row_of: Ints) -> tuple[
             utility = utility.with_table(np.hstack([utilities[k].table for k in members]))
         if (utility.table == utility.table[:, :1]).all():
             utility = utility.with_table(utility.table[:, :1])
-        elif len(members) > 1:
-            utility = utility.take(offset[source_of[columns]] + row_of[columns])
+        elif not np.array_equal(
+            rows := offset[source_of[columns]] + row_of[columns], np.arange(len(utility))
+        ):
+            utility = utility.take(rows)
         if len(columns):
             blocks += _without_special_cases(Block(utility, columns))
     return tuple(blocks)

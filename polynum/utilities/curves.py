@@ -39,7 +39,7 @@ class Curves:
             block.utility.check_domain(low, high)
             return block.utility.pieces(low, high)
         except UndefinedError as error:
-            raise UndefinedError(int(block.columns[error.column]), error.rate) from None
+            raise error.in_column(block.columns[error.column]) from None
 
     @cached_property
     def pieces(self) -> Pieces:

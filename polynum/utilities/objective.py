@@ -2,58 +2,20 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from polynum.common.arrays import Floats, Ints
 from polynum.errors import ModelError
-from polynum.formulas.expression import Node, parse, quoted
-from polynum.formulas.from_sympy import formula_text, is_sympy
-from polynum.formulas.tape import record
+from polynum.formulas.expression import Node, parse
 from polynum.utilities.blocks import Block, gather, group
 from polynum.utilities.curves import Curves
-from polynum.utilities.kinds import Formula, PiecewiseLinear, Utility
-from polynum.utilities.recognition import match
-from polynum.utilities.sigmoid_terms import with_plain_sigmoids
+from polynum.utilities.kinds import PiecewiseLinear
+from polynum.utilities.reading import FaultySourceError, Forms, Spec, as_spec, read_all
 
-Spec: TypeAlias = str | Utility
-
-
-class _Form(NamedTuple):
-    utility: Utility
-    constant: float
-
-
-def as_spec(utility: object) -> Spec:
-    """A utility as a user may give it, as formula text or a utility object."""
-    if isinstance(utility, str | Utility):
-        return utility
-    if is_sympy(utility):
-        return formula_text(utility)
-    if isinstance(utility, type) and issubclass(utility, Utility):
-        raise ModelError(f"the utility is the class {utility.__name__}; call it, with brackets")
-    raise ModelError(
-        "a utility is a formula such as 'log(x)', an object such as Log(), or a sympy expression, "
-        f"not {utility!r:.60}"
-    )
-
-
-@lru_cache(maxsize=4096)
-def _read_formula(text: str, signed: bool) -> _Form:
-    tree = parse(text)
-    try:
-        found = match(tree, signed=signed)
-        if found is None:
-            return _Form(Formula(record(tree if signed else with_plain_sigmoids(tree))), 0.0)
-    except ModelError as error:
-        raise ModelError(f"formula {quoted(text)}: {error}") from None
-    return _Form(found.kind.of_table(np.array(found.row)[:, None]), found.constant)
-
-
-def _form(spec: Spec, signed: bool = False) -> _Form:
-    return _read_formula(spec, signed) if isinstance(spec, str) else _Form(spec, 0.0)
+__all__ = ["Objective", "Spec", "as_spec"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,21 +42,28 @@ class Objective:
         """One utility for each column. With `signed`, formulas must hold for negative x too."""
         known: dict[Hashable, int] = {}
         sources: list[Spec] = []
-        forms, source_of = [], []
+        source_of: list[int] = []
+
+        def fault(column: int, error: ModelError) -> ModelError:
+            return ModelError(
+                f"{place.format(column if names is None else names[column])}: {error}"
+            )
+
         for column, given in enumerate(specs):
             try:
                 spec = as_spec(given)
-                key = spec if isinstance(spec, str) else id(spec)
-                if key not in known:
-                    known[key] = len(sources)
+                source = known.setdefault(spec if isinstance(spec, str) else id(spec), len(sources))
+                if source == len(sources):
                     sources.append(spec)
-                    forms.append(_form(spec, signed))
-                    if len(forms[-1].utility) > 1:
+                    if not isinstance(spec, str) and len(spec) > 1:
                         raise ModelError("its utility has parameters for several flows")
             except ModelError as error:
-                name = column if names is None else names[column]
-                raise ModelError(f"{place.format(name)}: {error}") from None
-            source_of.append(known[key])
+                raise fault(column, error) from None
+            source_of.append(source)
+        try:
+            forms = read_all(sources, signed)
+        except FaultySourceError as error:
+            raise fault(source_of.index(error.source), error) from None
         rows = np.zeros(len(source_of), int)
         return Objective._build(sources, forms, np.array(source_of, int), rows)
 
@@ -103,28 +72,29 @@ class Objective:
         """One utility for all columns, or a list in which each covers as many as it has rows."""
         utilities = utilities.tolist() if isinstance(utilities, np.ndarray) else utilities
         listed = isinstance(utilities, list | tuple)
-        sources, forms, covered = [], [], 0
-        for given in utilities if listed else [utilities]:
-            try:
-                sources.append(as_spec(given))
-                forms.append(_form(sources[-1]))
-            except ModelError as error:
-                raise ModelError(f"flow {covered}: {error}" if listed else str(error)) from None
-            covered += len(forms[-1].utility)
-        if covered == 1 and not listed:
+        sources: list[Spec] = []
+        starts = [0]
+        try:
+            for given in utilities if listed else [utilities]:
+                sources.append(spec := as_spec(given))
+                starts.append(starts[-1] + (1 if isinstance(spec, str) else len(spec)))
+            forms = read_all(sources, signed=False)
+        except ModelError as error:
+            flow = starts[error.source if isinstance(error, FaultySourceError) else -1]
+            raise ModelError(f"flow {flow}: {error}" if listed else str(error)) from None
+        if starts[-1] == 1 and not listed:
             return Objective._build(sources, forms, np.zeros(count, int), np.zeros(count, int))
-        if covered != count:
-            raise ModelError(f"the utilities cover {covered} flows, but there are {count}")
-        sizes = np.array([len(form.utility) for form in forms], int)
-        source_of = np.repeat(np.arange(len(sizes)), sizes)
-        rows = np.arange(count) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        return Objective._build(sources, forms, source_of, rows)
+        if starts[-1] != count:
+            raise ModelError(f"the utilities cover {starts[-1]} flows, but there are {count}")
+        source_of = np.repeat(np.arange(len(sources)), np.diff(starts))
+        return Objective._build(
+            sources, forms, source_of, np.arange(count) - np.take(starts, source_of)
+        )
 
     @staticmethod
-    def _build(sources: list[Spec], forms: list[_Form], source_of: Ints, rows: Ints) -> "Objective":
-        blocks = group([form.utility for form in forms], source_of, rows)
-        constant = np.array([form.constant for form in forms], float)[source_of]
-        return Objective(blocks, constant, tuple(sources), source_of, rows)
+    def _build(sources: list[Spec], forms: Forms, source_of: Ints, rows: Ints) -> "Objective":
+        blocks = group(forms.utilities, forms.utility_of[source_of], forms.row[source_of] + rows)
+        return Objective(blocks, forms.constant[source_of], tuple(sources), source_of, rows)
 
     @staticmethod
     def join(parts: Sequence["Objective"]) -> "Objective":

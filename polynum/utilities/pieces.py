@@ -34,6 +34,9 @@ class Pieces(NamedTuple):
     def join(parts: Sequence["Pieces"]) -> "Pieces":
         return Pieces(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def in_order(self) -> "Pieces":
+        return self.take(np.lexsort((self.right, self.left, self.column)))
+
     def starts(self) -> Ints:
         """The position of each column's first piece."""
         return np.flatnonzero(np.diff(self.column, prepend=-1))

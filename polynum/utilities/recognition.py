@@ -1,40 +1,35 @@
 """Recognize a formula as one of the utility classes plus a constant.
 
 A formula is read as a sum of terms, each a coefficient times one of a few basic functions. The
-arithmetic is rational, so that no cancellation can turn one function into another.
+arithmetic is rational, so that no cancellation can turn one function into another. A rewriting
+that would add cancellation of its own, as expanding (x - 1e7)^2 would, is not made.
 """
 
 from collections.abc import Callable
 from fractions import Fraction
-from itertools import pairwise
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
-from polynum.formulas.constants import bounded, check_exponent, fold
+import numpy as np
+
+from polynum.common.arrays import Values
+from polynum.formulas.batch import Number, rounded
+from polynum.formulas.constants import bounded, check_exponent, fold, is_moderate
 from polynum.formulas.expression import Node
-from polynum.utilities.kinds import (
-    AlphaFair,
-    Linear,
-    Log,
-    Logistic,
-    PiecewiseLinear,
-    Polynomial,
-    RationalSigmoid,
-    Utility,
-)
+from polynum.utilities import broken_lines, kinds
+from polynum.utilities.broken_lines import Terms
+from polynum.utilities.kinds.scaled_log import ScaledLog
 
-# A key p is x^p. The others are ("log", offset), ("exp", a, b), ("logistic", a, b),
-# ("rational", a, n), and ("ramp", k), which is max(0, x - k). Fractions are slow to hash, so whole
-# powers are ints, and the numbers of all but ramps are floats.
-Terms: TypeAlias = dict[Any, Fraction]
+# In `Terms` a key p is x^p, with whole powers as ints. The others are ("log", offset), ("log1p",
+# scale), ("exp", a, b), ("logistic", a, b), ("rational", a, n), and those of broken lines.
 
 _ZERO, _ONE = Fraction(0), Fraction(1)
 _MAX_PRODUCTS = 11_000
+_RANGE = 1e100  # a coefficient past it would leave a power of x to overflow in its place
 
 
 class Match(NamedTuple):
-    kind: type[Utility]
-    row: tuple[float, ...]
-    constant: float
+    utility: kinds.Utility
+    constant: Values
 
 
 class _NoClassError(Exception):
@@ -42,32 +37,41 @@ class _NoClassError(Exception):
 
 
 def match(tree: Node, *, signed: bool = False) -> Match | None:
-    """The class that equals the formula for x >= 0, or for every x if `signed`."""
+    """The class that equals a folded formula for x >= 0, or for every x if `signed`."""
     try:
-        terms = _terms(tree, signed)
-        constant = float(terms.pop(0, _ZERO))
-        return _classify(terms, constant)
+        return _classify(_terms(tree, signed))
     except (_NoClassError, OverflowError):
         return None
 
 
-def _classify(terms: Terms, constant: float) -> Match:
-    if terms.keys() <= {1}:
-        return Match(Linear, (float(terms.get(1, _ZERO)),), constant)
+def _classify(terms: Terms) -> Match:
+    constant = terms.get(0, _ZERO)
+    if terms.keys() <= {0, 1}:
+        return _found(kinds.Linear, [terms.get(1, _ZERO)], constant)
     if all(_is_whole(key) for key in terms):
-        higher = (float(terms.get(power, _ZERO)) for power in range(1, int(max(terms)) + 1))
-        return Match(Polynomial, (constant, *higher), 0.0)
-    if _is_piecewise(terms):
-        return Match(PiecewiseLinear, _segments({**terms, 0: Fraction(constant)}), 0.0)
+        return _found(kinds.Polynomial, [terms.get(k, _ZERO) for k in range(max(terms) + 1)])
+    if broken_lines.is_line(terms, jumps=True) and (line := broken_lines.corners(terms)):
+        if (rungs := broken_lines.rungs(line)) is not None:
+            return _found(kinds.Steps, rungs)
+        return _found(kinds.PiecewiseLinear, [entry for corner in line for entry in corner])
     key, weight = _single(terms)
     if not isinstance(key, tuple):
-        return Match(AlphaFair, (float(1 - key), float(weight * key)), constant)
+        return _found(kinds.AlphaFair, [1 - key, weight * key], constant)
     if key[0] == "log":
-        return Match(Log, (float(weight), float(key[1])), constant)
-    if key[0] == "exp":
+        return _found(kinds.Log, [weight, key[1]], constant)
+    if key[0] == "log1p" and is_moderate(key[1], _RANGE):
+        return Match(ScaledLog.of(rounded(weight), rounded(key[1])), rounded(constant))
+    if key[0] not in ("logistic", "rational"):
         raise _NoClassError
-    kind = Logistic if key[0] == "logistic" else RationalSigmoid
-    return Match(kind, (float(key[1]), float(key[2]), float(weight)), constant)
+    kind = kinds.Logistic if key[0] == "logistic" else kinds.RationalSigmoid
+    return _found(kind, [key[1], key[2], weight], constant)
+
+
+def _found(kind: type[kinds.Utility], row: list[Number], constant: Number = _ZERO) -> Match:
+    if not all(is_moderate(entry, _RANGE) for entry in row):
+        raise _NoClassError
+    table = np.array(np.broadcast_arrays(*map(rounded, row)))
+    return Match(kind.of_table(table.reshape(len(row), -1)), rounded(constant))
 
 
 def _terms(node: Node, signed: bool) -> Terms:
@@ -75,18 +79,25 @@ def _terms(node: Node, signed: bool) -> Terms:
         return {0: node.number}
     if node.op == "x":
         return {1: _ONE}
+    if node.op in ("rise", "fall") and not signed:
+        return {(node.op, node.number): _ONE}
+    if node.op not in _RULES:
+        raise _NoClassError
     args = [_terms(arg, signed) for arg in node.args]
     if all(map(_is_constant, args)):
         return {0: fold(node.op, *[arg.get(0, _ZERO) for arg in args])}
-    if signed and not _keeps_polynomials(node.op, args[-1]):
+    if signed and not _keeps_polynomials(node.op, args[0], args[-1]):
         raise _NoClassError
     return _RULES[node.op](*args)
 
 
-def _keeps_polynomials(op: str, last: Terms) -> bool:
-    if op in ("/", "^"):
-        return _is_constant(last) and (op == "/" or _is_whole(last.get(0, _ZERO)))
-    return op in ("+", "-", "*", "neg")
+def _keeps_polynomials(op: str, first: Terms, last: Terms) -> bool:
+    """And expands no product of sums, whose terms cancel at negative x."""
+    if op == "^":
+        return len(first) == 1 and _is_constant(last) and _is_whole(last.get(0, _ZERO))
+    if op in ("*", "/"):
+        return _is_constant(last) or (op == "*" and min(len(first), len(last)) <= 1)
+    return op in ("+", "-", "neg")
 
 
 def _is_constant(terms: Terms) -> bool:
@@ -97,11 +108,15 @@ def _is_whole(key: Any) -> bool:
     return not isinstance(key, tuple) and key >= 0 and key.denominator == 1
 
 
-def _is_piecewise(terms: Terms) -> bool:
-    return all(key in (0, 1) or (isinstance(key, tuple) and key[0] == "ramp") for key in terms)
+def _key(power: Number) -> Number:
+    return int(power) if power.denominator == 1 else power
 
 
-def _single(terms: Terms) -> tuple[Any, Fraction]:
+def _may_cancel(terms: Terms) -> bool:
+    return len(terms) > 1 and bool(min(terms.values()) < 0 < max(terms.values()))
+
+
+def _single(terms: Terms) -> tuple[Any, Number]:
     """The one term besides the constant."""
     others = [term for term in terms.items() if term[0] != 0]
     if len(others) != 1 or not others[0][1]:
@@ -109,7 +124,7 @@ def _single(terms: Terms) -> tuple[Any, Fraction]:
     return others[0]
 
 
-def _affine(terms: Terms) -> tuple[Fraction, Fraction]:
+def _affine(terms: Terms) -> tuple[Number, Number]:
     key, slope = _single(terms)
     if key != 1:
         raise _NoClassError
@@ -124,7 +139,7 @@ def _add(left: Terms, right: Terms) -> Terms:
     return {key: value for key, value in total.items() if value or not _is_whole(key)}
 
 
-def _scale(terms: Terms, factor: Fraction) -> Terms:
+def _scale(terms: Terms, factor: Number) -> Terms:
     return {
         key: factor if value is _ONE else bounded(value * factor) for key, value in terms.items()
     }
@@ -143,10 +158,12 @@ def _multiply(left: Terms, right: Terms) -> Terms:
     if not powers_only or len(left) * len(right) > _MAX_PRODUCTS:
         raise _NoClassError
     check_exponent(max(left) + max(right))
+    if _may_cancel(left) and _may_cancel(right):
+        raise _NoClassError
     product: Terms = {}
     for power, coefficient in left.items():
         for other_power, other_coefficient in right.items():
-            key = power + other_power
+            key = _key(power + other_power)
             product[key] = bounded(product.get(key, _ZERO) + coefficient * other_coefficient)
     return _add({}, product)
 
@@ -165,13 +182,14 @@ def _divide(above: Terms, below: Terms) -> Terms:
     if isinstance(key, tuple):
         if key[0] != "exp":
             raise _NoClassError
-        a, b = key[1], key[2] + (float(fold("log", factor / base)) if factor != base else 0)
-        if a > 0:
+        a, b = key[1], key[2] + fold("log", factor / base)
+        # The constant is the end nearer to zero, which the rest can't cancel.
+        if abs(start) < abs(end) or (abs(start) == abs(end) and a > 0):
             return {0: start, ("logistic", a, b): end - start}
         return {0: end, ("logistic", -a, -b): start - end}
-    if key < 0:
+    if key < 0 or abs(start) > abs(end):
         raise _NoClassError
-    return {0: start, ("rational", float(base / factor), float(key)): end - start}
+    return {0: start, ("rational", base / factor, key): end - start}
 
 
 def _power(base: Terms, exponent_terms: Terms) -> Terms:
@@ -188,78 +206,38 @@ def _power(base: Terms, exponent_terms: Terms) -> Terms:
         power = key * exponent
         check_exponent(power)
         factor = coefficient if coefficient == 1 else fold("^", coefficient, exponent)
-        return {int(power) if power.denominator == 1 else power: factor}
+        return {_key(power): factor}
     if exponent == -1:
         return _divide({0: _ONE}, base)
     if not _is_whole(exponent) or not exponent:
         raise _NoClassError
-    if exponent > 3 and min(base.values()) < 0 < max(base.values()):
-        check_exponent(exponent * max((key for key in base if _is_whole(key)), default=0))
-        raise _NoClassError  # expanded, (x - 5)^20 would lose all its digits to cancellation
     result = base
     for _ in range(int(exponent) - 1):
         result = _multiply(result, base)
     return result
 
 
-def _log(terms: Terms) -> Terms:
+def _log(terms: Terms, *, plus_one: bool = False) -> Terms:
     key, factor = _single(terms)
-    offset = terms.get(0, _ZERO)
+    offset = terms.get(0, _ZERO) + plus_one
     if factor < 0 or isinstance(key, tuple) or (offset and key != 1):
         raise _NoClassError
-    if factor == 1:
-        return {("log", float(offset)): Fraction(key)}
-    return {("log", float(offset / factor)): Fraction(key), 0: fold("log", factor)}
+    if factor == 1 and not plus_one:
+        return {("log", offset): _ONE * key}
+    if offset >= 1:
+        return {("log1p", factor / offset): _ONE, 0: fold("log", offset)}
+    return {("log", offset / factor): _ONE * key, 0: fold("log", factor)}
 
 
 def _exp(terms: Terms) -> Terms:
-    return {("exp", *map(float, _affine(terms))): _ONE}
-
-
-def _tanh(terms: Terms) -> Terms:
-    slope, offset = map(float, _affine(terms))
-    sign = 1 if slope > 0 else -1
-    return {("logistic", 2 * sign * slope, 2 * sign * offset): 2 * sign * _ONE, 0: -sign * _ONE}
-
-
-def _corners(terms: Terms) -> list[tuple[Fraction, Fraction, Fraction]]:
-    """Each corner of a piecewise-linear sum, from x = 0 on: its place, value and next slope."""
-    corners = [(_ZERO, terms.get(0, _ZERO), terms.get(1, _ZERO))]
-    for key in sorted(key for key in terms if isinstance(key, tuple) and terms[key]):
-        place, value, slope = corners[-1]
-        corners.append((key[1], value + slope * (key[1] - place), slope + terms[key]))
-    return corners
-
-
-def _segments(terms: Terms) -> tuple[float, ...]:
-    return tuple(float(entry) for corner in _corners(terms) for entry in corner)
-
-
-def _positive_part(terms: Terms) -> Terms:
-    if not _is_piecewise(terms):
-        raise _NoClassError
-    corners = _corners(terms)
-    slopes: list[tuple[Fraction, Fraction]] = []
-    for index, (place, value, slope) in enumerate(corners):
-        slopes.append((place, slope if (value, slope) > (_ZERO, _ZERO) else _ZERO))
-        if value * slope < 0:
-            root = place - value / slope
-            if index + 1 == len(corners) or root < corners[index + 1][0]:
-                slopes.append((root, max(slope, _ZERO)))
-    ramps: Terms = {
-        ("ramp", place): after - before
-        for (_, before), (place, after) in pairwise(slopes)
-        if after != before
-    }
-    return {0: max(corners[0][1], _ZERO), 1: slopes[0][1], **ramps}
+    return {("exp", *_affine(terms)): _ONE}
 
 
 def _maximum(left: Terms, right: Terms) -> Terms:
-    return _add(left, _positive_part(_add(right, _negate(left))))
-
-
-def _no_class(_: Terms) -> Terms:
-    raise _NoClassError
+    excess = _add(right, _negate(left))
+    if not broken_lines.is_line(excess, jumps=False):
+        raise _NoClassError
+    return _add(left, broken_lines.positive_part(excess))
 
 
 _RULES: dict[str, Callable[..., Terms]] = {
@@ -272,8 +250,8 @@ _RULES: dict[str, Callable[..., Terms]] = {
     "sqrt": lambda terms: _power(terms, {0: Fraction(1, 2)}),
     "log": _log,
     "exp": _exp,
-    "tanh": _tanh,
-    "atan": _no_class,
+    "log1p": lambda terms: _log(terms, plus_one=True),
+    "abs": lambda terms: _maximum(terms, _negate(terms)),
     "max": _maximum,
     "min": lambda left, right: _negate(_maximum(_negate(left), _negate(right))),
 }

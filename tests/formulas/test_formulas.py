@@ -16,7 +16,7 @@ X = sympy.Symbol("x", positive=True)
 CLASSES = {
     "2*log(1 + x)": "log",
     "ln(3*x) + 4": "log",
-    "log(1 + x/10)": "log",
+    "log(1 + x/10)": "formula",
     "sqrt(x)": "alpha-fair",
     "-1/x": "alpha-fair",
     "2*x^1.5": "alpha-fair",
@@ -24,18 +24,25 @@ CLASSES = {
     "2*x + 1": "linear",
     "(1e16 + 1)*x - 1e16*x": "linear",
     "x^3 - x": "polynomial",
-    "(x - 1)^2*(x - 3)^2*(4 - x)": "polynomial",
+    "(x - 1)^2*(x - 3)^2*(4 - x)": "formula",
     "-x^2 + 2^3^2": "polynomial",
     "3/(1 + exp(8 - 2*x))": "logistic",
     "exp(x)/(4 + exp(x))": "logistic",
     "1/(1 + exp(5 - x)) - 1/(1 + exp(5))": "logistic",
     "1/(2 + 3*exp(x - 2))": "logistic",
-    "tanh(1 - x)": "logistic",
+    "tanh(1 - x)": "formula",
     "x^2/(4 + x^2)": "rational-sigmoid",
-    "1/(1 + x)": "rational-sigmoid",
+    "1/(1 + x)": "formula",
     "min(3*x, 2 + x, 5)": "piecewise-linear",
     "max(0, min(x - 1, 2), 3*x - 10)": "piecewise-linear",
     "1 - exp(-x)": "formula",
+    "x^2*(3 - x)": "polynomial",
+    "log2(x) + pi": "log",
+    "abs(x - 2) - e*x": "piecewise-linear",
+    "abs(sin(2*x)) + cos(x)": "formula",
+    "log10(1 + x^2) - log1p(e^x)": "formula",
+    "x*log(1 + 40/x)": "formula",
+    "x^x": "formula",
     "atan(2*x - 4) + 0.1*sqrt(x)": "formula",
     "max(log(1 + x), x^2/4)": "formula",
     "min(sqrt(x), 0.3*x + 0.5)": "formula",
@@ -51,6 +58,8 @@ def symbolic(node):
     if node.op in ("number", "x"):
         return X if node.op == "x" else sympy.Rational(node.number)
     a, *rest = map(symbolic, node.args)
+    if node.op in ("abs", "log1p"):
+        return sympy.log(1 + a) if node.op == "log1p" else sympy.Piecewise((a, a >= 0), (-a, True))
     if not rest:
         return -a if node.op == "neg" else getattr(sympy, node.op)(a)
     (b,) = rest
@@ -196,6 +205,6 @@ def test_sympy_expressions_take_the_fast_path():
     kinds = [block.utility.kind for block in objective.blocks]
     assert kinds == ["logistic", "polynomial", "piecewise-linear"]
     assert objective.value(np.array([5.0, 3, 2])) == pytest.approx([1.5, 3, np.pi])
-    for wrong in (r * X, sympy.sin(r)):
+    for wrong in (r * X, sympy.tan(r)):
         with pytest.raises(pn.ModelError, match="flow 0"):
             Objective.of([wrong])

@@ -25,7 +25,9 @@ _ON_NUMBERS: Functions = {
     "min": min,
     "max": max,
     "atan": np.arctan,
+    "step": lambda value: value >= 0,
     **{name: getattr(np, name) for name in ("log", "exp", "sqrt", "tanh")},
+    **{name: getattr(np, name) for name in ("log1p", "abs", "sin", "cos")},
 }
 
 
@@ -48,6 +50,12 @@ def _build(node: Node, x: Any, functions: Functions) -> Any:
         return _through(list(zip(args[::2], args[1::2], strict=True)), x, functions)
     if all(isinstance(arg, float) for arg in args):
         return float({**_OPERATORS, **_ON_NUMBERS}[node.op](*args))
+    if node.op == "step":
+        raise MethodError("this peer can't take a utility that jumps")
+    if node.op == "log1p" and "log1p" not in functions:
+        return _function("log", functions)(1 + args[0])
+    if node.op == "abs" and "abs" not in functions:
+        return _function("max", functions)(args[0], -args[0])
     if node.op == "^" and not isinstance(args[1], float):
         log = np.log if isinstance(args[0], float) else _function("log", functions)
         return _function("exp", functions)(args[1] * log(args[0]))

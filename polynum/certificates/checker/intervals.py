@@ -99,6 +99,32 @@ class Interval:
     def atan(self) -> "Interval":
         return Interval(self.low.atan(), self.high.atan())
 
+    def sin(self) -> "Interval":
+        return self._wave("sin", fmpq(1, 2))
+
+    def cos(self) -> "Interval":
+        return self._wave("cos", fmpq(0))
+
+    def _wave(self, name: str, phase: Rational) -> "Interval":
+        """In half turns from `phase`, the crests are at even numbers and the troughs at odd."""
+        if not abs(self.high - self.low) < 7:
+            return Interval(-ONE, ONE)
+        turns = [end / arb.pi() - phase for end in (self.low, self.high)]
+        trough, crest = (
+            not up(up((turns[1] - k) / 2).floor()) < down(down((turns[0] - k) / 2).ceil())
+            for k in (1, 0)
+        )
+        ends = [getattr(end, name)() for end in (self.low, self.high)]
+        return Interval(
+            -ONE if trough else min(map(down, ends)), ONE if crest else max(map(up, ends))
+        )
+
+    def is_whole(self) -> bool:
+        return bool(self.low == -INFINITY and self.high == INFINITY)
+
+    def is_finite(self) -> bool:
+        return bool(self.low.is_finite() and self.high.is_finite())
+
     def min(self, other: "Interval") -> "Interval":
         return Interval(min(self.low, other.low), min(self.high, other.high))
 

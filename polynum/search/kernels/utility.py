@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from polynum.common.arrays import EPS, Floats, Ints
-from polynum.formulas import tape
+from polynum.common.arrays import Floats
+from polynum.formulas import scalar
 from polynum.search.kernels.marks import allocating_kernel, kernel
 from polynum.search.kernels.state import Utilities
 from polynum.utilities.curves import ROUNDING
@@ -18,9 +18,11 @@ CODES = {kind: code for code, kind in enumerate(KINDS)}
 FORMULA = len(CODES)
 VERTICAL = 1e200
 
-for _helper in (tape.elementary, tape.finite, tape.chain, tape.combine):
+for _helper in scalar.HELPERS:
     kernel(_helper)
-run_tape, elementary = allocating_kernel(tape.run_tape), tape.elementary
+for _builder in scalar.ALLOCATING:
+    allocating_kernel(_builder)
+evaluate = scalar.evaluate
 
 
 def _by_kind(fact: str, code: int = 0) -> Fact:
@@ -39,7 +41,7 @@ _value, _slope, _magnitude = _by_kind("value"), _by_kind("slope"), _by_kind("mag
 def value_at(utilities: Utilities, column: int, x: float) -> float:
     entry = utilities.columns[column]
     p, ops = utilities.parameters[entry.start : entry.stop], utilities.ops[entry.ops :]
-    value = run_tape(ops[: len(p)], p, x)[0] if entry.kind == FORMULA else _value(entry.kind, p, x)
+    value = evaluate(ops[: len(p)], p, x)[0] if entry.kind == FORMULA else _value(entry.kind, p, x)
     return -np.inf if np.isnan(value) else value + entry.constant
 
 
@@ -47,7 +49,7 @@ def value_at(utilities: Utilities, column: int, x: float) -> float:
 def slope_at(utilities: Utilities, column: int, x: float) -> float:
     entry = utilities.columns[column]
     p, ops = utilities.parameters[entry.start : entry.stop], utilities.ops[entry.ops :]
-    slope = run_tape(ops[: len(p)], p, x)[1] if entry.kind == FORMULA else _slope(entry.kind, p, x)
+    slope = evaluate(ops[: len(p)], p, x)[1] if entry.kind == FORMULA else _slope(entry.kind, p, x)
     return float(slope * np.inf if abs(slope) > VERTICAL else slope)
 
 
@@ -57,53 +59,10 @@ def ceiling_at(utilities: Utilities, column: int, x: float) -> float:
     entry = utilities.columns[column]
     p, ops = utilities.parameters[entry.start : entry.stop], utilities.ops[entry.ops :]
     if entry.kind == FORMULA:
-        value, size = _tape_magnitude(ops[: len(p)], p, x)
+        value, _, size = evaluate(ops[: len(p)], p, x)
     else:
         value, size = _value(entry.kind, p, x), _magnitude(entry.kind, p, x)
     if value == -np.inf:
         return -np.inf
     ceiling = value + entry.constant + ROUNDING * (size + abs(entry.constant))
     return np.inf if np.isnan(ceiling) else ceiling
-
-
-@allocating_kernel
-def _tape_magnitude(ops: Ints, p: Floats, x: float) -> tuple[float, float]:
-    """A formula's value, and its rounding error in units of EPS, by running error analysis."""
-    stack = [(0.0, 0.0)]
-    for k in range(len(ops)):
-        op = ops[k]
-        if op < tape.ADD:
-            value, size = x if op == tape.VARIABLE else p[k], 0.0
-        else:
-            value, size = stack.pop()
-        if op == tape.NEGATE:
-            value = -value
-        elif op > tape.NEGATE:
-            value, size = _spread_through(op, value, size, p[k])
-        elif op >= tape.ADD:
-            other, other_size = stack.pop()
-            value, size = _spread_across(op, value, size, other, other_size)
-        stack.append((value, size + abs(value) if np.isfinite(value) else 0.0))
-    return stack.pop()
-
-
-@kernel
-def _spread_through(op: int, u: float, size: float, power: float) -> tuple[float, float]:
-    value, moved = elementary(op, u, power)[0], 0.0
-    for sign in (-1.0, 1.0):
-        change = abs(elementary(op, u + sign * EPS * size, power)[0] - value)
-        moved = change if moved < change < np.inf else moved
-    return value, moved / EPS
-
-
-@kernel
-def _spread_across(
-    op: int, a: float, a_size: float, b: float, b_size: float
-) -> tuple[float, float]:
-    if op == tape.ADD:
-        return a + b, a_size + b_size
-    if op == tape.MULTIPLY:
-        return a * b, a_size * abs(b) + b_size * abs(a)
-    if abs(a - b) > EPS * (a_size + b_size):
-        return (a, a_size) if a < b else (b, b_size)
-    return min(a, b), max(a_size, b_size)

@@ -1,7 +1,7 @@
 """The utility classes. Each states facts about itself and knows no method."""
 
 from polynum.utilities.kinds.alpha_fair import AlphaFair
-from polynum.utilities.kinds.base import UndefinedError, Utility
+from polynum.utilities.kinds.base import UnattainedError, UndefinedError, Utility
 from polynum.utilities.kinds.formula import Formula
 from polynum.utilities.kinds.linear import Linear
 from polynum.utilities.kinds.log import Log
@@ -36,6 +36,7 @@ __all__ = [
     "Polynomial",
     "RationalSigmoid",
     "Steps",
+    "UnattainedError",
     "UndefinedError",
     "Utility",
 ]

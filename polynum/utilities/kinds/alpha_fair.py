@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polynum.common.arrays import Bools, Floats, Values, exact
+from polynum.common.arrays import Bools, Floats, Values, as_floats, exact
 from polynum.formulas.expression import MAX_DEGREE, Node, X, apply, number
 from polynum.utilities.kinds.base import Utility
 from polynum.utilities.kinds.log import Log
@@ -20,10 +20,14 @@ class AlphaFair(Utility):
     names = ("alpha", "weight")
 
     def __init__(self, alpha: ArrayLike, weight: ArrayLike = 1) -> None:
+        if (as_floats(alpha, "AlphaFair: alpha") > MAX_DEGREE).any():
+            self._refuse(
+                f"alpha is past the limit of {MAX_DEGREE}; for alpha = inf, which is max-min "
+                "fairness, give the flows the utility 'x' and the problem max_min=True"
+            )
         self._read_columns(alpha, weight)
         alphas, weights = self.table
         self._require(alphas >= 0, "alpha must not be negative")
-        self._require(alphas <= MAX_DEGREE, f"alpha is past the limit of {MAX_DEGREE}")
         self._require(weights >= 0, "weight must not be negative")
 
     @staticmethod

@@ -20,6 +20,14 @@ class UndefinedError(ModelError):
         super().__init__(column, rate)
         self.column, self.rate = column, rate
 
+    def in_column(self, column: Any) -> Self:
+        """The same fault, where the columns are numbered otherwise."""
+        return type(self)(int(column), self.rate)
+
+
+class UnattainedError(UndefinedError):
+    """A utility jumps at `rate` and has the lesser value there, so a best rate may not exist."""
+
 
 class Utility:
     """A function of one rate, with one column of `table` for each flow, or one for all.

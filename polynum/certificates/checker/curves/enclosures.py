@@ -9,8 +9,10 @@ from polynum.certificates.checker.curves.formulas import Call, Formula, has_exac
 from polynum.certificates.checker.intervals import (
     INFINITY,
     MAX_HEIGHT,
+    ONE,
     WHOLE,
     ZERO,
+    Ball,
     End,
     Interval,
     Rational,
@@ -61,7 +63,7 @@ def _with_terms(line: Jet, formula: Formula, jet_of: Callable[[Formula], Jet]) -
 
 def _chain(call: Call, inner: Jet) -> Jet:
     value, slope, curvature = elementary(call, inner[0])
-    if type(value) is Interval and not _stays_in_domain(call, inner[0]):
+    if type(value) is Interval and not stays_in_domain(call, inner[0]):
         return value, WHOLE, WHOLE
     return value, slope * inner[1], curvature * inner[1] ** 2 + slope * inner[2]
 
@@ -82,26 +84,68 @@ def elementary(call: Call, u: Any) -> Jet:
         case "tanh":
             slope = _logistic(u * 2) * _logistic(u * -2) * 4
             return u.tanh(), slope, slope * u.tanh() * -2
+        case "sin":
+            return u.sin(), u.cos(), -u.sin()
+        case "cos":
+            return u.cos(), -u.sin(), -u.cos()
+        case "abs" | "step":
+            return _corner(call.op, u) if type(u) is Interval else _corner_at(call.op, u)
         case "softplus":
             slope = _logistic(u)
-            return (u.exp() + 1).log(), slope, slope * _logistic(-u)
+            return _softplus(u), slope, slope * _logistic(-u)
     value = _logistic(u)
     slope = value * _logistic(-u)
     return value, slope, -slope * (u * 0.5).tanh()
+
+
+def _corner(op: str, u: Interval) -> Jet:
+    if op == "step":
+        value = Interval(ONE * int(u.low >= 0), ONE * int(u.high >= 0))
+        return (value, _FLAT, _FLAT) if value.low == value.high else (value, WHOLE, WHOLE)
+    if u.low > 0 or u.high < 0:
+        sign = 1 if u.low > 0 else -1
+        return u * sign, Interval.of(sign), _FLAT
+    return Interval(ZERO, max(-u.low, u.high)), Interval(-ONE, ONE), -_KINK
+
+
+def _corner_at(op: str, u: Ball) -> Jet:
+    return tuple(part.low.union(part.high) for part in _corner(op, Interval.of(u)))
+
+
+def _softplus(u: Any) -> Any:
+    """Without exp of a huge number, of which a ball keeps no digits."""
+    if type(u) is Interval:
+        return Interval(
+            *(_softplus(end) if end.is_finite() else max(end, ZERO) for end in (u.low, u.high))
+        )
+    return u + (-u).exp().log1p() if u > 0 else u.exp().log1p()
 
 
 def _logistic(u: Any) -> Any:
     return ((-u).exp() + 1) ** -1
 
 
-def _stays_in_domain(call: Call, u: Interval) -> bool:
+def stays_in_domain(call: Call, u: Interval) -> bool:
     if call.op == "log" or call.exponent.denominator != 1:
         return bool(u.low >= 0)
     return bool(call.exponent >= 0 or u.low >= 0 or u.high < 0)
 
 
+def _times(one: Any, other: Any) -> Any:
+    """A factor that is infinite, and not only unbounded, leaves no product with a zero."""
+    if type(one) is Interval:
+        for a, b in ((one, other), (other, one)):
+            if (a.low == INFINITY or a.high == -INFINITY) and b.low <= 0 <= b.high:
+                return WHOLE
+    return one * other
+
+
 def _product(a: Jet, b: Jet) -> Jet:
-    return a[0] * b[0], a[1] * b[0] + a[0] * b[1], a[2] * b[0] + a[1] * b[1] * 2 + a[0] * b[2]
+    return (
+        _times(a[0], b[0]),
+        a[1] * b[0] + a[0] * b[1],
+        a[2] * b[0] + a[1] * b[1] * 2 + a[0] * b[2],
+    )
 
 
 def _minimum(a: Jet, b: Jet) -> Jet:
@@ -138,12 +182,16 @@ def _apply(call: Call, args: list[Any]) -> Any:
     if all(type(arg) is fmpq for arg in args):
         if len(args) == 2:
             return args[0] * args[1] if call.op == "*" else min(args)
+        if call.op in ("abs", "step"):
+            return abs(args[0]) if call.op == "abs" else fmpq(int(args[0] >= 0))
         if call.op == "power" and has_exact_power(args[0], call.exponent):
             return args[0] ** int(call.exponent)
     u, v = Interval.of(args[0]), Interval.of(args[-1])
+    if u.is_whole() or v.is_whole():
+        raise ArithmeticError
     if len(args) == 2:
-        return u * v if call.op == "*" else u.min(v)
-    if not _stays_in_domain(call, u):
+        return _times(u, v) if call.op == "*" else u.min(v)
+    if not stays_in_domain(call, u):
         raise ArithmeticError
     return elementary(call, u)[0]
 

@@ -16,7 +16,10 @@ _ZERO, _ONE = fmpq(0), fmpq(1)
 
 
 class Call(NamedTuple):
-    """`*` or `min` of two arguments, or `power exp log tanh atan logistic softplus` of one."""
+    """`*` or `min` of two arguments, or a function of one.
+
+    These are `power exp log tanh atan sin cos abs step logistic softplus`.
+    """
 
     op: str
     args: tuple["Formula", ...]
@@ -58,6 +61,12 @@ def normal_form(tree: Node, x: Formula = X) -> Formula:
             return _divide(*args)
         case "log":
             return _log(args[0])
+        case "log1p":
+            return _log(add(args[0], Formula(_ONE)))
+        case "step" if args[0].is_number:
+            return Formula(_ONE * int(args[0].constant >= 0))
+        case "abs" if args[0].is_number:
+            return Formula(abs(args[0].constant))
         case "sqrt":
             return _power(args[0], _ONE / 2)
         case "^" if args[1].is_number:
@@ -67,6 +76,31 @@ def normal_form(tree: Node, x: Formula = X) -> Formula:
         case "max":
             return scale(_call("min", *(scale(arg, -_ONE) for arg in args)), -_ONE)
     return _call(tree.op, *args)
+
+
+def switches(formula: Formula) -> set[Rational]:
+    """The rates at which its steps of straight lines switch."""
+    found = set()
+    for _, call in formula.terms:
+        if call.op == "step" and not (line := call.args[0]).terms:
+            found.add(-line.constant / line.slope)
+        found.update(*map(switches, call.args))
+    return found
+
+
+def with_steps_at(formula: Formula, x: Rational) -> Formula:
+    """The formula with each of those steps held at the value that it has at x."""
+    total = Formula(formula.constant, formula.slope)
+    for weight, call in formula.terms:
+        args = [with_steps_at(arg, x) for arg in call.args]
+        if call.op == "step" and not args[0].terms:
+            term = Formula(_ONE * int(args[0].constant + args[0].slope * x >= 0))
+        elif call.op == "*":
+            term = _multiply(*args)
+        else:
+            term = _call(call.op, *args, exponent=call.exponent)
+        total = add(total, scale(term, weight))
+    return total
 
 
 def add(one: Formula, other: Formula) -> Formula:
@@ -147,6 +181,13 @@ def _divide(top: Formula, bottom: Formula) -> Formula:
         rest = add(top, scale(bottom, -whole))
         if not _has_x(rest):
             return add(Formula(whole), _multiply(rest, reciprocal))
+    if top.is_number or len(top.terms) != 1 or top.constant or top.slope:
+        return _multiply(top, reciprocal)
+    weight, call = top.terms[0]
+    if call.op == "*":  # c^a t / (g + t), with a factor that is constant but not rational
+        for factor, rest in (call.args, call.args[::-1]):
+            if not _has_x(factor):
+                return _multiply(scale(factor, weight), _divide(rest, bottom))
     return _multiply(top, reciprocal)
 
 

@@ -13,8 +13,14 @@ from typing import Any, NamedTuple
 from flint import arb, fmpq
 
 from polynum.certificates.checker.curves.enclosures import over, value_at
-from polynum.certificates.checker.curves.formulas import Formula, normal_form
+from polynum.certificates.checker.curves.formulas import (
+    Formula,
+    normal_form,
+    switches,
+    with_steps_at,
+)
 from polynum.certificates.checker.curves.growth import ceiling
+from polynum.certificates.checker.curves.limits import beside, limit_at
 from polynum.certificates.checker.curves.tangents import (
     Offer,
     Sample,
@@ -89,12 +95,19 @@ class Curve:
         self._cells: list[_Cell] = []
         self._samples: dict[int, Sample] = {}
         self._halvings = 0
+        self._switches = sorted(switches(formula))
+        self._stretches: dict[Rational, Curve] = {}
 
     def value(self, x: Rational) -> Any:
-        return value_at(self._formula, x)
+        value = value_at(self._formula, x)
+        if type(value) is Interval and value.is_whole():
+            return limit_at(self._formula, x)
+        return value
 
     def peak(self, price: Rational, left: Rational, right: End) -> Ball:
         """The bound on a part of the curve's rates."""
+        if self._switches:
+            return self._peak_by_stretches(price, left, right)
         price -= self._formula.slope
         if not self._bent.terms:
             end = left if price >= 0 else right
@@ -104,6 +117,25 @@ class Curve:
         bounds = [self._bound(cell, offer, left, right) for cell in self._cells]
         top = max(bounds)
         return top if top <= offer.tight else self._refined(bounds, offer, left, right)
+
+    def _peak_by_stretches(self, price: Rational, left: Rational, right: End) -> Ball:
+        """Between two switches the steps are constants, and each switch is a point of its own."""
+        start, stop = self._range
+        inner = [x for x in self._switches if start < x and (stop is None or x < stop)]
+        points = [x for x in self._switches if left <= x and (right is None or x <= right)]
+        points += [left] if left == right else []
+        tops = [up(Interval.of(self.value(x)).high - arb(price * x)) for x in points]
+        for begin, end in pairwise([start, *inner, stop]):
+            low, high = (
+                max(begin, left),
+                min((x for x in (end, right) if x is not None), default=None),
+            )
+            if high is None or low < high:
+                if begin not in self._stretches:
+                    smooth = with_steps_at(self._formula, middle(begin, end))
+                    self._stretches[begin] = Curve(smooth, begin, end)
+                tops.append(self._stretches[begin].peak(price, low, high))
+        return max(tops, default=INFINITY)
 
     def _refined(self, bounds: list[Ball], offer: Offer, left: Rational, right: End) -> Ball:
         """Halve the cell with the highest bound, and of equals the rightmost, until it is tight."""
@@ -125,6 +157,9 @@ class Curve:
 
     def _cell(self, left: Rational, right: End, depth: int) -> _Cell:
         value, slope, curvature = over(self._bent, left, right)
+        if right is not None and left < right and not value.is_finite():
+            for near in (beside(self._bent, left, right), beside(self._bent, right, left)):
+                value = Interval(max(value.low, near.low), min(value.high, near.high))
         if self._halvings > _STUBBORN:
             value = Interval(value.low, min(value.high, ceiling(self._bent, left, right)))
         slack = INFINITY

@@ -11,6 +11,7 @@ from flint import arb, fmpq
 
 from polynum.certificates.checker.curves.enclosures import at, over
 from polynum.certificates.checker.curves.formulas import Formula
+from polynum.certificates.checker.curves.limits import limit_at
 from polynum.certificates.checker.intervals import INFINITY, ZERO, Ball, End, Rational, down, up
 
 _TOLERANCE = arb(2) ** -40  # of the size of U(x) and of price x
@@ -31,7 +32,12 @@ def measure(formula: Formula, x: Rational) -> Sample:
     value, slope, curvature = at(formula, x)
     if value.is_finite() and slope.is_finite():
         return Sample(x, value.upper(), slope.upper(), slope.lower(), curvature)
-    return Sample(x, over(formula, x, x)[0].high, INFINITY, -INFINITY, ZERO)
+    return Sample(x, _ceiling(formula, x), INFINITY, -INFINITY, ZERO)
+
+
+def _ceiling(formula: Formula, x: Rational) -> Ball:
+    high = over(formula, x, x)[0].high
+    return high if high < INFINITY else limit_at(formula, x).high
 
 
 class Offer:
