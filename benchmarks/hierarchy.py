@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 import polynum as pn
-import polynum.cvxpy  # noqa: F401  (registers the method)
+import polynum.cvxpy  # registers the method
 from benchmarks import Part, Table, duration, timed, times
 from polynum import bench
 from polynum.bench import families
@@ -37,7 +37,7 @@ def measure(quick: bool) -> Iterator[Part]:
     yield Table(header, [_matchings(small, 1 if quick else 2)])
 
     yield (
-        f"Each solver's time for `solve`, within {SOLVER_SECONDS} s, and how far its corrected bound"
+        f"Each solver's time for `solve`, within {SOLVER_SECONDS} s, and how far its bound"
         " lies above the lowest in the row. Building is part of each. The defaults are Clarabel,"
         " and HiGHS for Handelman's linear program."
     )
