@@ -52,7 +52,12 @@ class Outline:
 
     @np.errstate(all="ignore")
     def refined(
-        self, objective: Objective, error: Floats, charge: Floats | None = None, window: float = 0, shapes: tuple[int, ...] = (CONVEX, CONCAVE)
+        self,
+        objective: Objective,
+        error: Floats,
+        charge: Floats | None = None,
+        window: float = 0,
+        shapes: tuple[int, ...] = (CONVEX, CONCAVE),
     ) -> "Outline":
         """With stretches halved until they miss each flow's utility by at most its `error`.
 

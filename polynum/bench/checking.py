@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from polynum.auditing import _breaches as breaches
-from polynum.auditing import _overloads as overloads
-from polynum.auditing.given import given_rates
-from polynum.auditing.splitting import completed
+from polynum.auditing.feasibility import Checked, check_rates
+from polynum.bench.digest import digest
 from polynum.bench.peers import Answer
 from polynum.bench.rows import Outcome, Row
 from polynum.common.arrays import Floats
 from polynum.errors import ModelError
 from polynum.program.presolve import PresolvedModel
-from polynum.result import Result, Status
+from polynum.result import PathRates, Result, Status
 
 # Peers aim at tolerances of their own. Their rates are repaired if they are this near.
 _PEER_TOLERANCE = 1e-2
@@ -29,13 +27,20 @@ def judge(row: Row, model: PresolvedModel, answer: Any) -> Row:
     if isinstance(answer, Result):
         nodes = answer.history[-1].nodes if answer.history else None
         row = replace(row, iterations=int(answer.iterations), nodes=nodes and int(nodes))
-        # A heuristic may have solved some other model, whose bound says nothing about this one.
-        if answer.model is model:
+        if _answers(answer, model):
             return _of_result(row, model, answer)
     if answer is None:
         raise ModelError("it returned None; a heuristic returns the flows' rates")
-    totals, path_rates = given_rates(model, answer)
-    return _of_rates(row, model, completed(model, totals, path_rates))
+    return _of_rates(row, check_rates(model, answer))
+
+
+def _answers(result: Result, model: PresolvedModel) -> bool:
+    """A heuristic may have solved some other model, whose bound says nothing about this one."""
+    other = result.model
+    if other is model or model.any_path is None or other.any_path is None:
+        return other is model
+    same_graph = digest(model.any_path) == digest(other.any_path)
+    return same_graph and digest(model.on_paths_of(other)) == digest(other)
 
 
 def _of_result(row: Row, model: PresolvedModel, result: Result) -> Row:
@@ -43,7 +48,7 @@ def _of_result(row: Row, model: PresolvedModel, result: Result) -> Row:
     row = replace(row, bound=float(result.bound), proved=True)
     if result.path_rates is None:
         return replace(row, status=Outcome.NO_RATES)
-    row = _of_rates(row, model, np.asarray(result.path_rates))
+    row = _of_rates(row, check_rates(model, result))
     closed = result.status is Status.OPTIMAL and row.status is Outcome.FEASIBLE
     return replace(row, status=Outcome.OPTIMAL) if closed else row
 
@@ -57,28 +62,37 @@ def _of_peer(row: Row, model: PresolvedModel, answer: Answer) -> Row:
     overload = _overload(model, path_rates)
     repaired = model.program.repair(path_rates) if overload <= _PEER_TOLERANCE else None
     # Rates that pass as they are must not lose a step to a needless repair.
-    judged = [_of_rates(row, model, rates) for rates in (repaired, path_rates) if rates is not None]
+    candidates = [repaired, path_rates] if model.program.jumps or repaired is None else [repaired]
+    judged = [
+        _of_rates(row, check_rates(model, PathRates(model, rates)))
+        for rates in candidates
+        if rates is not None
+    ]
     return replace(max(judged, key=lambda one: np.fmax(one.value, -np.inf)), overload=overload)
 
 
-def _of_rates(row: Row, model: PresolvedModel, path_rates: Floats) -> Row:
-    totals = model.rates_of(path_rates)
-    row = replace(row, overload=_overload(model, path_rates))
-    if complaint := _complaint(model, totals, path_rates):
-        return replace(row, status=Outcome.INFEASIBLE, message=complaint)
-    value = model.value(path_rates)
-    if not math.isfinite(value):
+def _of_rates(row: Row, rates: Checked) -> Row:
+    row = replace(row, overload=_overload(rates.model, rates.path_rates))
+    if not rates.feasible:
+        return replace(row, status=Outcome.INFEASIBLE, message=_complaint(rates))
+    if not math.isfinite(rates.value):
         starved = "it gives a flow a rate whose utility is -inf"
         return replace(row, status=Outcome.FEASIBLE, value=-math.inf, message=starved)
-    scale = model.program.divisor(value, path_rates, row.bound if row.proved else -math.inf)
-    return replace(row, status=Outcome.FEASIBLE, value=value, scale=float(scale))
+    scale = rates.divisor(row.bound if row.proved else -math.inf)
+    return replace(row, status=Outcome.FEASIBLE, value=rates.value, scale=float(scale))
 
 
-def _complaint(model: PresolvedModel, totals: Floats, path_rates: Floats) -> str:
-    links, flows = overloads(model, path_rates), breaches(model, totals, path_rates)
-    found = [f"link {name!r} is overloaded by {by:.3g}" for name, by in links.items()]
-    found += [f"flow {name!r} is outside its limits by {abs(by):.3g}" for name, by in flows.items()]
-    return "".join(found[:1]) + f"; {len(found):,} violations in all" * (len(found) > 1)
+def _complaint(rates: Checked) -> str:
+    found = [
+        text.format(name, abs(by))
+        for text, faults in (
+            ("link {!r} is overloaded by {:.3g}", rates.overloads),
+            ("flow {!r} is outside its limits by {:.3g}", rates.breaches),
+            ("flow {!r} must keep to one path, but sends {:.3g} on others", rates.splits),
+        )
+        for name, by in faults.items()
+    ]
+    return found[0] + f"; {len(found):,} violations in all" * (len(found) > 1)
 
 
 def _overload(model: PresolvedModel, path_rates: Floats) -> float:

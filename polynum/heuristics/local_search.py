@@ -11,6 +11,7 @@ from polynum.run import Run
 _MOST_DENSE_ENTRIES = 10_000  # of columns × (rows + columns), for the dense method
 _MOST_STEPS = 40
 _STEP_BUDGET = 100_000  # matrix entries, over all steps
+_START_SECONDS = 0.3
 _STEEPEST = 1e9
 _AT_END = 1e-11
 _INSIDE = 1e-15
@@ -53,10 +54,15 @@ class UnitProgram:
         self, gain: Floats, matrix: Sparse, limit: Floats, bounds: Floats
     ) -> Solution | None:
         """A linear program, within the run's time limit; `bounds` has a row for each column."""
-        if self.run.seconds_left <= 0:
+        if (left := self.run.seconds_left) <= 0:
             return None
-        options = {"time_limit": self.run.seconds_left, "dual_feasibility_tolerance": 1e-9}
+        options = {"time_limit": left, "dual_feasibility_tolerance": 1e-9}
         method = "highs-ipm" if len(limit) > 500 and matrix.nnz > 20_000 else "highs-ds"
+        if method == "highs-ipm" and left < np.inf:
+            # HiGHS's interior-point method takes a limit that is spent when it starts for none.
+            if left < _START_SECONDS:
+                return None
+            options["presolve"] = False
         found = linprog(-gain, matrix, limit, bounds=bounds, method=method, options=options)
         if found.status != 0:
             return None

@@ -85,7 +85,9 @@ def _newton_step(
     return step if np.isfinite(step).all() else None
 
 
-def _follow(program: Program, z: Floats, step: Floats, slack: Floats, low: Floats, high: Floats) -> Floats:
+def _follow(
+    program: Program, z: Floats, step: Floats, slack: Floats, low: Floats, high: Floats
+) -> Floats:
     """Go as far as the box and the other links allow, and back off until nothing is lost."""
     use = np.concatenate([program.matrix @ step, step, -step])
     room = np.concatenate([slack, high - z, z - low])

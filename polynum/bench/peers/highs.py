@@ -103,9 +103,7 @@ class _Formulation:
         carried = self._carrier[np.concatenate([carrier[begins], carrier[onward]])]
         rate = np.concatenate([points.rate[heads], width])
         self._sent = _matrix(rate, carried, np.arange(self._shares), len(flows.path), size)
-        of_paths = _matrix(
-            1.0, self._split, np.arange(self._shares, size), len(flows.path), size
-        )
+        of_paths = _matrix(1.0, self._split, np.arange(self._shares, size), len(flows.path), size)
         self._on_paths = sp.diags_array(1.0 * ~splits[flows.flow_of]) @ self._sent + of_paths
         paths, count, each = np.arange(len(flows.path)), len(splits), np.arange(len(fills))
         sums = _matrix(1.0, flows.flow_of, paths, count, len(paths))[np.flatnonzero(splits)]
