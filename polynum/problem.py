@@ -12,8 +12,31 @@ from polynum.solve import Progress, solve
 class Problem(PresolvedModel):
     """Maximize the flows' total utility within the links' capacities.
 
-    `links` maps a name to a capacity or a `Link`, and `flows` maps a name to a `Flow`. Rates
-    written with a unit, such as "10 Gbit/s", are converted to `unit` (Mbit/s by default).
+    A problem is immutable, and is checked when it is built.
+
+    Args:
+        links: Each link's name, with its capacity or a `Link`.
+        flows: Each flow's name, with its `Flow`.
+        unit: The unit to which rates such as "10 Gbit/s" are converted; Mbit/s by default.
+        max_min: Make the least utility greatest, then the next least, and so on.
+
+    Attributes:
+        links: The links by name, as a script would declare them.
+        flows: Likewise the flows.
+        link_names: The names in model order, which is the order of every array.
+        flow_names: Likewise.
+        capacity: A read-only array.
+        min_rate: Likewise.
+        max_rate: Likewise.
+        single_path: Likewise: whether each flow uses at most one of its paths.
+        routing: A CSR matrix of links x paths, in which a flow with one route has one column.
+        flow_of: The flow of each column of `routing`.
+        objective: Its `value(rates)` and `slope(rates)` give an array, by flow.
+
+    Examples:
+        >>> flows = {"a": pn.Flow(["link"], "log(x)"), "b": pn.Flow(["link"], "2*log(x)")}
+        >>> pn.Problem({"link": 9}, flows).solve().rates
+        {'a': 3, 'b': 6}
     """
 
     def solve(
@@ -28,8 +51,24 @@ class Problem(PresolvedModel):
     ) -> Result:
         """Find feasible rates and a true bound that meet to within the relative `gap`.
 
-        `progress` is True or False, None to show it on a terminal only, or a function that gets
-        each step. `start` is an earlier result for the same links and flows.
+        A time limit or Ctrl-C ends the solve with the best rates and bound so far.
+
+        Args:
+            method: A method's name, or an object that carries its options, such as `Newton()`.
+            gap: The relative gap at which the result is optimal.
+            time_limit: In seconds.
+            certify: Also return a certificate, which `verify` checks in exact arithmetic.
+            progress: True or False; None to show it on a terminal only; or a function that gets
+                each step of the history.
+            start: An earlier result for the same links, flows and paths.
+
+        Returns:
+            The rates, their value, a bound on the optimum, and what is proved.
+
+        Examples:
+            >>> result = pn.Problem.from_matrix([[1, 1]], [4], "x^2").solve()
+            >>> print(result.status, result.value)
+            optimal 16.0
         """
         return solve(
             self,
@@ -42,19 +81,47 @@ class Problem(PresolvedModel):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as .toml, .json or .npz, atomically."""
+        """Write the model atomically, so that `load` gives it back.
+
+        Args:
+            path: A file name that ends in .toml, .json, .npz or .xlsx.
+
+        Examples:
+            >>> pn.Problem.from_matrix([[1, 1]], [4], "log(x)").save("model.toml")
+            >>> pn.load("model.toml")
+            <Problem: 2 flows, 1 links>
+        """
         from polynum import formats
 
         formats.save(self, path)
 
     def to_cvxpy(self) -> Any:
-        """A concave model as a `cvxpy.Problem`."""
+        """A concave model in cvxpy, to extend or to solve there.
+
+        Returns:
+            A `cvxpy.Problem` with the variable "rates". The duals of its first constraint are
+            the links' prices.
+
+        Examples:
+            >>> written = pn.Problem.from_matrix([[1, 1]], [4], "sqrt(x)").to_cvxpy()
+            >>> print(f"{written.solve():.3f}")
+            2.828
+        """
         from polynum.export import to_cvxpy
 
         return to_cvxpy(self)
 
     def to_picos(self) -> Any:
-        """A concave model as a `picos.Problem`."""
+        """A concave model in picos, laid out as by `to_cvxpy`.
+
+        Returns:
+            A `picos.Problem`.
+
+        Examples:
+            >>> written = pn.Problem.from_matrix([[1, 1]], [4], "sqrt(x)").to_picos()
+            >>> written.variables["rates"].dim
+            2
+        """
         from polynum.export import to_picos
 
         return to_picos(self)

@@ -19,7 +19,19 @@ _Entry = TypeVar("_Entry")
 
 
 class Status(StrEnum):
-    """What is proved."""
+    """What is proved. Each member equals its text.
+
+    Attributes:
+        OPTIMAL: "optimal": the value and the bound meet.
+        FEASIBLE: "feasible": there are rates, but the gap is open.
+        UNKNOWN: "unknown": no rates were found.
+        INFEASIBLE: "infeasible": no rates satisfy the links and the rate limits.
+        UNBOUNDED: "unbounded": utility can grow without limit.
+
+    Examples:
+        >>> pn.Status.OPTIMAL == "optimal"
+        True
+    """
 
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
@@ -29,7 +41,21 @@ class Status(StrEnum):
 
 
 class Stop(StrEnum):
-    """Why a solve ended."""
+    """Why a solve ended. Each member equals its name in lower case.
+
+    Attributes:
+        CONVERGED: The gap closed, or the model has no optimum.
+        TIME_LIMIT: The time was up.
+        ITERATION_LIMIT: The method took all the steps that it may.
+        DEGREE_LIMIT: A hierarchy, or a bound by prices or tariffs, can prove no more.
+        SIZE_LIMIT: The next step would not fit in memory.
+        INTERRUPTED: Ctrl-C.
+        SOLVER_FAILURE: A numerical solver failed, or rounding holds the gap open.
+
+    Examples:
+        >>> pn.Stop.TIME_LIMIT == "time_limit"
+        True
+    """
 
     CONVERGED = "converged"
     TIME_LIMIT = "time_limit"
@@ -121,9 +147,40 @@ class PathRates(_ByName[tuple[float, ...]]):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """Feasible `rates`, their `value`, and a true `bound` on the optimum.
+    """Feasible `rates`, their `value`, and a true `bound` on the optimum. Print it for a report.
 
-    Without an allocation, `rates`, `path_rates` and `prices` are None and `value` is -inf.
+    Without an allocation, `rates`, `prices` and `loads` are None and `value` is -inf.
+
+    Attributes:
+        status: What is proved: a `Status`.
+        stop: Why the solve ended: a `Stop`.
+        message: What else there is to say, such as the link that makes a model infeasible.
+        rates: A read-only mapping by flow; `np.asarray(rates)` is in model order. Feasible to
+            1e-9 of each capacity.
+        path_rates: `path_rates[name][k]` is a flow's rate on its path k.
+        value: The utility of `rates`, less link costs. With `max_min`, the least utility.
+        bound: A true upper bound on the optimum; inf if there is none.
+        gap: (bound - value) / |value|.
+        prices: One for each link. For a concave model they alone prove `bound`. For any other
+            they are those of its convex relaxation; read `marginal_values` there.
+        optima: The distinct optimal allocations that were found, `rates` first; empty while the
+            gap is open.
+        levels: With `max_min`, each level's `utility`, `flows` and bottleneck `links`.
+        paths: With any path, each flow's routes, in the order of its `path_rates`.
+        payments: Each flow's willingness to pay, from `kelly`.
+        tariffs: Each link's curves, from `tariffs`.
+        relaxation: The last relaxation of a hierarchy.
+        certificate: With `certify=True`.
+        method: What ran.
+        iterations: Its steps, or the nodes of a search.
+        seconds: How long it took.
+        history: Steps with `seconds`, `value` and `bound`, and where they apply `overload`,
+            `residual`, `degree` and `nodes`.
+
+    Examples:
+        >>> result = pn.Problem.from_matrix([[1, 1]], [4], "log(x)").solve()
+        >>> result.rates, result.prices
+        ({0: 2, 1: 2}, {0: 0.5})
     """
 
     model: PresolvedModel
@@ -157,7 +214,15 @@ class Result:
 
     @cached_property
     def marginal_values(self) -> Named | None:
-        """How fast the value of these rates, re-optimized locally, grows with each capacity."""
+        """How fast the value of these rates, re-optimized locally, grows with each capacity.
+
+        For a concave model these are the prices. They hold for small changes: a link whose flows
+        all sit on steps has the value 0, though enough more capacity would pay for another step.
+
+        Examples:
+            >>> pn.Problem.from_matrix([[1, 1]], [4], "x^2").solve().marginal_values
+            {0: 8}
+        """
         if self.path_rates is None or self._prices_are_marginal:
             return self.prices
         values = marginal_values(self.model, np.asarray(self.path_rates))
@@ -173,7 +238,15 @@ class Result:
         return bool(model.objective.on(model.min_rate, np.asarray(self.rates)).concave.all())
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain data for strict JSON: None for what is missing or infinite."""
+        """The fields as plain data for strict JSON.
+
+        Returns:
+            A dict with None for what is missing or infinite, and names as text.
+
+        Examples:
+            >>> pn.Problem.from_matrix([[1]], [4], "x").solve().to_dict()["rates"]
+            {'0': 4.0}
+        """
         fields: dict[str, Any] = {"status": self.status.value, "stop": self.stop.value}
         fields |= {name: _finite(getattr(self, name)) for name in ("value", "bound", "gap")}
         fields |= {name: getattr(self, name) for name in ("method", "iterations", "seconds")}
@@ -202,7 +275,18 @@ class Result:
         return fields
 
     def to_pandas(self, table: str = "flows") -> Any:
-        """A DataFrame of the "flows", the "links" or the "history"."""
+        """One of the result's tables. It needs the `pandas` extra.
+
+        Args:
+            table: "flows", "links" or "history".
+
+        Returns:
+            A DataFrame.
+
+        Examples:
+            >>> list(pn.Problem.from_matrix([[1]], [4], "x").solve().to_pandas("flows"))
+            ['rate', 'utility']
+        """
         import pandas as pd
 
         model = self.model

@@ -23,6 +23,7 @@ from polynum.result import Named, PathRates, Result, Status, Step, Stop
 
 _DISTINCT = 1e-4  # optima differ by this share of some flow's range
 _MAX_OPTIMA = 256
+_FILLINGS = 3  # trimming rates to their steps frees room again
 _LAST_REPAIR_SECONDS = 2.0  # past the time limit, so that there are rates to return
 
 
@@ -290,13 +291,13 @@ class Run:
             program.concave and self.closed and not len(self.unsettled())
         ):
             return
-        rates = filled(program, self.incumbent.path_rates)
-        if rates is not self.incumbent.path_rates:
+        self._trim()
+        for _ in range(_FILLINGS if program.jumps else 1):
+            rates = filled(program, self.incumbent.path_rates)
+            if rates is self.incumbent.path_rates:
+                break
             self.offer_path_rates(rates, prefer=True)
-        if program.jumps:
-            rates = program.jumps.trimmed(self.incumbent.path_rates)
-            if program.region.contains(rates):
-                self._keep(self._valued(rates), prefer=True)
+            self._trim()
         if self.closed and len(flows := self.unsettled()):
             others = f" and {len(flows) - 1:,} more" * (len(flows) > 1)
             self.notes.append(
@@ -304,6 +305,12 @@ class Run:
                 f"{program.column_name(int(flows[0]))}{others} may be off by over {ACCURACY:.1%}: "
                 "it is not a best response to the prices. A smaller gap may settle it."
             )
+
+    def _trim(self) -> None:
+        if self.incumbent is not None and self.program.jumps:
+            rates = self.program.jumps.trimmed(self.incumbent.path_rates)
+            if self.program.region.contains(rates):
+                self._keep(self._valued(rates), prefer=True)
 
     def _same(self, one: Allocation, other: Allocation) -> bool:
         flows = len(self.model.flow_names)

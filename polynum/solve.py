@@ -10,7 +10,7 @@ import numpy as np
 
 from polynum.common.names import suggestion
 from polynum.common.options import require_limits
-from polynum.common.progress import status_line
+from polynum.common.progress import on_terminal, status_line
 from polynum.errors import MethodError
 from polynum.program.presolve import PresolvedModel
 from polynum.program.propagation import Obstacle
@@ -73,7 +73,7 @@ def solve(
         def watch(run: Run) -> None:
             if callable(progress):
                 progress(run.history[-1])
-            else:
+            elif progress or (progress is None and on_terminal()):
                 show(_describe(run))
 
         run = Run(model, gap=gap, time_limit=time_limit, certify=certify, start=start, watch=watch)

@@ -35,7 +35,23 @@ def certify_infeasible(model: PresolvedModel) -> Certificate:
 def verify(
     problem: PresolvedModel, certificate: Certificate | str | os.PathLike[str] | dict[str, Any]
 ) -> Verdict:
-    """What a certificate, its file or its parsed JSON proves. CertificateError if it is wrong."""
+    """Check a certificate against a model, in exact arithmetic.
+
+    Args:
+        problem: The model.
+        certificate: A result's `certificate`, the path of its file, or its parsed JSON.
+
+    Returns:
+        What it proves: an interval that holds the optimum, or that the model is infeasible.
+
+    Raises:
+        CertificateError: It is wrong, damaged or too large. The message names the step.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1]], [4], "x^2")
+        >>> pn.verify(problem, problem.solve(certify=True).certificate).value
+        Fraction(16, 1)
+    """
     from polynum.certificates.checker import reading
     from polynum.certificates.checker.check import check
 

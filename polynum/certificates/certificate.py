@@ -14,6 +14,12 @@ class Certificate:
     """An exactly feasible allocation with a proof of a bound, or a proof of infeasibility.
 
     It is put into exact numbers at its first use, so that a solve does not wait for that.
+
+    Examples:
+        >>> certificate = pn.load("video.toml").solve(certify=True).certificate
+        >>> certificate.save("proof.json")
+        >>> sorted(certificate.to_dict())
+        ['caps', 'fingerprint', 'flows', 'format', 'links', 'proof', 'rates']
     """
 
     def __init__(self, write: Callable[[], dict[str, Any]]) -> None:
@@ -25,6 +31,7 @@ class Certificate:
             return _laid_out(self._write()) + "\n"
 
     def to_json(self) -> str:
+        """The text of its file."""
         return self._text
 
     def to_dict(self) -> dict[str, Any]:
@@ -32,7 +39,7 @@ class Certificate:
         return dict(json.loads(self._text))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the JSON, atomically."""
+        """Write the JSON to `path`, atomically."""
         write_atomically(path, self._text)
 
     def __repr__(self) -> str:

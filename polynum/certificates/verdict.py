@@ -19,9 +19,18 @@ _PROOFS = {
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """A feasible allocation has at least the utility `value`, and none has more than `bound`.
+    """What `verify` has proved. Print it for both ends, rounded outward.
 
-    Both are Fractions, except that both are -inf if the model is proved infeasible.
+    Attributes:
+        value: A Fraction: some feasible allocation has at least this utility.
+        bound: A Fraction: none has more. Both are -inf if the model is proved infeasible.
+        proof: The kind of proof, such as "prices", "tree", "identity" or "infeasible".
+        fingerprint: The digest of the model.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1]], [4], "x", min_rate=5)
+        >>> pn.verify(problem, problem.solve(certify=True).certificate)
+        proved by link prices: the model is infeasible
     """
 
     value: Fraction | float
@@ -31,6 +40,7 @@ class Verdict:
 
     @property
     def infeasible(self) -> bool:
+        """Whether the certificate proves that there is no allocation."""
         return self.proof == "infeasible"
 
     def to_dict(self) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from polynum.common.arrays import Floats, Sparse
 
 _MANY_ROWS = 2000  # from here on the simplex method may take minutes
+_LEAST_SECONDS = 0.3
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
@@ -31,6 +32,10 @@ def time_limited(seconds: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+def is_out_of_time() -> bool:
+    return _deadline.get() - time.perf_counter() < _LEAST_SECONDS
+
+
 def maximize(
     gain: Floats, matrix: Sparse, limit: Floats, low: Floats, high: Floats
 ) -> Solution | None:
@@ -39,8 +44,13 @@ def maximize(
 
     options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     bounds = np.column_stack([low, high])
-    options["time_limit"] = max(_deadline.get() - time.perf_counter(), 0.0)
+    seconds = options["time_limit"] = max(_deadline.get() - time.perf_counter(), 0.0)
     method = "highs-ipm" if min(matrix.shape) >= _MANY_ROWS else "highs"
+    if method == "highs-ipm" and seconds < math.inf:
+        # It takes a limit that is spent before it starts, as by presolve, for none.
+        if seconds < _LEAST_SECONDS:
+            return None
+        options["presolve"] = False
     found = linprog(-gain, A_ub=matrix, b_ub=limit, bounds=bounds, method=method, options=options)
     if found.status != 0:
         return None

@@ -22,7 +22,7 @@ def status_line(enabled: bool | None = None) -> Iterator[Callable[[str], None]]:
     With None the status shows only on a terminal, and only after a second. With True it
     shows at once, and in a pipe or a notebook as a log of at most one line a second.
     """
-    terminal = _is_terminal(sys.stderr)
+    terminal = on_terminal()
     if not (terminal if enabled is None else enabled) or sys.stderr is None:
         yield lambda text: None
         return
@@ -51,9 +51,9 @@ def report(done: int, total: int, what: str = "steps") -> None:
         show(f"{done:,} of {total:,} {what}")
 
 
-def _is_terminal(stream: TextIO | None) -> bool:
+def on_terminal() -> bool:
     try:
-        return stream is not None and stream.isatty()
+        return sys.stderr is not None and sys.stderr.isatty()
     except (AttributeError, ValueError):  # a replaced or closed stream
         return False
 

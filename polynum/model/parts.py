@@ -16,7 +16,18 @@ Route: TypeAlias = Iterable[Name] | Mapping[Name, float]
 class Flow:
     """A flow on one `route`, or on several `paths` whose rates add up.
 
-    A route lists link names, or maps each to the capacity that one unit of rate uses there.
+    Args:
+        route: A list of link names, or a dict from each to what a unit of rate uses of it.
+        utility: A formula in x, a utility object such as `Log()`, or a sympy expression.
+        min_rate: The least rate: a number, or text such as "2 Mbit/s".
+        max_rate: The greatest rate; None for no limit.
+        paths: A list of routes, in place of `route`.
+        single_path: Whether the flow uses at most one of its `paths`.
+
+    Examples:
+        >>> call = pn.Flow(paths=[["a"], ["b"]], utility="x", single_path=True)
+        >>> pn.Problem({"a": 2, "b": 3}, {"call": call}).solve().path_rates
+        {'call': (0.0, 3.0)}
     """
 
     route: Route | None = None
@@ -42,7 +53,17 @@ class Flow:
 
 @dataclass(frozen=True)
 class Link:
-    """A capacity, and a convex `cost`: a formula in the link's load x."""
+    """A link with a cost. One without needs only its capacity.
+
+    Args:
+        capacity: A number, or text such as "10 Gbit/s".
+        cost: A convex formula in the link's load x, which is subtracted from the total utility.
+
+    Examples:
+        >>> links = {"transit": pn.Link(10, cost="x^2")}
+        >>> pn.Problem(links, {"f": pn.Flow(["transit"], "6*x")}).solve().rates
+        {'f': 3}
+    """
 
     capacity: float | str = math.inf
     cost: Any = None

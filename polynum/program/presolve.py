@@ -12,7 +12,7 @@ from polynum.program.program import Program
 from polynum.program.propagation import Obstacle, reach
 from polynum.program.repair import Region
 from polynum.program.unlimited.caps import finite_box, without_pinned_flows
-from polynum.utilities.kinds import UndefinedError
+from polynum.utilities.kinds import UnattainedError, UndefinedError
 
 
 class PresolvedModel(Model):
@@ -65,6 +65,12 @@ def _warn_of_free_output(program: Program) -> None:
 
 def _undefined(network: Network, error: UndefinedError) -> str:
     column, flows = error.column, len(network.flow_names)
+    if isinstance(error, UnattainedError):
+        return (
+            f"{column_name(network, column)}: its utility jumps at {error.rate:g} and takes the "
+            "lesser value there, so there may be no best rate; step(e) counts e = 0 as on, so "
+            "write a fall such as -5*step(x - 3) as 5*step(3 - x) - 5"
+        )
     if column >= flows:
         return (
             f"{column_name(network, column)} can reach {error.rate:g}, where its cost has no "

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from polynum.common.arrays import EPS, Floats, Ints, Sparse
-from polynum.common.linear_programs import equilibrate, maximize, typical_sizes
+from polynum.common.linear_programs import equilibrate, is_out_of_time, maximize, typical_sizes
 from polynum.model.network import Network
 from polynum.program.propagation import Box, Obstacle, load_range
 
@@ -79,7 +79,9 @@ class Region:
         for candidate in (self._flush, self._blend, self._project):
             if (moved := candidate(rates)) is not None and self.contains(moved):
                 return self._firm(moved)
-        return self.anchor
+        if (anchor := self.anchor) is None and is_out_of_time():  # a later call may have more
+            del self.anchor, self._interior
+        return anchor
 
     def _has_no_room(self) -> bool:
         """Whether one row alone rules out a narrowed region, which then needs no LP."""

@@ -109,6 +109,6 @@ def _least_squares(rows: Sparse, least: Floats) -> Floats:
         short = np.maximum(least - scaled @ values, 0.0)
         return 0.5 * float(short @ short), -(scaled.T @ short)
 
-    start, options = np.zeros(len(sizes)), {"maxiter": 300}
+    start, options = np.zeros(len(sizes)), {"maxiter": 300, "ftol": 1e-12, "gtol": 1e-9}
     found = minimize(violation, start, jac=True, bounds=Bounds(0, np.inf), options=options)
     return np.asarray(found.x / sizes)

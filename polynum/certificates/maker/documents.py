@@ -103,6 +103,8 @@ def _format(form: Form, proof: dict[str, Any]) -> int:
     plain = not (form.max_min or any(form.single_path)) and form.link_ends is None
     if not plain or proof["kind"] not in _FIRST_KINDS:
         return 2
+    if any(c["kind"] in ("square", "cut") for c in proof.get("constraints", ())):
+        return 2
     return format_of(proof) if proof["kind"] == "tree" else 1
 
 

@@ -41,7 +41,7 @@ class OpenColumns(NamedTuple):
         try:
             samples.require_defined(objective)
         except UndefinedError as error:
-            raise UndefinedError(int(free[error.column]), error.rate) from None
+            raise error.in_column(free[error.column]) from None
         lifted = whole._replace(matrix=whole.matrix[rows], limit=whole.limit[rows])
         trend = Trend.of(objective, samples)
         return OpenColumns(lifted, rows, len(whole.limit), free, samples, trend)

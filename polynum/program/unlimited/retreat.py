@@ -32,13 +32,15 @@ def propose(network: Network, box: Box) -> Retreat:
     try:
         samples.require_defined(objective)
     except UndefinedError as error:
-        raise UndefinedError(int(flows[error.column]), error.rate) from None
+        raise error.in_column(flows[error.column]) from None
     caps = _last_gain(network, flows, objective, samples)
     finite = np.where(np.isfinite(caps), caps, samples.rates[:, 0])
     sure = falls_from(objective, caps, _marginal_cost(network, flows, finite[:, None])[:, 0])
     value = objective.value(finite)
     gains = np.abs(value - np.where(np.isfinite(samples.values[:, 0]), samples.values[:, 0], 0.0))
-    return Retreat(flows, finite, sure & _pays_convex_costs(network)[flows], np.nan_to_num(gains, posinf=0))
+    return Retreat(
+        flows, finite, sure & _pays_convex_costs(network)[flows], np.nan_to_num(gains, posinf=0)
+    )
 
 
 @np.errstate(all="ignore")
