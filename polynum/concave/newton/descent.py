@@ -10,7 +10,7 @@ from polynum.concave.newton.start import cold_start, proximal_weights
 _ARMIJO = 1e-4
 _MAX_BACKTRACKS = 12
 _CG_TOLERANCE = 0.1
-_FORGETTING = 0.6
+_RECALL, _FORGETTING = 0.5, 0.6  # more of either steadies the steps, and shortens them
 _LEAST_SOFTNESS = 1e-5  # a smaller ρ would turn the prices' rounding into errors in the rates
 
 
@@ -53,7 +53,7 @@ class Descent:
             nominal = dual.nominal(self.point)
             diagonal = dual.rows.diagonal(nominal)
         point = dual.denoised(self.point) if self.careful else self.point
-        weights = np.maximum(point.sensitivity, self._memory * nominal)
+        weights = np.maximum(point.sensitivity, _RECALL * self._memory * nominal)
         self._memory *= _FORGETTING
         length = self._search(point, self._direction(point, weights, diagonal))
         self._damping *= 0.25 if length == 1 else 4 if length > 0 else 1000
@@ -73,7 +73,8 @@ class Descent:
             0.1 * np.abs(self.dual.limit[free]) * (slack < 0) if self.dual.rho is None else 0.0
         )
         own_size = np.abs(prices) + (np.abs(slack) + headroom) / diagonal + 1e-300
-        damping = self._damping * diagonal + np.abs(slack) / own_size
+        # A price may fall further than it may rise, since zero stops it.
+        damping = self._damping * diagonal + np.maximum(-slack, 0.5 * slack) / own_size
         released = weights * self.dual.rows.charges(direction) if direction.any() else None
         direction[free] = self._system.solve(free, weights, damping, slack, released, _CG_TOLERANCE)
         return direction

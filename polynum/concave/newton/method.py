@@ -67,7 +67,7 @@ class Newton(Method):
         flows, links = len(run.model.flow_names), len(run.model.capacity)
         # Small models run on past the gap, to about machine precision.
         polish = descent.careful = flows <= 300 or (flows <= 5000 and links <= 300)
-        needed = 0.5 * rate_accuracy(run)
+        needed = rate_accuracy(run)
         wanted = needed if not polish else 1e-14 if descent.dual.rho is None else 1e-12
         least_error, least_gap, last_bound, idle = np.inf, np.inf, np.inf, 0
         for _ in range(self.max_iterations):
