@@ -109,7 +109,7 @@ class _Proposals:
         error = iterate.local_error() if self.near else np.inf
         ready = error <= (self._needed if follower.slow else self._wanted)
         # With signed rows an offer may take a linear program, so it waits until it is worth one.
-        if ready or not run.model.signed or follower.slow_steps % 10 == 9:
+        if ready or not run.model.signed or (self.near and follower.slow_steps % 10 == 9):
             self.offer()
         elif not self._small:
             run.offer_prices(self._prices(), prefer=True)
