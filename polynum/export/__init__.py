@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from polynum.errors import MethodError
 from polynum.export.formulation import Formulation, backend_named, typical_point
 from polynum.program.presolve import PresolvedModel
 
@@ -27,6 +28,16 @@ def to_picos(model: PresolvedModel) -> Any:
 
 
 def _export(model: PresolvedModel, backend: str) -> Any:
+    if model.max_min:
+        raise MethodError(
+            f"to_{backend} writes a sum of utilities, and max-min fairness is a sequence of "
+            "problems; use method 'auto'"
+        )
+    if model.any_path is not None:
+        raise MethodError(
+            f"to_{backend} needs each flow's paths, and here a flow may take any path; "
+            "load the model with a number of paths, or use method 'auto'"
+        )
     program = model.program
     program.require_concave(f"to_{backend}")
     library = backend_named(backend).Backend()

@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from polynum.common.arrays import Floats, Ints, Values
+from polynum.common.arrays import Bools, Floats, Ints, Values
 from polynum.export import terms
 from polynum.export.terms import CONCAVE, CONVEX, NotConicError, Term, affine, scale
 from polynum.formulas import tape
@@ -52,13 +52,15 @@ def _form(utility: Utility, p: Floats, low: Floats, high: Floats) -> Term:
             return terms.add(affine(0.0, p[2]), scale(inverse, -p[2] * p[0]))
         case classes.PiecewiseLinear():
             return _reachable_lines(p, low, high)
+        case classes.Steps():  # concave only where it has no jump in reach
+            return affine(0.0, utility.value(p, low))
         case classes.Polynomial():
             try:
                 return _powers_from(p, low, 1.0)
             except NotConicError:
                 return _powers_from(p, high, -1.0)
         case classes.Formula():
-            return _formula(utility.ops, p, low + _SAMPLES * (high - low))
+            return _formula(*tape.spelled_out(utility.ops, p), low + _SAMPLES * (high - low))
     raise NotConicError
 
 
@@ -68,6 +70,8 @@ def _reachable_lines(p: Floats, low: Floats, high: Floats) -> Term:
     first = np.maximum((corners <= low).sum(axis=0) - 1, 0)
     last = np.maximum((corners < high).sum(axis=0) - 1, first)
     chosen = np.minimum(first + np.arange((last - first).max() + 1)[:, None], last)
+    empty = np.diff(corners, axis=0, append=np.inf) == 0  # after an x that is given twice
+    chosen += np.take_along_axis(empty, chosen, axis=0)
     x, u, slope = (np.take_along_axis(p[k::3], chosen, axis=0) for k in range(3))
     return Term("lines", CONCAVE, (), (slope, u - slope * x))
 
@@ -95,6 +99,8 @@ def _formula(ops: Ints, p: Floats, samples: Floats) -> Term:
             stack.append(scale(stack.pop(), -1.0))
         elif op == tape.POWER:
             stack.append(_signed_power(stack.pop(), float(number[0]), samples))
+        elif op in (tape.RISE, tape.FALL):
+            stack[-1] = _unswitched(samples >= number if op == tape.RISE else samples <= number)
         elif op in _UNARY:
             stack.append(_UNARY[op](stack.pop()))
         elif op in _BINARY:
@@ -103,6 +109,13 @@ def _formula(ops: Ints, p: Floats, samples: Floats) -> Term:
         else:
             raise NotConicError
     return stack.pop()
+
+
+def _unswitched(on: Bools) -> Term:
+    """A step that is the same on all the rates in reach."""
+    if (on != on[0]).any():
+        raise NotConicError
+    return affine(0.0, 1.0 * on[0])
 
 
 def _signed_power(base: Term, exponent: Values, samples: Floats) -> Term:

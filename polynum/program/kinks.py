@@ -30,7 +30,9 @@ def find_kinks(program: Program) -> tuple[Ints, Floats]:
             real &= (points - nudge > low[flows]) & (points + nudge < high[flows])
             columns.append(block.columns[flows[real]])
             rates.append(points[real])
-    return np.concatenate(columns), np.concatenate(rates)
+    # A corner that is given twice is one kink.
+    column, rate = np.unique([np.concatenate(columns), np.concatenate(rates)], axis=1)
+    return column.astype(int), rate
 
 
 def _candidates(utility: Utility, low: Floats, high: Floats) -> Iterator[tuple[Ints, Floats]]:
@@ -38,27 +40,21 @@ def _candidates(utility: Utility, low: Floats, high: Floats) -> Iterator[tuple[I
         for corners in utility.table[0::3]:
             yield np.arange(len(low)), np.broadcast_to(corners, len(low))
     elif isinstance(utility, Formula):
-        fractional = (utility.ops == tape.POWER) & (utility.table % 1 != 0).any(axis=1)
-        for end in np.flatnonzero((utility.ops == tape.MINIMUM) | fractional):
-            yield _switches(utility, int(end), low, high)
-
-
-def _operand(ops: Ints, end: int) -> slice:
-    """The operand whose last operation stands just before `end`."""
-    start, missing = end, 1
-    while missing:
-        start -= 1
-        missing += -1 if ops[start] <= tape.CONSTANT else int(ops[start] < tape.NEGATE)
-    return slice(start, end)
+        for switches in utility.table[utility.ops >= tape.RISE]:
+            yield np.arange(len(low)), np.broadcast_to(switches, len(low))
+        plain = Formula(list(zip(*tape.spelled_out(utility.ops, utility.table), strict=True)))
+        fractional = (plain.ops == tape.POWER) & (plain.table % 1 != 0).any(axis=1)
+        for end in np.flatnonzero((plain.ops == tape.MINIMUM) | fractional):
+            yield _switches(plain, int(end), low, high)
 
 
 def _branch(ops: Ints, end: int, table: Floats, x: Floats) -> Bools:
     """Which operand a minimum takes; or whether a root's operand falls, as in sqrt((x - 1)^2)."""
-    last = _operand(ops, end)
+    last = tape.operand(ops, end)
     value, slope, _ = tape.run_tape(ops[last], table[last], x)
     if ops[end] == tape.POWER:
         return np.asarray(slope < 0)
-    first = _operand(ops, last.start)
+    first = tape.operand(ops, last.start)
     return np.asarray(tape.run_tape(ops[first], table[first], x)[0] < value)
 
 

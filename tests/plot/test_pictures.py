@@ -196,6 +196,26 @@ def test_steps_are_drawn_as_jumps():
     assert not np.nan_to_num(np.diff(ax.lines[0].get_ydata())).any()
 
 
+def test_a_max_min_result_shows_its_levels_and_the_links_that_set_them():
+    result = pn.Problem.from_matrix([[1, 1, 0], [0, 1, 1]], [2, 5], "x", max_min=True).solve()
+    ax = plot.levels(result).axes[0]
+    assert [line.get_xydata().tolist() for line in ax.lines] == [[[0, 1], [2, 1]], [[2, 4], [3, 4]]]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["1: 0", "4: 1"]
+    assert plot.overview(result).axes[-1].get_xlabel().endswith("(2 levels)")
+
+
+def test_a_utilization_names_its_busiest_link():
+    figure = plot.overview(pn.utilization(line_of_cities()))
+    assert "2000%" in figure.get_suptitle()
+    assert figure.axes[0].get_legend().get_texts()[0].get_text() == "1  b → c: 2,000%"
+
+
+def test_any_path_results_are_drawn_like_the_others():
+    problem = pn.from_networkx(nx.cycle_graph(4), utility="log(x)", default_capacity=1, paths="any")
+    figure = plot.overview(problem.solve())
+    assert len(only(figure.axes[0], LineCollection).get_segments()) == 8
+
+
 def test_mistakes(tmp_path):
     result = pn.load(CASES / "line-log.toml").solve()
     for draw, message in (
