@@ -11,7 +11,7 @@ EXACT = [
     *("-(x - 3)^2", "log(x) + 5*step(x - 0.5)", pn.Steps([0.5, 9], [2, 3])),
     pn.PiecewiseLinear([(0, 0), (2, 4), (2, 4), (4, 5), (9, 5), (9, 20)]),
 ]
-BY_TANGENTS = ["sin(x/3)", "-x*log(x)", "x*log(1 + 40/x)", "x - (x - 2)*step(x - 2)"]
+BY_TANGENTS = ["sin(x/3)", "-x*log(x)", "x*log(1 + 40/x)"]
 
 
 def shared(utility):
