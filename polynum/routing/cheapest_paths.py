@@ -21,13 +21,13 @@ class CheapestPaths:
         self.length = np.empty(len(graph.source))
         self._tree = np.empty(len(graph.source), np.intp)  # each flow's row in `_next`
         trees: list[Ints] = []
-        size = max(1, _BATCH_CELLS // graph.nodes)
+        size = max(1, _BATCH_CELLS // max(graph.nodes, 1))
         for batch, flows, rows in grouped(graph.target, size):
             distance, after = csgraph.dijkstra(backward, indices=batch, return_predecessors=True)
             self.length[flows] = distance[rows, graph.source[flows]]
             self._tree[flows] = rows + size * len(trees)
             trees.append(self._next_links(after))
-        self._next = np.concatenate(trees)
+        self._next = np.concatenate(trees or [np.empty((0, graph.nodes), np.int32)])
 
     def routes(self, flows: Ints) -> Sparse:
         """Links x `flows`, by columns: their paths. One that has none gets an empty column."""

@@ -4,6 +4,7 @@ import contextlib
 import json
 import random
 import re
+import tomllib
 
 import numpy as np
 import pytest
@@ -12,6 +13,9 @@ import polynum as pn
 from polynum import formats
 from tests.formats import helpers
 from tests.formats.helpers import EXAMPLES, FLOWS, LINKS, load_topology, write
+from tests.formats.test_demands import EDGES, MATRIX
+from tests.formats.test_new_fields import ANY
+from tests.formats.test_routes import DEMANDS, GRAPH, WEIGHTED
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -89,12 +93,34 @@ def test_tables_rates_and_toml(tmp_path, rounds):
 
 
 @pytest.mark.parametrize("rounds", ROUNDS)
+def test_edge_lists_demands_and_repetita(tmp_path, rounds):
+    edges, graph = write(tmp_path, "e.csv", EDGES), write(tmp_path, "a.graph", GRAPH)
+    listing = 'from,to,demand,utility\nA,B,1G,"Steps([1, 2], values=[3, 4])"\nC,A,2,x/demand\n'
+    readers = {
+        WEIGHTED: lambda path: pn.load(path, max_min=True, weight="IGP metric"),
+        MATRIX: lambda path: pn.load(edges, demands=path),
+        "A B C\n0 1 2\n3 0 0\n0 4 0\n": lambda path: pn.load(edges, demands=path),
+        listing: lambda path: pn.load(edges, demands=path),
+        GRAPH: lambda path: pn.load(path, max_min=True),
+        DEMANDS: lambda path: pn.load(graph, demands=path),
+        ANY: pn.load,
+    }
+    for text, read in readers.items():
+
+        def attempt(rng, text=text, read=read):
+            read(write(tmp_path, "damaged", damaged(text, rng)))
+
+        assert count_refusals(rounds, attempt)
+
+
+@pytest.mark.parametrize("rounds", ROUNDS)
 def test_values_of_the_wrong_kind(tmp_path, rounds):
     load_topology(tmp_path, "a.txt", helpers.SNDLIB, utility=pn.Log()).save(tmp_path / "a.json")
     network = json.loads(helpers.NODE_LINK)
     network["demands"] = [{"source": "A", "target": "C", "demand": 1, "utility": "x"}, ["B", "C"]]
     options = {"utility": "x", "default_capacity": 1}
-    for data, given in ((json.loads((tmp_path / "a.json").read_text()), {}), (network, options)):
+    saved, free = json.loads((tmp_path / "a.json").read_text()), tomllib.loads(ANY)
+    for data, given in ((saved, {}), (free | {"nodes": [*"ABC"]}, {}), (network, options)):
 
         def attempt(rng, data=data, given=given):
             pn.load(write(tmp_path, "b.json", json.dumps(with_another_value(data, rng))), **given)
@@ -103,9 +129,10 @@ def test_values_of_the_wrong_kind(tmp_path, rounds):
 
 
 @pytest.mark.parametrize("rounds", ROUNDS)
-def test_archives(tmp_path, rounds):
+@pytest.mark.parametrize("options", [{}, {"paths": "any", "max_min": True}], ids=["1", "2"])
+def test_archives(tmp_path, rounds, options):
     path = tmp_path / "a.npz"
-    load_topology(tmp_path, "a.txt", helpers.SNDLIB, utility=pn.Log([1, 2])).save(path)
+    load_topology(tmp_path, "a.txt", helpers.SNDLIB, utility=pn.Log([1, 2]), **options).save(path)
     saved, arrays = path.read_bytes(), dict(np.load(path))
     header = json.loads(arrays["header"].tobytes())
 

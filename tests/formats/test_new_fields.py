@@ -39,6 +39,9 @@ MODELS = {
     "corners": (1, lambda: two_paths(pn.PiecewiseLinear([[0, 0], [1, 2], [2, 2]]))),
     "jump": (2, lambda: two_paths(pn.PiecewiseLinear([[0, 0], [1, 0], [1, 2]]))),
     "steps": (2, lambda: two_paths(pn.Steps([0.4, 1.5], [1, 3]))),
+    "step": (2, lambda: two_paths("5*step(x - 1)")),
+    "log2": (2, lambda: two_paths("log2(1 + x)")),
+    "e": (2, lambda: two_paths("1e2*e^(-x)")),
     "single_path": (2, lambda: two_paths(single_path=True)),
     "max_min": (2, lambda: two_paths(max_min=True)),
     "any_path": (2, any_path),
@@ -82,6 +85,7 @@ def test_any_path_by_hand(tmp_path):
         (ANY.replace('source = "B", target = "C"', 'source = "C", target = "B"'), "has no path"),
         (ANY.replace('\ntarget = "C"', '\ntarget = "Z"'), "flow 'f': there is no node 'Z'"),
         (ANY.replace('source = "B", ', ""), "link 'bc': with any_path it needs"),
+        ("any_path = true\n[flows]", "at least one flow"),
         (ANY.replace("true", "false"), "go with any_path = true"),
         (ANY.replace("true", '"yes"'), "true or false"),
     ):
