@@ -10,7 +10,6 @@ from polynum.common.arrays import Floats, first
 from polynum.common.names import Name
 from polynum.errors import ModelError
 from polynum.formats.text.messages import at, quote
-from polynum.formulas.expression import substitute
 from polynum.utilities.objective import Objective
 
 _DEMAND = re.compile(r"(?<![A-Za-z_])demand(?!\w)")
@@ -23,10 +22,8 @@ def uses_demand(utility: object) -> bool:
 def shared_objective(utility: Any, demand: Floats, names: Sequence[Name]) -> Objective:
     """One utility for all flows. It may have a row of parameters for each."""
     if uses_demand(utility):
-        _require_demands(demand, np.arange(len(demand)), names)
+        return _from_template(utility, demand, names)
     with at("utility"):
-        if uses_demand(utility):
-            return _from_template(utility, demand)
         return Objective.from_blocks(utility, len(demand))
 
 
@@ -42,17 +39,14 @@ def objective_of(utilities: Sequence[Any], demand: Floats, names: Sequence[Name]
         [Objective.of([utilities[k] for k in plain], [names[k] for k in plain])] if plain else []
     )
     for text, flows in templates.items():
-        _require_demands(demand, np.array(flows), names)
-        with at(f"flow {names[flows[0]]!r}"):
-            parts.append(_from_template(str(text), demand[flows]))
+        parts.append(_from_template(str(text), demand[flows], [names[k] for k in flows]))
     order = np.concatenate([plain, *templates.values()])
     return Objective.join(parts).take(np.argsort(order))
 
 
-def _from_template(text: str, demand: Floats) -> Objective:
-    return Objective.of([substitute(text, demand=value) for value in demand.tolist()])
-
-
-def _require_demands(demand: Floats, flows: Any, names: Sequence[Name]) -> None:
-    if (place := first(~np.isfinite(demand[flows]))) is not None:
-        raise ModelError(f"flow {quote(names[flows[place]])} has no value for its 'demand'")
+def _from_template(text: str, demand: Floats, names: Sequence[Name]) -> Objective:
+    """Formulas that differ only in their numbers are read together, as one table."""
+    if (flow := first(~np.isfinite(demand))) is not None:
+        raise ModelError(f"flow {quote(names[flow])} has no value for its 'demand'")
+    pieces = _DEMAND.split(text)
+    return Objective.of([f"({value!r})".join(pieces) for value in demand.tolist()], names)
