@@ -33,7 +33,7 @@ _FORMULAS = (
 )
 
 
-_OPTIONS = {"utility": "log(x)", "default_capacity": 1000}
+_OPTIONS = {"utility": "log(x)", "default_capacity": 1000, "unit": "Mbit/s"}
 _PATHS = 4
 _SAMPLE = 60  # pairs for networkx, which would need hours for all
 _LOAD = """
