@@ -26,6 +26,8 @@ LEAD_PER_ENTRY, LEAD_PER_COLUMN = 300, 300_000  # work before a large tree is se
 OPENING = 300_000_000  # an engine is trusted for this much work, before its progress counts
 LEAST_SHARE = 0.12  # more wastes time on losers; less delays a member that is slow to start
 BOUND_SHARE = 0.6  # at least, for an engine that holds the bound: that moves in bursts
+NEAR_END, IN_REACH = 1e9, 8e9  # work left, at which the tree goes on alone, or takes the lead
+WORK_PER_SECOND = 6e8
 MEMORY = 0.4  # progress is averaged over about this share of a member's work
 
 
@@ -51,8 +53,9 @@ class Portfolio:
         self._holder: _Member | None = None  # of the bound
         self._untried = [*LEADING, *JOINING]
         self._now = self._lead = 0.0
+        self._is_waiting = False  # the present step has asked for machine code in vain
         rows, columns = run.program.matrix.shape
-        if rows * columns > LARGE and not tree.has_counts:
+        if rows * columns > LARGE and not tree.rests_on_counts:
             self._start(LEADING)
             self._lead = columns * min(LEAD_PER_ENTRY * rows, LEAD_PER_COLUMN)
 
@@ -61,10 +64,17 @@ class Portfolio:
         members = self._active()
         member = min(members, key=lambda one: one.turn)
         before, bound = (self._gap(), member.own_gap()), self._run.bound
+        self._is_waiting = False
         work = next(member.steps, None)
         if work is None:
             self._engines = [other for other in self._engines if other is not member]
             self._search.needs_heuristics |= not self._engines
+            return
+        self._now = max(self._now, member.turn)
+        if self._is_waiting:  # its work may be idle, and says nothing of its pace
+            member.turn = self._now + work
+            if len(members) == 1 and self._gap() == before[0]:
+                self._clock.pause()
             return
         if self._run.bound < bound:
             self._holder = member
@@ -76,7 +86,6 @@ class Portfolio:
         kept = math.exp(-work / (MEMORY * member.work + 1))
         member.recent_gain = kept * member.recent_gain + gain
         member.recent_work = kept * member.recent_work + work
-        self._now = max(self._now, member.turn)
         member.turn = self._now + work / self._share(member, members)
 
     def close(self) -> None:
@@ -91,9 +100,16 @@ class Portfolio:
         if self._engines and sum(engine.work for engine in self._engines) < self._lead:
             return self._engines
         self._lead = 0.0
+        if self._tree_ends_within(NEAR_END) and self._tree.work < 4 * NEAR_END:
+            return [self._tree]
         if self._untried and (self._engines or self._search.has_proved_hard):
             self._start(tuple(self._untried))
         return [*self._engines, self._tree]
+
+    def _tree_ends_within(self, work: float) -> bool:
+        """On smooth utilities only the tree closes a fine gap; on steps an engine may do so first."""
+        most = min(work, WORK_PER_SECOND * self._clock.seconds_left)
+        return not self._run.program.jumps and self._search.work_left < most
 
     def _start(self, names: tuple[str, ...]) -> None:
         for name in names:
@@ -106,12 +122,12 @@ class Portfolio:
                 self._search.needs_heuristics &= name not in LEADING
 
     def _is_built(self, name: str) -> bool:
-        """An engine that hears no may yield idle work, so it must not spin."""
-        if not (is_built := self._clock.wait_for_loading(LOADERS[name])):
-            self._clock.pause()
-        return is_built
+        self._is_waiting = not self._clock.wait_for_loading(LOADERS[name])
+        return not self._is_waiting
 
     def _share(self, member: _Member, members: list[_Member]) -> float:
+        if self._tree_ends_within(IN_REACH):
+            return 1.0 if member is self._tree else LEAST_SHARE
         opening = [other for other in members if other is not self._tree and other.work < OPENING]
         if opening:
             return 1.0 if member in opening else LEAST_SHARE

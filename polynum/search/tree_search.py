@@ -1,5 +1,6 @@
 """Branch and bound as a member of the portfolio: the tree, and the heuristics that feed it."""
 
+from bisect import bisect
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -19,8 +20,9 @@ from polynum.search.tree.subproblem import has_loose_pieces, whole
 from polynum.search.tree.tree import LARGEST_INTERPRETED, Settings
 
 FIRST_SLICE, SLICE = 30_000, 3_000_000  # work between two looks at the run
-HARD = 50_000_000  # work on one part; easy models end within it
-HARD_WITH_COUNTS = 1_500_000_000  # these mostly end at the root, however long its LP takes
+HARD, HARD_WITH_JUMPS = 40_000_000, 3_000_000  # work on one part; easy models end within it
+ROOT_WORK = 300_000  # per column, where counts should settle the model at the root
+SPEED_UP = 0.45  # bounds fall faster near the end: the share of a gap that a forecast counts
 MOST_COUNTED = 50_000  # columns; looking for counts among more would delay the first answer
 HIERARCHY_AFTER, HIERARCHY_GAP = 700_000_000, 0.0025  # about the work that one takes to start
 MOST_STEPS, STEPS_PER_SECOND = 50_000_000, 8_000_000  # of a proof, to keep and to put in order
@@ -39,18 +41,34 @@ class TreeSearch:
         self.shortage = ""  # what ran out of memory
         self.needs_heuristics = True
         self._work = self._hardest = 0
+        self._bounds: list[tuple[int, float]] = []  # after so much work
         self._hierarchy_after: float = HIERARCHY_AFTER
         self._offered = -np.inf  # the forest's value when the run last saw it
         self._shared: object = None  # the run's incumbent when the forest last saw it
 
-    @property
-    def has_counts(self) -> bool:
-        return self._counts is not None
+    @cached_property
+    def rests_on_counts(self) -> bool:
+        """Whether most links that can fill have a count."""
+        return self._counts is not None and 2 * len(self._counts.links) > len(
+            self._run.program.tight
+        )
 
     @property
     def has_proved_hard(self) -> bool:
-        work = self._hardest + self._heuristics.work
-        return work > (HARD_WITH_COUNTS if self.has_counts else HARD)
+        work, program = self._hardest + self._heuristics.work, self._run.program
+        if self.rests_on_counts:
+            return work > HARD + ROOT_WORK * len(program.lower)
+        return work > (HARD_WITH_JUMPS if program.jumps else HARD)
+
+    @property
+    def work_left(self) -> float:
+        """A forecast: the bound falls by about as much with each doubling of the work."""
+        earlier = bisect(self._bounds, (self._work // 4, np.inf)) - 1
+        if earlier < 0 or not self._bounds[earlier][1] > self.bound:
+            return np.inf
+        work, bound = self._bounds[earlier]
+        gap = SPEED_UP * (self.bound - self._run.value - self._run.tolerance)
+        return float(self._work * np.expm1(np.log(self._work / work) * gap / (bound - self.bound)))
 
     @cached_property
     def _counts(self) -> Counts | None:
@@ -106,7 +124,7 @@ class TreeSearch:
             self.shortage = "The open nodes outgrew memory_mb, even depth first."
 
     def _heuristics_are_due(self, forest: RootForest) -> bool:
-        if not self.needs_heuristics or (self.has_counts and self._work < HARD_WITH_COUNTS / 4):
+        if not self.needs_heuristics or (self.rests_on_counts and not self.has_proved_hard):
             return False
         return self._heuristics.are_due(self._work, *forest.largest_open)
 
@@ -124,6 +142,7 @@ class TreeSearch:
             run.offer_rates(forest.best)
         self.bound = forest.bound
         if self.bound < np.inf:
+            self._bounds.append((self._work, self.bound))
             # Slightly high, so that the last bound, which comes with the proof, replaces it.
             run.offer_bound(self.bound + 1e-14 * abs(self.bound))
         self._try_hierarchy()
