@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import polynum as pn
-from benchmarks import Part, Picture, Table, Target, Targets, duration, run_example, timed, times
+from benchmarks import Part, Picture, Table, duration, run_example, timed, times
 from polynum import bench
 
 TITLE = "Sweeps"
@@ -63,9 +63,7 @@ def _heuristics() -> Iterator[Part]:
     )
     yield Picture("heuristics", runs.plot_gaps(), "The distributions of the heuristics' gaps")
     same = sum((a.status, a.value) == (b.status, b.value) for a, b in zip(runs, again, strict=True))
-    measured = f"{same} of {len(runs)} rows"
-    what = "the same sweep on a Dask cluster"
-    yield Targets([Target(what, "the same status and value", measured, same == len(runs))])
+    yield f"On a Dask cluster, {same} of the {len(runs)} rows had the same status and value."
 
 
 def _share_in_runs(runs: bench.Runs, seconds: float) -> str:

@@ -25,6 +25,7 @@ from polynum.backbone.neighbourhood import Neighbourhood
 from polynum.backbone.outline import GAP
 from polynum.common.arrays import Floats
 from polynum.heuristics.admission import Admission
+from polynum.heuristics.price_descent import descend
 from polynum.program.program import Program
 from polynum.run import Run
 
@@ -33,6 +34,7 @@ _LEAST_FLOWS = 40  # the tree settles fewer at once
 _FLOWS_PER_LINK = 3  # with fewer, too many stay undecided
 _NOISE = 3e-4  # of a flow's price: it parts identical flows, and costs the bound at most as much
 _FIRST_ROUNDING, _RELAXED = 3e-2, 1e-7  # the relaxation's gap
+_SECONDS_PER_FLOW = 5e-5  # about, until the first rounding
 _WAITING = 20_000_000
 _DIVING_FLOWS, _ANNEALED_FLOWS = 5, 10  # for each link; more find better rates, and later
 _FIRST_SWEEPS, _DOUBLINGS = 500, 7
@@ -51,6 +53,8 @@ def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int
 
     Only the annealing needs `build`, and it waits for that by yielding work that it did not do.
     """
+    if run.seconds_left < _SECONDS_PER_FLOW * len(run.model.flow_names):
+        yield from _in_a_hurry(run)
     search = _Search(run, is_built)
     if len(search.flows.path) and len(search.flows.link):
         yield from search.relax()
@@ -61,6 +65,15 @@ def build() -> None:
     """Compile the kernels into the cache on disk."""
     normal_matrix.build()
     annealing.build()
+
+
+def _in_a_hurry(run: Run) -> Iterator[int]:
+    """Greedy rates at guessed prices, in case the time ends before the relaxation gives any."""
+    prices, admission = next(descend(run.program, run.start_prices())), Admission(run)
+    run.offer_prices(prices)
+    links = run.program.link_prices(prices)
+    if (least := admission.least(links)) is not None:
+        yield from admission.fill(least, links)
 
 
 class _Search:

@@ -1,7 +1,7 @@
 """A Newton polish of the concave part: from rates within the gap to rates exact to rounding.
 
-Rates at an end, a kink or a jump stay there, full links stay full, and the others solve the equations of
-optimality. The result is only a proposal.
+Rates at an end, a kink or a jump stay there, full links stay full, and the others solve the
+equations of optimality. The result is only a proposal.
 """
 
 import numpy as np

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import Target, Targets, _page, run_example
+from benchmarks import Table, _page, run_example
 
 ROOT = Path(__file__).parents[2]
 
@@ -17,8 +17,14 @@ def test_one_section_is_replaced_alone():
     assert again == page.replace("old", "new") and again.index("kept") < again.index("\nnew\n")
 
 
-def test_a_missed_target_stands_out():
-    assert "| a\\|b | 1 s | 2 s | **no** |" in str(Targets([Target("a|b", "1 s", "2 s", False)]))
+def test_a_cell_cannot_end_its_column():
+    assert "| a\\|b |" in str(Table(["what"], [["a|b"]]))
+
+
+@pytest.mark.slow
+def test_the_example_that_scores_bitrates():
+    score = run_example("score_bitrates.py")["score"]
+    assert score.feasible and score.result.gap < 0.01 < score.gap
 
 
 @pytest.mark.slow
