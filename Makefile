@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint docs figures wheel-check
+.PHONY: demo test test-slow lint docs reference figures wheel-check
 
 demo: $(VENV)/.has-plot
 	$(BIN)/python examples/first.py
@@ -22,6 +22,9 @@ lint: $(VENV)/.has-dev
 
 docs: $(VENV)/.has-dev
 	$(BIN)/mkdocs build --strict
+
+reference: $(VENV)/.has-test
+	$(BIN)/python -m tools.reference
 
 figures: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks

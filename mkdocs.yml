@@ -14,14 +14,19 @@ validation:
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md
+  - Recipes: recipes.md
   - Models:
       - Modelling: modelling.md
+      - Utilities: utilities.md
       - File formats: formats.md
       - The cvxpy extension: cvxpy.md
   - Solving:
       - Choosing a method: methods.md
+      - Inelastic traffic: inelastic.md
+      - Traffic engineering: traffic-engineering.md
       - Concave methods: concave.md
       - Branch and bound: search.md
+      - Tariffs: tariffs.md
       - The hierarchies: hierarchies.md
   - Checking:
       - Certificates and audits: certificates.md
@@ -31,5 +36,6 @@ nav:
       - Python: reference.md
       - The command: command.md
       - The certificate format: certificate-format.md
+      - Tree proofs: tree-proofs.md
       - Architecture: architecture.md
       - Measured figures: figures.md

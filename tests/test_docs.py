@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pytest
 
+import polynum as pn
+from tools import reference
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -42,3 +45,13 @@ def test_the_readme_shows_the_first_example_and_its_output(tmp_path):
     assert blocks(PAGES[0], "python") == [(ROOT / "examples" / "first.py").read_text()]
     shown = figures(blocks(PAGES[0], "text")[0])
     assert figures(run_page(PAGES[0], tmp_path)) == pytest.approx(shown, rel=1e-4)
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    assert reference.PAGE.read_text("utf-8") == reference.page(), "run `make reference`"
+
+
+def test_every_public_name_is_in_the_reference_with_an_example():
+    listed = {name: thing for part in reference.SECTIONS for name, thing in reference.public(part)}
+    assert set(pn.__all__) <= set(listed)
+    assert [name for name, thing in listed.items() if ">>>" not in (thing.__doc__ or "")] == []

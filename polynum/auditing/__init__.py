@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from polynum.auditing.feasibility import Checked, check_rates
-from polynum.auditing.feasibility import breaches as _breaches  # noqa: F401
-from polynum.auditing.feasibility import overloads as _overloads  # noqa: F401
 from polynum.auditing.findings import Audit
 from polynum.common.options import require_limits
 from polynum.errors import ModelError

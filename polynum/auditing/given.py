@@ -1,3 +1,0 @@
-from polynum.model.allocation import given_rates
-
-__all__ = ["given_rates"]
