@@ -35,7 +35,9 @@ class Paths:
         return np.add.reduceat(values, self.start[:-1])
 
     def least(self, values: Floats) -> Floats:
-        return np.minimum.reduceat(values, self.start[:-1])
+        least = values[self.start[:-1]]
+        np.minimum.at(least, self.flow_of, values)  # several times faster than reduceat
+        return least
 
     def argmin(self, values: Floats) -> Ints:
         """For each flow, its first path of least value."""
