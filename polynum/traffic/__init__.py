@@ -1,8 +1,9 @@
 """Traffic engineering: max-min fairness, the least utilization, and flows on any path."""
 
 from polynum.traffic.fairness.levels import Shortfall, compare_levels
-from polynum.traffic.least_utilization import route, utilization
-from polynum.traffic.solving import divisor, solve
+from polynum.traffic.least_utilization import utilization
+from polynum.traffic.scoring import divisor, route
+from polynum.traffic.solving import solve
 from polynum.traffic.utilization_result import Utilization
 
 __all__ = ["Shortfall", "Utilization", "compare_levels", "divisor", "route", "solve", "utilization"]

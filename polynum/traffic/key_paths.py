@@ -15,7 +15,9 @@ from polynum.result import Stop
 from polynum.traffic.clock import Clock, Halt
 from polynum.traffic.paths import Paths
 
-_LOWER, _BASIC, _UPPER = (getattr(highspy.HighsBasisStatus, f"k{name}") for name in ("Lower", "Basic", "Upper"))
+_LOWER, _BASIC, _UPPER = (
+    getattr(highspy.HighsBasisStatus, f"k{name}") for name in ("Lower", "Basic", "Upper")
+)
 
 
 class Vertex(NamedTuple):
@@ -54,11 +56,17 @@ class KeyPathProgram:
     def solve(
         self, paths: Paths, start: Vertex, rates: Amounts, loads: Amounts, capacity: Floats
     ) -> tuple[float, Floats, Vertex]:
-        """The share, the links' prices and the new vertex. `loads` are those of all flows at `start`."""
-        keys, flow_of = paths.argmin(-start.shares - (start.basic & (start.shares > 0))), paths.flow_of
+        """The share, the links' prices and the new vertex. `loads` count the other flows too."""
+        keys, flow_of = (
+            paths.argmin(-start.shares - (start.basic & (start.shares > 0))),
+            paths.flow_of,
+        )
         to_keys = -start.shares
         to_keys[keys] += 1.0
-        load, added = (own + paths.matrix @ (to_keys * sent[flow_of]) for own, sent in zip(loads, rates, strict=True))
+        load, added = (
+            own + paths.matrix @ (to_keys * sent[flow_of])
+            for own, sent in zip(loads, rates, strict=True)
+        )
         span = max(added.max(initial=0.0), rates.growth.max(initial=0.0)) / self._unit
         if not span > 0:
             return 1.0, np.zeros(len(capacity)), start._replace(stopped=False)
@@ -70,21 +78,36 @@ class KeyPathProgram:
             (
                 np.append(np.insert(apart.data, ends, 1.0), last[rows]),
                 np.append(np.insert(apart.indices, ends, len(load) + flow_of[moves]), rows),
-                np.append(apart.indptr + np.arange(len(moves) + 1), apart.nnz + len(moves) + len(rows)),
+                np.append(
+                    apart.indptr + np.arange(len(moves) + 1), apart.nnz + len(moves) + len(rows)
+                ),
             ),
             shape=(len(last), len(moves) + 1),
         )
         limits = np.append(capacity - load, rates.base) / self._unit
-        was_basic = np.append(start.basic[moves], start.stopped), np.append(start.has_slack, start.basic[keys])
+        was_basic = (
+            np.append(start.basic[moves], start.stopped),
+            np.append(start.has_slack, start.basic[keys]),
+        )
         point, duals, is_basic = self._maximize_last(matrix, limits, span, *was_basic)
 
-        share, sent, basic = min(point[-1] / span, 1.0), np.zeros(len(paths)), np.empty(len(paths), bool)
+        share, sent, basic = (
+            min(point[-1] / span, 1.0),
+            np.zeros(len(paths)),
+            np.empty(len(paths), bool),
+        )
         sent[moves] = point[:-1] * self._unit
         sent[keys] = np.maximum(rates.base + share * rates.growth - paths.sums(sent), 0.0)
         sent[keys[paths.sums(sent) == 0]] = 1.0
-        basic[moves], _, has_slack, basic[keys] = np.split(is_basic, np.cumsum([len(moves), 1, len(load)]))
+        basic[moves], _, has_slack, basic[keys] = np.split(
+            is_basic, np.cumsum([len(moves), 1, len(load)])
+        )
         prices = np.maximum(duals[: len(load)], 0.0)
-        return share, prices, Vertex(paths.shares(sent), basic, has_slack, bool(share < 1 and prices.any()))
+        return (
+            share,
+            prices,
+            Vertex(paths.shares(sent), basic, has_slack, bool(share < 1 and prices.any())),
+        )
 
     def _maximize_last(
         self, matrix: Any, limits: Floats, most: float, columns: Bools, rows: Bools

@@ -15,7 +15,7 @@ from polynum.model import Model
 from polynum.program.presolve import PresolvedModel
 from polynum.result import Named, PathRates, Status, Stop
 from polynum.traffic.clock import Clock, Halt, Progress
-from polynum.traffic.generation import Pool
+from polynum.traffic.generation import MOST_LINKS, Pool
 from polynum.traffic.paths import Routed
 from polynum.traffic.reach import require_divisible
 from polynum.traffic.results import Routes, placed
@@ -23,7 +23,7 @@ from polynum.traffic.utilization_result import Utilization
 
 _FINEST_GAP = 1e-11
 _ROUND_ACCURACY = 0.05  # of the open gap; rough prices spread over more links, and find more paths
-_MAX_ROUNDS = 200
+_PATIENCE = 6  # rounds with little progress, after which the simplex method takes over
 
 
 def utilization(
@@ -69,16 +69,17 @@ def utilization(
     require_divisible(problem, "the least utilization")
     clock = Clock(time_limit, progress)
     with np.errstate(all="ignore"):
-        balancing = Balancing(problem, problem.max_rate, max(gap, _FINEST_GAP))
+        balancing = _Balancing(problem, max(gap, _FINEST_GAP))
         with clock.running():
             balancing.run(clock)
         return _result(problem, balancing, clock)
 
 
-class Balancing:
-    """The `best` routing of these demands so far with its `value`, and `prices` with their `bound`."""
+class _Balancing:
+    """The `best` routing so far with its `value`, and the best `prices` with their `bound`."""
 
-    def __init__(self, model: Model, demands: Floats, gap: float) -> None:
+    def __init__(self, model: Model, gap: float) -> None:
+        demands = model.max_rate
         self.model, self.demands, self.gap, self.pool = model, demands, gap, Pool(model)
         self._links = np.flatnonzero(np.isfinite(model.capacity) & (model.capacity > 0))
         self.prices, self.bound = np.zeros(len(model.capacity)), 0.0
@@ -89,7 +90,12 @@ class Balancing:
         self.value = float(shares.max(initial=0.0))
         if self.cut_off is not None:
             self.bound = np.inf
-        elif self.value > 0:
+            return
+        # A demand that can avoid every link with a capacity does so.
+        free = np.where(is_open, paths.costs(1.0 * np.isfinite(model.capacity)), 1.0) == 0
+        avoiding = np.where((paths.sums(1.0 * free) > 0)[paths.flow_of], free, is_open)
+        self._offer(Routed(paths, paths.shares(1.0 * avoiding), demands))
+        if self.value > 0:
             self._offer_prices(1.0 * (np.arange(len(shares)) == shares.argmax()))
 
     def shares_of_capacity(self, routed: Routed) -> Floats:
@@ -101,19 +107,36 @@ class Balancing:
         return 0.0 if self.bound >= self.value else 1 - self.bound / self.value
 
     def run(self, clock: Clock) -> None:
-        for _ in range(_MAX_ROUNDS):
-            if self.open_gap <= self.gap:
-                return self._tidy()
+        stalled, generating = 0, self.model.any_path is not None
+        while self.open_gap > self.gap and stalled < _PATIENCE and len(self._links) <= MOST_LINKS:
             clock.check()
-            generating = self.model.any_path is not None
-            accuracy = _ROUND_ACCURACY * self.open_gap * generating
-            prices, shares = self._on_pool(accuracy, clock)
-            self.pool.prune(prices, shares, 0.1)
-            if not self.pool.extend(prices, self.demands > 0) and not generating:
+            before = self.open_gap
+            prices, shares = self._on_pool(_ROUND_ACCURACY * before * generating, clock)
+            if not generating:
                 break
+            stalled = stalled + 1 if self.open_gap > 0.9 * before else 0
+            if self.open_gap > self.gap:
+                self.pool.prune(prices, shares, 0.1)
+                self.pool.extend(prices, self.demands > 0)
+        if self.open_gap > self.gap:
+            self._by_simplex(clock)
+        self._tidy()
+
+    def _by_simplex(self, clock: Clock) -> None:
+        """Slower on large models, but exact, and it needs no dense matrix."""
+        from polynum.traffic.rerouting import Rerouting
+
+        router, flows = Rerouting(self.model, clock), np.arange(len(self.demands))
+        router.close(np.flatnonzero(self.model.capacity == 0))
+        _, cut = router.stretch(
+            flows, 0 * self.demands, 2 * self.demands / (self.bound or self.value)
+        )
+        self._offer(router.routed(self.demands))
+        if cut is not None:
+            self._offer_prices(np.bincount(cut.links, cut.prices, len(self.prices)))
+        clock.record(self.value, self.bound)
         if self.open_gap > self.gap:
             raise Halt(Stop.SOLVER_FAILURE)
-        return self._tidy()
 
     def _on_pool(self, accuracy: float, clock: Clock) -> tuple[Floats, Floats]:
         """Balance on the paths of the pool. Returns the last prices, and the paths' shares."""
@@ -148,7 +171,7 @@ class Balancing:
         return prices, shares
 
     def _offer(self, routed: Routed) -> None:
-        if (value := float(self.shares_of_capacity(routed).max())) < self.value:
+        if (value := float(self.shares_of_capacity(routed).max(initial=0.0))) < self.value:
             self.best, self.value = routed, value
 
     def _offer_prices(self, prices: Floats) -> None:
@@ -169,7 +192,7 @@ class Balancing:
                 return
 
 
-def _result(problem: PresolvedModel, found: Balancing, clock: Clock) -> Utilization:
+def _result(problem: PresolvedModel, found: _Balancing, clock: Clock) -> Utilization:
     model, path_rates = placed(problem, found.best)
     loads, shares = found.best.loads, found.shares_of_capacity(found.best)
     status, message = Status.OPTIMAL if found.open_gap <= found.gap else Status.FEASIBLE, ""
@@ -198,23 +221,3 @@ def _result(problem: PresolvedModel, found: Balancing, clock: Clock) -> Utilizat
         history=tuple(clock.history),
         seconds=clock.seconds,
     )
-
-
-def route(
-    problem: PresolvedModel, rates: Floats, time_limit: float | None = None
-) -> tuple[PresolvedModel, Floats]:
-    """The split of these rates that loads the busiest link least: the model, and its path rates.
-
-    With any path, the model that is returned lists the paths. A rate below zero gets one path.
-    """
-    clock = Clock(time_limit)
-    with np.errstate(all="ignore"):
-        balancing = Balancing(problem, np.fmax(rates, 0.0), _FINEST_GAP)
-        with clock.running():
-            balancing.run(clock)
-    if clock.stop is Stop.INTERRUPTED:
-        raise KeyboardInterrupt
-    model, path_rates = placed(problem, balancing.best)
-    return model, path_rates + np.minimum(rates, 0.0)[model.flow_of] / np.bincount(model.flow_of)[
-        model.flow_of
-    ]

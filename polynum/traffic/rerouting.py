@@ -110,14 +110,19 @@ class Rerouting(Router):
         self._state = self._state.take(~blocked | cut_off[paths.flow_of])
         return cut_off
 
-    def _solve(self, rates: Amounts, loads: Amounts, capacity: Floats) -> tuple[float, Floats, Amounts]:
-        """The greatest share on the paths in the program, prices of at most 1, and the new loads."""
+    def _solve(
+        self, rates: Amounts, loads: Amounts, capacity: Floats
+    ) -> tuple[float, Floats, Amounts]:
+        """The greatest share on the program's paths, prices of at most 1, and the new loads."""
         state, self._round = self._state, self._round + 1
         chosen = np.flatnonzero(state.last_used != _OUT)
         choosing = np.bincount(state.paths.flow_of[chosen]) > 1
         chosen = chosen[choosing[state.paths.flow_of[chosen]]]
         flows, flow_of = np.unique(state.paths.flow_of[chosen], return_inverse=True)
-        paths, own = Paths(state.paths.matrix[:, chosen], flow_of), Amounts(*(sent[flows] for sent in rates))
+        paths, own = (
+            Paths(state.paths.matrix[:, chosen], flow_of),
+            Amounts(*(sent[flows] for sent in rates)),
+        )
         start = Vertex(state.shares[chosen], state.basic[chosen], self._has_slack, self._stopped)
         share, prices, vertex = self._program.solve(paths, start, own, loads, capacity)
 
@@ -170,5 +175,7 @@ class Rerouting(Router):
         assert self._graph is not None
         paths, order = self._state.paths.extended(flows, self._graph.routes(prices, flows))
         fresh = zip(self._state[1:], (0.0, False, 0, -1), strict=True)
-        shares, basic, last_used, origin = (np.append(old, np.full(len(flows), new))[order] for old, new in fresh)
+        shares, basic, last_used, origin = (
+            np.append(old, np.full(len(flows), new))[order] for old, new in fresh
+        )
         self._state = _State(paths, shares, basic, last_used, origin)

@@ -46,7 +46,7 @@ class Router(ABC):
 
     @abstractmethod
     def close(self, links: Ints) -> Bools:
-        """Keep flows off these links, which have no capacity. Returns the flows with no way left."""
+        """Keep flows off these links, which have no capacity. Returns those with no way left."""
 
     def copy(self) -> Self:
         """Only `rates` is ever changed in place."""

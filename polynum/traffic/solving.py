@@ -4,17 +4,14 @@ import math
 
 from polynum import certificates
 from polynum.certificates.traffic_proofs import AnyPathProof
-from polynum.common.arrays import Floats
 from polynum.errors import MethodError
 from polynum.program.presolve import PresolvedModel
 from polynum.result import Result, Status, Stop
 from polynum.run import Method
 from polynum.traffic.any_path.method import solve_any_path
-from polynum.traffic.any_path.relaxation import Relaxation
 from polynum.traffic.clock import Clock, Progress
-from polynum.traffic.fairness.method import least_divisor, solve_max_min
+from polynum.traffic.fairness.method import solve_max_min
 from polynum.traffic.minimums import Infeasible
-from polynum.traffic.paths import Paths, Routed
 
 
 def solve(
@@ -49,12 +46,3 @@ def solve(
             bound=-math.inf,
             certificate=certificates.certify(model, None, proof) if certify else None,
         )
-
-
-def divisor(model: PresolvedModel, path_rates: Floats, gap: float = 1e-6) -> float:
-    """What the gap of an allocation with a finite value is relative to."""
-    paths, rates = Paths.of(model), model.rates_of(path_rates)
-    if model.max_min:
-        return least_divisor(model, rates)
-    routed = Routed(paths, paths.shares(path_rates), rates)
-    return Relaxation(model, gap).divisor(routed, model.value(path_rates))

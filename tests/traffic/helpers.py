@@ -4,6 +4,7 @@ import itertools
 
 import networkx as nx
 import numpy as np
+import pytest
 from scipy.optimize import linprog
 
 import polynum as pn
@@ -62,9 +63,9 @@ def fairest_steps(routing, capacity, flow_of, rungs, values):
     rungs, values = (np.pad(table, ((0, 0), (1, 0))) for table in (rungs, values))
     flows = np.arange(len(rungs))
     choices = itertools.product(range(rungs.shape[1]), repeat=len(rungs))
-    for choice in sorted(choices, key=lambda c: sorted(values[flows, c]), reverse=True):
-        if fits(routing, capacity, flow_of, rungs[flows, choice]):
-            return sorted(values[flows, choice])
+    ranked = sorted(choices, key=lambda choice: sorted(values[flows, choice]), reverse=True)
+    best = next(c for c in ranked if fits(routing, capacity, flow_of, rungs[flows, c]))
+    return sorted(values[flows, best])
 
 
 def random_graph(seed, nodes=6):
@@ -96,3 +97,20 @@ def assert_feasible(result):
     assert (rates >= model.min_rate * (1 - 1e-12)).all()
     assert (rates <= model.max_rate * (1 + 1e-12)).all()
     assert np.allclose(rates, np.asarray(result.rates), rtol=1e-12)
+
+
+def assert_certified(problem, result, tolerance=1e-9):
+    verdict = pn.verify(problem, result.certificate)
+    assert float(verdict.value) == pytest.approx(result.value, rel=tolerance, abs=1e-9)
+    assert float(verdict.bound) == pytest.approx(result.bound, rel=tolerance, abs=1e-9)
+
+
+def interrupt_at(count):
+    """A progress function that presses Ctrl-C at this step."""
+    steps = itertools.count(1)
+
+    def progress(step):
+        if next(steps) == count:
+            raise KeyboardInterrupt
+
+    return progress

@@ -78,5 +78,5 @@ class Envelope:
 
 def _may_have_corners(utility: Utility) -> bool:
     if isinstance(utility, Formula):
-        return bool((utility.ops == tape.MINIMUM).any())
+        return bool(np.isin(utility.ops, (tape.MINIMUM, tape.ABS, tape.RISE, tape.FALL)).any())
     return isinstance(utility, PiecewiseLinear | Steps)

@@ -77,7 +77,7 @@ class Relaxation:
         return kept
 
     def offer_prices(self, prices: Floats) -> Floats:
-        """Keep the prices if their bound is the best so far. Returns the columns' best responses."""
+        """Keep the prices if their bound is the best so far. Returns the best responses."""
         cheapest = np.nan_to_num(self.pool.cheapest(prices), posinf=0.0)
         charge = np.append(cheapest * (1 - (len(prices) + 8) * EPS), -prices[self.model.cost_links])
         responses, tops = self.curves.peak(charge)

@@ -76,7 +76,7 @@ class Filling:
             return
         self.router.freeze(self.rising[frozen], self.low[frozen])
         if links is not None:
-            self.cause[self.rising[frozen]] = len(self.bottlenecks)
+            self.cause[self.rising[frozen & (self.low < self.needs.top)]] = len(self.bottlenecks)
             self.bottlenecks.append(links)
         kept = np.flatnonzero(~frozen)
         self.rising, self.low, self.needs = self.rising[kept], self.low[kept], self.needs.take(kept)

@@ -31,7 +31,7 @@ class LeastUtility:
         return objective.value(rates) + ROUNDING * np.nan_to_num(objective.magnitude(rates))
 
     def offer(self, cut: Cut, rates: Floats) -> None:
-        """Find rates that the cut can't carry. Some flow has less than its own, and so less utility."""
+        """Find rates that the cut can't carry: some flow must have less, and so less utility."""
         needs, least = self._needs, self._model.min_rate
         line = water_line(
             needs, cut._replace(room=cut.room + 4 * OF_SUMS * cut.worth), rates, needs.top

@@ -137,5 +137,5 @@ def _tie_note(model: Model, tie: Tie) -> str:
     return (
         f"At the utility {tie.level:.6g} the flows {flows} tie, and link "
         f"{model.link_names[tie.links[0]]!r} can't carry all of their next steps. The choices are "
-        "too many to try, so the cheapest steps went first: from there on the levels are not proved."
+        "too many to try, so the cheapest steps went first: the later levels are not proved."
     )
