@@ -6,6 +6,7 @@ from polynum import certificates
 from polynum.common.arrays import Floats
 from polynum.model import Model
 from polynum.program.presolve import PresolvedModel
+from polynum.program.scale import UtilitySizes
 from polynum.result import Result, Stop
 from polynum.traffic.clock import Clock
 from polynum.traffic.fairness.filling import Filling, Tie
@@ -15,11 +16,12 @@ from polynum.traffic.fairness.needs import Needs
 from polynum.traffic.fairness.ties import TieSearch
 from polynum.traffic.minimums import route_minimums
 from polynum.traffic.paths import Routed
-from polynum.traffic.reach import require_divisible
+from polynum.traffic.reach import reachable, require_divisible
 from polynum.traffic.results import placed, result_of
 from polynum.traffic.routers import Cut, FixedRoutes, Router
 
 NAME = "progressive-filling"
+_NEAR_ZERO = 1e-2  # of a size of utility
 
 
 def solve_max_min(model: PresolvedModel, gap: float, clock: Clock, certify: bool) -> Result:
@@ -32,16 +34,15 @@ def solve_max_min(model: PresolvedModel, gap: float, clock: Clock, certify: bool
 
 
 @np.errstate(all="ignore")
-def least_divisor(model: Model, rates: Floats) -> float:
-    """What the gap is relative to: the least utility or, near zero, how it moves with the rate."""
+def least_divisor(model: PresolvedModel, rates: Floats) -> float:
+    """What the gap is relative to: the least utility, unless that is near zero."""
     objective = model.objective
-    utilities, moves = (
-        objective.value(rates),
-        np.nan_to_num(rates * objective.slope(rates), posinf=0.0),
-    )
+    utilities = objective.value(rates)
     flow = np.argmin(utilities)
-    rounding = 1e-7 * np.nan_to_num(objective.magnitude(rates)[flow])
-    return float(max(abs(utilities[flow]), 1e-2 * moves[flow], rounding, 1e-290))
+    value, moves = abs(utilities[flow]), rates[flow] * objective.slope(rates)[flow]
+    if value <= 1e-9 * np.nan_to_num(objective.magnitude(rates)[flow]) or not value:
+        value = _NEAR_ZERO * UtilitySizes(objective, reachable(model), len(rates)).smallest
+    return float(max(value, _NEAR_ZERO * np.nan_to_num(moves, posinf=0.0)))
 
 
 class _Work:

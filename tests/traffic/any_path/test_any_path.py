@@ -7,6 +7,7 @@ import pytest
 import polynum as pn
 from polynum.bench.instances.families import loaded
 from polynum.model import AnyPath
+from polynum.traffic import route
 from polynum.traffic.any_path import nonconcave
 from polynum.traffic.paths import Paths, with_paths
 from polynum.utilities.objective import Objective
@@ -89,7 +90,8 @@ def test_link_costs_are_balanced_at_the_margin():
     # 1/(a + b) = 2a = 4b
     assert np.asarray(result.loads) == pytest.approx(np.array([2, 1]) / 12**0.5, rel=1e-5)
     assert_certified(problem, result)
-    assert pn.audit(problem, [result.rates[0]]).value == pytest.approx(result.value, rel=1e-6)
+    routed, path_rates = route(problem, np.asarray(result.rates))
+    assert routed.value(path_rates) == pytest.approx(result.value, rel=1e-6)
 
 
 def test_refusals_name_the_link_or_flow():
