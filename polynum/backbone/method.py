@@ -7,7 +7,8 @@ import numpy as np
 from polynum.backbone.flows import Flows, can_take, flows_of, network_rates, row_prices
 from polynum.backbone.interior_point import Iterate, iterates
 from polynum.common.arrays import Floats
-from polynum.concave.finishing import offer_start
+from polynum.concave.finishing import is_settled, offer_start
+from polynum.concave.interior_point import InteriorPoint
 from polynum.concave.newton import Newton
 from polynum.errors import MethodError
 from polynum.program.program import Program
@@ -56,11 +57,13 @@ class Multipath(Method):
                 f"this model has {len(flows.link):,}; use method 'newton'"
             )
         offer_start(run)
-        if len(flows.path) and len(flows.link):
-            if stop := self._iterate(run, flows):
-                return stop
-            run.notes.append("The multipath method stalled, so Newton's method took over.")
-        return Newton().solve(run)
+        if not len(flows.path) or not len(flows.link):
+            return Newton().solve(run)
+        stop = self._iterate(run, flows)
+        if stop and (is_settled(run) or not run.seconds_left):
+            return stop
+        run.notes.append("The multipath method stalled, so the interior-point method took over.")
+        return InteriorPoint().solve(run)
 
     def _iterate(self, run: Run, flows: Flows) -> Stop | None:
         program, exact = run.program, 1e-10 if len(flows.single) <= _FEW_FLOWS else run.gap
@@ -74,7 +77,7 @@ class Multipath(Method):
                 point = program.point(network_rates(program, flows, _clean(flows, step)))
                 run.adopt(point, row_prices(program, flows, step.prices))
             run.record()
-            if late or (run.closed and error < exact and not len(run.unsettled())):
+            if late or (run.closed and error < exact and is_settled(run)):
                 break
         return run.halt()
 
