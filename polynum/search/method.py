@@ -13,11 +13,26 @@ from polynum.run import Method, Run
 class BranchAndBound(Method):
     """Split the rates into boxes and bound each by prices, until the gap is proved.
 
-    workers: how many subtrees are searched at once, once a solve has proved hard. By default, one
-        for each core (at most eight), or for each thread of the Dask cluster.
-    scheduler: the address of a Dask scheduler, or a `distributed.Client`, to search them on.
-    memory_mb: what open nodes may fill. At this cap the search goes depth first.
-    lp: what proposes prices: a "dense" tableau, "highs", or "auto" to choose by size.
+    It takes any utilities, with jumps, single paths, signed uses and link costs, and `auto` picks
+    it for every model that is not concave. Where the model's shape suits them, the backbone and
+    tariff searches take turns with the tree. A time limit or Ctrl-C returns the best rates so far
+    and a true bound.
+
+    Args:
+        workers: How many subtrees are searched at once, once a solve has proved hard. By default,
+            one for each core (at most eight), or for each thread of the Dask cluster.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`, to search them on.
+        memory_mb: What open nodes may fill. At this cap the search goes depth first.
+        lp: What proposes prices: a "dense" tableau, "highs", or "auto" to choose by size.
+
+    Examples:
+        Of three calls, the two small ones fill the link exactly:
+
+        >>> calls = pn.Steps([[0.4], [0.8], [1.0]], [[3], [5], [7]])
+        >>> problem = pn.Problem.from_matrix([[1, 1, 1]], [1.2], calls)
+        >>> result = problem.solve(pn.BranchAndBound(workers=1))
+        >>> print(result.status, result.value, np.asarray(result.rates))
+        optimal 8.0 [0.4 0.8 0. ]
     """
 
     workers: int | None = None
