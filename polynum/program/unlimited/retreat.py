@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from polynum.common.arrays import EPS, Bools, Floats, Ints
 from polynum.model.network import Network
@@ -13,6 +14,7 @@ from polynum.utilities.objective import Objective
 
 _NEGLIGIBLE = 1e-13  # of what a flow has gained: where a saturating utility may stop
 _ZOOM = 400
+_BATCH = 500_000  # slopes at a time: few calls against little memory
 
 
 class Retreat(NamedTuple):
@@ -108,17 +110,16 @@ def _marginal_cost(network: Network, flows: Ints, rates: Floats) -> Floats:
     paths = np.flatnonzero(np.isin(network.flow_of, flows))
     flow = np.searchsorted(flows, network.flow_of[paths])
     uses = network.routing[network.cost_links][:, paths].tocoo()
-    costs, share = (
-        network.cost_utilities.take(uses.row),
-        uses.data / np.bincount(flow)[flow[uses.col]],
-    )
     least = np.zeros(rates.shape)
     if not uses.nnz:
         return least
-    for cell in range(rates.shape[1]):
-        slopes = np.nan_to_num(-costs.slope(share * rates[flow[uses.col], cell]), nan=OVERFLOW)
-        by_path = np.bincount(
-            uses.col, uses.data * np.clip(slopes, -OVERFLOW, OVERFLOW), len(paths)
-        )
-        least[:, cell] = np.minimum.reduceat(by_path, np.flatnonzero(np.diff(flow, prepend=-1)))
+    share = uses.data / np.bincount(flow)[flow[uses.col]]
+    along_paths = sp.csr_array((uses.data, (uses.col, np.arange(uses.nnz))), (len(paths), uses.nnz))
+    firsts, width = np.flatnonzero(np.diff(flow, prepend=-1)), max(_BATCH // uses.nnz, 1)
+    for start in range(0, rates.shape[1], width):
+        loads = share[:, None] * rates[flow[uses.col], start : start + width]
+        costs = network.cost_utilities.take(np.repeat(uses.row, loads.shape[1]))
+        slopes = np.nan_to_num(-costs.slope(loads.ravel()), nan=OVERFLOW).reshape(loads.shape)
+        by_path = along_paths @ np.clip(slopes, -OVERFLOW, OVERFLOW)
+        least[:, start : start + width] = np.minimum.reduceat(by_path, firsts)
     return np.minimum.accumulate(least[:, ::-1], axis=1)[:, ::-1]
