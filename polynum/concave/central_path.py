@@ -34,7 +34,7 @@ class Step(NamedTuple):
 class Iterate:
     """Positive slacks and multipliers, with how far they are from the conditions.
 
-    A condition counts as met within the share `noise` of its terms.
+    A flow's price counts as met within the share `noise` of its terms.
     """
 
     def __init__(
@@ -69,7 +69,8 @@ class Iterate:
         surplus = self.slope - charge + self.floor_price - self.cap_price
         self.surplus = _denoised(surplus, noise * self.price_size)
         shortage = load + self.spare - segments.room
-        self.shortage = _denoised(shortage, noise * (self.gross_load + self.spare))
+        load_noise = max(1e-4 * noise, _NOISE)  # a tiny flow may live on what a row has left
+        self.shortage = _denoised(shortage, load_noise * (self.gross_load + self.spare))
         # What a row's shortage weighs: its price, which for an equality may happen to be zero.
         self.weights = self.prices
         if len(free):
@@ -224,5 +225,5 @@ class Iterate:
 
 
 def _denoised(residual: Floats, noise: Floats) -> Floats:
-    """Less what is only rounding, which no step could remove."""
-    return residual - np.minimum(np.maximum(residual, -noise), noise)
+    """Zero for what is only rounding, which no step could remove."""
+    return np.where(np.abs(residual) <= noise, 0.0, residual)

@@ -76,7 +76,7 @@ class InteriorPoint(Method):
                 stuck = follower.slow_steps > _LONG_PATIENCE and proposals.near
                 if stuck or proposals.rejected > _LONG_PATIENCE:
                     return Stop.SOLVER_FAILURE
-                if follower.slow and run.closed:
+                if run.closed and (follower.slow or proposals.lopsided):
                     # The last digits of dear flows must not hold up the first of cheap ones.
                     follower.iterate = follower.iterate.coarser(_COARSE)
                 if not follower.advance():
@@ -98,6 +98,7 @@ class _Proposals:
         self._offered: Iterate | None = None
         self._first_estimate = follower.iterate.gap_estimate
         self.rejected = 0  # iterates that seemed exact, and that the ledger found wanting
+        self.lopsided = False  # whether the total is exact to rounding, with some rate still wrong
         self.near = False  # whether the iterate's own estimate says that the gap is closed
 
     def finished(self) -> bool:
@@ -111,9 +112,10 @@ class _Proposals:
         # With signed rows an offer may take a linear program, so it waits until it is worth one.
         if ready or not run.model.signed or (self.near and follower.slow_steps % 10 == 9):
             self.offer()
-        elif not self._small:
+        elif not self._small and len(run.history) % 5 == 0:  # a bound may cost several steps
             run.offer_prices(self._prices(), prefer=True)
         run.record(residual=iterate.gap_estimate)
+        self.lopsided = error > self._needed and run.open_gap < 1e-11
         self.rejected += error <= self._wanted
         return ready and run.closed and is_settled(run)
 

@@ -10,5 +10,6 @@ from polynum.plot.curves import utilities
 from polynum.plot.fairness import levels
 from polynum.plot.links import network
 from polynum.plot.pages import overview, save
+from polynum.plot.tariffs import tariffs
 
-__all__ = ["degrees", "history", "levels", "network", "overview", "save", "utilities"]
+__all__ = ["degrees", "history", "levels", "network", "overview", "save", "tariffs", "utilities"]
