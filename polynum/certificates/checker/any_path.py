@@ -55,7 +55,7 @@ def _read_route(route: object, form: Form, flow: int) -> list[int]:
 def any_path_bound(form: Form, proof: object) -> Ball:
     """The Lagrange bound, in which each flow pays for its cheapest path."""
     prices = link_prices(reading.fields(proof, "kind", "prices")[1], form)
-    reach = _reach(form)
+    reach = reach_in_graph(form)
     total = arb(
         sum((price * form.limit[link] for link, price in enumerate(prices) if price), _ZERO)
     )
@@ -82,7 +82,7 @@ def _peak(form: Form, column: int, charge: Rational, lower: Rational, upper: End
     return curve_of(form.trees[column], lower, upper).peak(charge, lower, upper)
 
 
-def _reach(form: Form) -> list[End]:
+def reach_in_graph(form: Form) -> list[End]:
     """No flow passes the capacity out of its source, into its target, or of the limited links."""
     assert form.link_ends is not None
     around: dict[tuple[int, int], End] = {}

@@ -3,6 +3,8 @@
 from flint import fmpq
 
 from polynum.certificates.checker import reading
+from polynum.certificates.checker.any_path import reach_in_graph
+from polynum.certificates.checker.box import Box
 from polynum.certificates.checker.cheapest_paths import cheapest, link_prices, worth
 from polynum.certificates.checker.curves.peaks import curve_of
 from polynum.certificates.checker.form import Form
@@ -13,16 +15,23 @@ from polynum.errors import CertificateError
 def least_utility_bound(form: Form, proof: object) -> Ball:
     _, prices, listed = reading.fields(proof, "kind", "prices", "limits")
     limits = _read_limits(listed, form)
-    if not _too_much(form, link_prices(prices, form), limits):
+    reach = _listed_reach(form) if form.link_ends is None else reach_in_graph(form)
+    if not _too_much(form, link_prices(prices, form), limits, reach):
         raise CertificateError(
             "the prices leave room for all the listed flows to pass their limits"
         )
     bounds = []
     for flow, limit in limits.items():
-        ends = [end for end in (limit, form.upper[flow]) if end is not None]
+        ends = [end for end in (limit, reach[flow]) if end is not None]
         lower, upper = form.lower[flow], min(ends, default=None)
         bounds.append(curve_of(form.trees[flow], lower, upper).peak(fmpq(0), lower, upper))
     return max(bounds)
+
+
+def _listed_reach(form: Form) -> list[End]:
+    box = Box(form)
+    box.propagate()
+    return box.upper
 
 
 def _read_limits(listed: object, form: Form) -> dict[int, End]:
@@ -39,10 +48,10 @@ def _read_limits(listed: object, form: Form) -> dict[int, End]:
     return limits
 
 
-def _too_much(form: Form, prices: list[Rational], limits: dict[int, End]) -> bool:
+def _too_much(form: Form, prices: list[Rational], limits: dict[int, End], reach: list[End]) -> bool:
     """Whether no allocation gives each listed flow more than its limit."""
     for flow, limit in limits.items():
-        if limit is None or (form.upper[flow] is not None and limit >= form.upper[flow]):
+        if limit is None or (reach[flow] is not None and limit >= reach[flow]):
             return True
     charges, budget = cheapest(form, prices), worth(form, prices)
     if any(charges[flow] is None for flow in limits):

@@ -43,6 +43,7 @@ class Filling:
         self.low = router.model.min_rate
         self.cause = np.full(len(needs.top), -1)
         self.bottlenecks: list[Ints] = []
+        self.at_first_level = True
         self.routed: Callable[[], Routed] = self._snapshot()
 
     def copy(self) -> "Filling":
@@ -113,17 +114,22 @@ class Filling:
                 break
         self._move_to(target)
         tie = None if met is None else self._stop_at(*met)
-        self.freeze(self.low >= self.needs.top)
+        self.at_first_level &= met is None
+        content = self.low >= self.needs.top
+        if not self.at_first_level or content.all():  # a bound on the first level needs all flows
+            self.freeze(content)
         return tie
 
     def _probe(self) -> Floats:
         """The rates of a level that is probably a little too high."""
         needs, low = self.needs, self.low
-        doubled = np.where(low > 0, 2 * low, needs.top)
+        doubled = np.where(low > 0, np.maximum(2 * low, 1e-6 * needs.top), needs.top)
         if not low.any():
             loads = self.router.routed(self.rates(needs.top)).loads
             doubled *= np.nanmin(np.append(self.router.model.capacity / loads, 1.0)) or 1.0
-        utilities = needs.utility(np.minimum(doubled, needs.top))
+        if not (wanting := low < needs.top).any():
+            return low
+        utilities = needs.utility(np.minimum(doubled, needs.top))[wanting]
         target = needs.at(np.quantile(utilities, 0.5, method="higher"), low, needs.top)
         return target if (target > 1.1 * low).any() else needs.top
 

@@ -15,7 +15,6 @@ from polynum.traffic.fairness.levels import levels_of
 from polynum.traffic.fairness.needs import Needs
 from polynum.traffic.fairness.ties import TieSearch
 from polynum.traffic.minimums import route_minimums
-from polynum.traffic.paths import Routed
 from polynum.traffic.reach import reachable, require_divisible
 from polynum.traffic.results import placed, result_of
 from polynum.traffic.routers import Cut, FixedRoutes, Router
@@ -50,8 +49,7 @@ class _Work:
         self.model, self.clock, self.needs = model, clock, Needs.of(model)
         self.least = LeastUtility(model, self.needs)
         self.search: TieSearch | None = None
-        self.value, self._frozen_least = -np.inf, np.inf
-        self._early: Routed | None = None
+        self.value, self._value_settled = -np.inf, False
 
     def run(self) -> None:
         model = self.model
@@ -71,15 +69,15 @@ class _Work:
         self.search.run()
 
     def _on_cut(self, filling: Filling, cut: Cut) -> None:
-        if len(filling.rising) == len(self.needs.top):
-            self.least.offer(cut, filling.low)
+        if filling.at_first_level:
+            self.least.offer(cut, filling)
 
     def _on_step(self, filling: Filling) -> None:
         assert self.search is not None
         flows, rising = len(self.needs.top), len(filling.rising)
-        if self._frozen_least == np.inf:
+        if not self._value_settled:
             self.value = float(self.needs.utility(filling.rates(filling.low)).min())
-            self._frozen_least = self.value if rising < flows else np.inf
+            self._value_settled = not filling.at_first_level
         self.clock.record(
             self.value,
             max(self.value, self.least.bound),

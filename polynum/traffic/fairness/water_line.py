@@ -8,7 +8,7 @@ from polynum.common.arrays import Floats, Ints
 from polynum.traffic.fairness.needs import Needs
 from polynum.traffic.routers import Cut
 
-ROUNDING = 2e-13  # of a cut's worth: a smaller overload counts as none
+NOISE = 2e-13  # of a cut's worth: a smaller overload counts as none
 
 
 class WaterLine(NamedTuple):
@@ -26,7 +26,7 @@ class WaterLine(NamedTuple):
 
 def water_line(needs: Needs, cut: Cut, low: Floats, high: Floats) -> WaterLine | None:
     """Where rates that rise in step from `low` meet the cut; None if they reach `high`."""
-    noise = ROUNDING * cut.worth
+    noise = NOISE * cut.worth
     if cut.charge @ (high - low) <= cut.room + noise:
         return None
     flows = np.flatnonzero((cut.charge > 0) & (high > low))
