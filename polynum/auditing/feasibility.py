@@ -1,6 +1,7 @@
 """Whether rates from anywhere are feasible, and what they are worth. No solve is needed."""
 
 import os
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,10 +44,9 @@ class Checked(NamedTuple):
 @np.errstate(all="ignore")
 def check_rates(model: PresolvedModel, rates: Any, time_limit: float | None = None) -> Checked:
     """Rates in any form that `audit` takes. Where only totals are given, their split is chosen."""
-    declared = model
     model, rates = _unpacked(model, rates)
     totals, path_rates = map(_without_noise, given_rates(model, rates))
-    if model.any_path is not None and _is_unrouted(model, path_rates, model is declared):
+    if model.any_path is not None and _is_unrouted(model, rates, path_rates):
         from polynum import traffic
 
         model, path_rates = traffic.route(model, totals, time_limit)
@@ -57,9 +57,10 @@ def check_rates(model: PresolvedModel, rates: Any, time_limit: float | None = No
     return Checked(model, totals, path_rates, value, *found, _splits(model, totals, path_rates))
 
 
-def _is_unrouted(model: PresolvedModel, path_rates: Floats, on_first_paths: bool) -> bool:
+def _is_unrouted(model: PresolvedModel, rates: Any, path_rates: Floats) -> bool:
     """Totals fall on the one path that each flow starts with, which is no choice of the user's."""
-    if on_first_paths and model.path_start is None:
+    by_path = isinstance(rates, Mapping) and isinstance(next(iter(rates.values())), list | tuple)
+    if model.path_start is None and not by_path:
         return bool(model.costs or overloads(model, path_rates))
     return bool(np.isnan(path_rates).any())
 

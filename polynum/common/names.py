@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -26,8 +27,11 @@ class Names(Sequence[Name]):
         return {name: position for position, name in enumerate(self._names)}
 
     def index(self, value: Name, start: int = 0, stop: int | None = None) -> int:
-        """The position of a name; KeyError if it has none."""
+        """The position of a name; KeyError if it has none. A pair of nodes finds "A->B"."""
         if not self.numbered:
+            if type(value) is tuple and len(value) == 2 and value not in self._positions:
+                with suppress(KeyError):
+                    return self._positions["{}->{}".format(*value)]
             return self._positions[value]
         if isinstance(value, Integral) and 0 <= int(value) < len(self):
             return int(value)

@@ -52,3 +52,10 @@ def test_totals_may_take_any_path():
     assert pn.audit(problem, [1.9]).feasible and not pn.audit(problem, [2.1]).feasible
     own = pn.audit(problem, problem.solve())
     assert own.feasible and own.value == pytest.approx(2)
+
+
+def test_the_paths_that_a_table_names_are_judged_as_they_are(tmp_path):
+    options = {"utility": "x", "default_capacity": 1, "paths": "any"}
+    problem = pn.from_networkx(nx.cycle_graph(4), {(0, 2): 5}, **options)
+    (tmp_path / "rates.csv").write_text("flow,rate,paths\n0->2,1.5,0->1 1->2\n")
+    assert pn.audit(problem, tmp_path / "rates.csv").overloads == {"0->1": 0.5, "1->2": 0.5}

@@ -2,6 +2,7 @@
 
 import math
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,3 +98,8 @@ def test_an_edited_copy_equals_the_model_declared_anew(problem):
 def test_all_flows_and_one_more_is_a_change_too(problem):
     copy = problem.replace(flows={**problem.flows, "k": Flow(["a"], "x")}, max_rate={"f": None})
     assert list(copy.flow_names) == ["f", "g", "h", "k"] and np.isinf(copy.max_rate).all()
+
+
+def test_a_pair_of_nodes_finds_its_flow_in_a_saved_model(tmp_path):
+    pn.from_networkx(nx.path_graph(2), utility="x", default_capacity=3).save(tmp_path / "m.toml")
+    assert pn.load(tmp_path / "m.toml").solve().rates[0, 1] == pytest.approx(3)

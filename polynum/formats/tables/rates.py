@@ -88,7 +88,10 @@ def _rates(sheet: Sheet, model: Model, rows: dict[Name, int]) -> Rates:
             parts = map(decimals.within_text.number, by_path[row].split() * split_known)
             cells = decimals.number(totals[row]), *parts
             rate, *split = (_rate(text, unit, model) for text in cells)
-            rates[name] = _rate_or_split(model, name, rate, split)
+            given = _rate_or_split(model, name, rate, split)
+            # A list says that the rate is meant for the path that the table names.
+            routed = "paths" in sheet.raw and model.path_start is None
+            rates[name] = [rate] if routed else given
     return rates
 
 
