@@ -74,10 +74,10 @@ class Batch:
         return Batch(np.abs(self.above), self.below)
 
     def __sub__(self, other: Number) -> "Batch":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Number) -> "Batch":
-        return -self + other
+        return (-self).__add__(other)
 
     def __pow__(self, exponent: int) -> "Batch":
         if exponent >= 0:
@@ -90,7 +90,7 @@ class Batch:
         return self * (other**-1 if isinstance(other, Batch) else 1 / Fraction(other))
 
     def __rtruediv__(self, other: Number) -> "Batch":
-        return self**-1 * other
+        return (self**-1).__mul__(other)
 
     def __bool__(self) -> bool:
         return agreed(self.above != 0)
@@ -107,7 +107,7 @@ class Batch:
         return hash(Batch)
 
     __radd__, __rmul__ = __add__, __mul__
-    __eq__, __ne__ = _comparison(operator.eq), _comparison(operator.ne)  # type: ignore[assignment]
+    __eq__, __ne__ = _comparison(operator.eq), _comparison(operator.ne)
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
 

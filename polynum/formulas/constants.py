@@ -132,7 +132,7 @@ def precisely(op: str, *args: Fraction) -> Fraction:
         raise ModelError(f"{'a power' if op == '^' else op} of a constant in it is undefined")
     mantissa, exponent = context.frexp(value)
     whole = int(context.ldexp(mantissa, _PRECISION))
-    return whole * Fraction(2) ** (exponent - _PRECISION)
+    return whole * Fraction(2) ** (int(exponent) - _PRECISION)
 
 
 def settled(value: Fraction) -> Fraction:

@@ -35,7 +35,7 @@ def enclose(
     def run(lift: Callable[[Floats], Values]) -> Jet:
         def special(op: int, args: list[Jet], n: Values) -> Jet | None:
             u = args[0][0]
-            if op in (tape.LOG, tape.LOG1P, tape.POWER):
+            if op in (tape.LOG, tape.LOG1P, tape.XLOGX, tape.SHANNON, tape.POWER):
                 floor = -1.0 if op == tape.LOG1P else 0.0
                 doubtful[(u.low < floor) & ((op != tape.POWER) | (n % 1 != 0))] = True
             if op in (tape.RISE, tape.FALL):

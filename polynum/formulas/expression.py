@@ -82,15 +82,6 @@ def parse(text: str, numbers: Iterable[Any] | None = None) -> Node:
     return tree
 
 
-def substitute(text: str, **values: float) -> str:
-    """The formula with each of these names replaced by its number."""
-
-    def replace(token: re.Match[str]) -> str:
-        return f"({float(values[token[0]])!r})" if token[0] in values else token[0]
-
-    return _TOKEN.sub(replace, text)
-
-
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 80 else text[:77] + "...")
 

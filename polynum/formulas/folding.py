@@ -19,6 +19,7 @@ from polynum.formulas.expression import Node
 
 _MAX_ERROR = 64  # ulps in a constant; past it the constant is worked out again, slowly
 _INVERSES = {"log": "exp", "exp": "log"}
+_ON_POSITIVES = ("^", "/x", "sqrt", "log", "log1p")
 _NO_THRESHOLD = (
     "step(e) needs an e that holds x once, and that passes zero once as x grows; write "
     "step(x - r) to switch on at the rate r, and step(r - x) to switch off past it"
@@ -82,28 +83,32 @@ def _crossing(node: Node, level: Number, signed: bool) -> tuple[Number, bool]:
     if len(varying) != 1:
         raise ModelError(_NO_THRESHOLD)
     inner, other = node.args[varying[0]], node.args[-1 - varying[0]]
-    given = None if other is inner else other.number if other.op == "number" else precise(other)
-    op = node.op + "x" if varying[0] and node.op in "-/^" else node.op
-    if op in ("sqrt", "/x"):
-        level = level / given if op == "/x" and given else level
-        flips, op, given = op == "/x" and given < 0, "^", Fraction(1, 2) if op == "sqrt" else -1
-    else:
-        flips = False
-    needs_positive = op in ("^", "log", "log1p")
-    level, keeps = _undone(op, given, level)
+    given: Number = None
+    if len(node.args) == 2:
+        given = other.number if other.op == "number" else precise(other)
+    op = node.op + "x" if varying[0] and node.op in ("-", "/", "^") else node.op
+    level, keeps_order = _undone(op, given, level)
     root, rises = _crossing(inner, level, signed)
-    if needs_positive and (signed or not rises or precise(inner) < 0):
+    # These are monotone and defined only for as long as their operand is not negative.
+    if op in _ON_POSITIVES and (signed or not rises or precise(inner) < 0):
         raise ModelError(_NO_THRESHOLD)
-    return root, rises == (keeps != flips)
+    return root, rises == keeps_order
 
 
 def _undone(op: str, given: Number, level: Number) -> tuple[Number, bool]:
-    """The operand that gives this level, and whether the operation keeps order."""
+    """The operand that gives this level, and whether the operation keeps order.
+
+    `given` is the other operand. With an x after it, `op` has the given one on its left.
+    """
     if op in ("+", "-", "-x", "neg"):
         moved = level if op == "neg" else level + given if op == "-" else level - given
         return (moved, True) if op in ("+", "-") else (-moved, False)
     if op in ("*", "/") and given:
         return (level / given if op == "*" else level * given), given > 0
+    if op == "/x" and given * level > 0:
+        return given / level, given < 0
+    if op == "sqrt" and level > 0:
+        return level * level, True
     level = precise(constant(level))
     if op == "^" and level > 0 and given:
         return precisely("^", level, 1 / precise(constant(given))), given > 0

@@ -36,7 +36,14 @@ class Interval:
         return Interval(-self.high, -self.low)
 
     def __mul__(self, other: Values) -> "Interval":
-        factors = (other.low, other.high) if isinstance(other, Interval) else (other,)
+        if isinstance(other, Interval):
+            factors: tuple[Values, ...] = other.low, other.high
+            if np.all(self.low > 0) and np.all(other.low > 0):
+                return _outward(self.low * other.low, self.high * other.high)
+        elif np.all(other > 0):
+            return _outward(self.low * other, self.high * other)
+        else:
+            factors = (other,)
         low, *ends = (a * b for a in (self.low, self.high) for b in factors)
         high = low
         for end in ends:  # zero times an unbounded end is NaN, and counts only if all are
@@ -47,7 +54,7 @@ class Interval:
 
     def __array_ufunc__(self, function: Any, _method: str, *inputs: Any) -> "Interval":
         if function in (np.add, np.multiply):  # an array on the left
-            return self + inputs[0] if function is np.add else self * inputs[0]
+            return (self.__add__ if function is np.add else self.__mul__)(inputs[0])
         if function is np.power:
             return self._power(inputs[1])
         if function is np.absolute:
@@ -97,6 +104,8 @@ class Interval:
         base = choose(even, np.abs(base), base) if np.any(even) else base
         if np.all(n >= 0):
             power = Interval(np.power(base.low, n), np.power(base.high, n))
+        elif np.all(n < 0) and np.all(base.low > 0):
+            power = Interval(np.power(base.high, n), np.power(base.low, n))
         else:
             # A zero end keeps the sign of the interval's inside, for the sake of 1 / x.
             below = base.low < 0
@@ -123,16 +132,15 @@ def _outward(
     low: Values, high: Values, down: Values = _ROUNDING, up: Values = _ROUNDING
 ) -> Interval:
     # Rounding by a factor keeps signs and exact zeros, on which concavity often rests.
-    return Interval(_below(low, down), -_below(-high, up))
+    if isinstance(low, Wide) or isinstance(high, Wide):
+        return Interval(_below(Wide.of(low), down), -_below(-Wide.of(high), up))
+    low, high = np.minimum(low, LARGEST), np.maximum(high, -LARGEST)
+    return Interval(low - down * np.abs(low), high + up * np.abs(high))
 
 
 def _below(end: Values, share: Values) -> Values:
-    if isinstance(end, Wide):
-        return (np.minimum(end, LARGEST) if np.isposinf(end.mantissa).any() else end).widened(
-            -share
-        )
-    end = np.minimum(end, LARGEST)
-    return end - share * np.abs(end)
+    finite = np.minimum(end, LARGEST) if np.isposinf(end.mantissa).any() else end
+    return finite.widened(-share)
 
 
 def _float_below(end: Values) -> Values:

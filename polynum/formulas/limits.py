@@ -146,7 +146,7 @@ def _function(op: int, u: _Near, n: Floats) -> _Near:
 def _singular(op: int, u: _Near, n: Floats) -> _Near:
     zero, power, factor = (_add(u, _constant(np.ones(1))) if op == tape.LOG1P else u).joined()
     if op == tape.POWER:
-        return _Near(zero, power * n, np.power(factor, n))
+        return _Near(zero, power * n, next(tape.elementary(op, factor, n)))
     if op in (tape.LOG, tape.LOG1P):
         log_t = Interval(Wide.of(-1 / _SLOW), Wide.of(0.0))  # times t^_SLOW
         return _Near(zero, zero - _SLOW, log_t * power + np.log(factor) * _powers_of_t(zero + 1))

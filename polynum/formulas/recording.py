@@ -115,8 +115,33 @@ def _compound(node: Node) -> Tape | None:
                 return _shifted([*inner, (tape.SOFTPLUS, 0.0)], fold("log", offset))
             case offset, factor, rest if offset == 1:
                 return [*_scaled(record(rest), factor), (tape.LOG1P, 0.0)]
+    elif node.op == "*":
+        (scale, one), (factor, other) = map(_multiple, node.args)
+        if one is not None and other is not None:
+            weight = scale * factor
+            return _times_log(weight, one, other) or _times_log(weight, other, one)
     elif node.op == "/" and (below := _line(node.args[1])) is not None:
         return _sigmoid(*_multiple(node.args[0]), *below)
+    return None
+
+
+def _times_log(weight: Number, t: Node, logarithm: Node) -> Tape | None:
+    """weight * t * logarithm, for one such as log(2 t) - 1, or as log(1 + 40/x) where t is x."""
+    offset, factor, logarithm = _line(logarithm) or (_ZERO, _ONE, logarithm)
+    if logarithm.op not in ("log", "log1p") or not abs(offset) < 100 * abs(factor):
+        return None
+    inner = logarithm.args[0]
+    scale, rest = _multiple(inner)
+    if logarithm.op == "log" and rest == t:
+        scale = scale * fold("exp", offset / factor)
+        return _scaled([*_scaled(record(t), scale), (tape.XLOGX, 0.0)], weight * factor / scale)
+    match (_ONE, scale, rest) if logarithm.op == "log1p" else _line(inner):
+        case one, scale, Node("/", (Node("number", _, power), below)) if one == 1 and not offset:
+            share, rest = _multiple(below)
+            snr = scale * power / share
+            if t.op == "x" and rest == t and snr > 0 and is_moderate(snr, _RANGE):
+                unit = [*_scaled(record(t), 1 / snr), (tape.SHANNON, 0.0)]
+                return _scaled(unit, weight * factor * snr)
     return None
 
 

@@ -94,6 +94,13 @@ def _elementary(op: int, a: Pair, n: float) -> tuple[Pair, Pair]:
             return rising, _times(tail, (share * share, 0.0))
         rest = tail if tail[1] < 0 else (np.log1p(tail[0]), 0.0)
         return _plus(a, rest) if u > 0 else rest, rising
+    if op == tape.XLOGX:
+        return _times(a, (_log(a), 0.0)), (_log(a) + 1, 0.0)
+    if op == tape.SHANNON:
+        if a[1] > 0 or u == np.inf:
+            return _ONE if u > 0 else (np.nan, 0.0), _times(_power(a, -2.0), (0.5, 0.0))
+        gain = np.log1p(1 / np.float64(u)) if a[1] == 0 and u > 0 else -_log(a)
+        return _times(a, (gain, 0.0)), (gain - 1 / np.float64(1 + u), 0.0)
     if op == tape.COS:
         return (np.cos(u), 0.0), _minus(a if a[1] < 0 else (np.sin(u), 0.0))
     if a[1] < 0:  # the rest all start like the identity
@@ -107,7 +114,7 @@ def _elementary(op: int, a: Pair, n: float) -> tuple[Pair, Pair]:
         return (np.tanh(u), 0.0), _times(tail, (4 / (1 + _float(tail)) ** 2, 0.0))
     inverse = _power(_plus(_times(a, a) if op == tape.ATAN else a, _ONE), -1.0)
     if op == tape.SATURATE:
-        return _times(a, inverse) if abs(u) < np.inf else _ONE, _times(inverse, inverse)
+        return _times(a, inverse) if abs(u) != np.inf else _ONE, _times(inverse, inverse)
     return (np.arctan(u) if op == tape.ATAN else np.log1p(u), 0.0), inverse
 
 
@@ -115,7 +122,9 @@ def _through(op: int, entry: Entry, n: float) -> Entry:
     u, inner, error = entry
     value, slope = _elementary(op, u, n)
     moved, doubt = _times(_size(slope), error), _times(error, (EPS, 0.0))
-    if _float(doubt) > 1e-6 or _plus(_times(_size(u), (-1e-6, 0.0)), doubt)[0] > 0:
+    if op == tape.SIN or op == tape.COS:  # no slope of theirs is above 1
+        moved = error if _float(doubt) < 2 else (2 / EPS, 0.0)
+    elif _float(doubt) > 1e-6 or _plus(_times(_size(u), (-1e-6, 0.0)), doubt)[0] > 0:
         # The operand is too uncertain for a tangent to tell how far the function can move.
         moved = moved if abs(moved[0]) < np.inf else _ZERO
         for sign in (-1.0, 1.0):
@@ -178,6 +187,18 @@ def evaluate(ops: Ints, p: Floats, x: float) -> tuple[float, float, float]:
     return _float(value), _float(slope), _float(error) + 1e-300
 
 
-HELPERS = (_pair, _float, _times, _plus, _minus, _size, _log, _exp, _power)
-HELPERS += (_elementary, _through, _across)  # type: ignore[assignment]
+HELPERS = (
+    _pair,
+    _float,
+    _times,
+    _plus,
+    _minus,
+    _size,
+    _log,
+    _exp,
+    _power,
+    _elementary,
+    _through,
+    _across,
+)
 ALLOCATING = (_run, evaluate)

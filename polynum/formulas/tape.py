@@ -18,7 +18,8 @@ NEGATE, POWER, EXP, LOG, TANH, ATAN, SIN, COS, ABS = range(5, 14)
 # Compounds that keep their digits, or in which the operand stands once, which keeps intervals
 # tight: log(1 + u), exp(u) - 1, log(1 + exp(u)), 1 / (1 + exp(-u)) and u / (1 + u).
 LOG1P, EXPM1, SOFTPLUS, LOGISTIC, SATURATE = range(14, 19)
-RISE, FALL = range(19, 21)  # 1 where x >= p[k], and where x <= p[k]; their operand is x itself
+XLOGX, SHANNON = range(19, 21)  # u log(u) and u log(1 + 1/u), which are 0 at 0
+RISE, FALL = range(21, 23)  # 1 where x >= p[k], and where x <= p[k]; their operand is x itself
 
 Jet: TypeAlias = tuple[Values, Values, Values]  # a value, its slope and its curvature; None is zero
 Tape: TypeAlias = list[tuple[int, Values]]
@@ -54,6 +55,14 @@ def elementary(op: int, u: Values, n: Values) -> Iterator[Values]:
         yield _saturate(u)
         yield np.power(u + 1.0, -2.0)
         yield np.power(u + 1.0, -3.0) * -2.0
+    elif op == XLOGX:
+        yield _xlogx(u)
+        yield np.log(u) + 1.0
+        yield np.power(_not_negative(u), -1.0)
+    elif op == SHANNON:
+        yield _shannon(u := _not_negative(u))
+        yield np.log1p(inverse := np.power(u, -1.0)) + -np.power(u + 1.0, -1.0)
+        yield -inverse * np.power(u + 1.0, -2.0)
     elif op == SOFTPLUS:
         yield _softplus(u)
         yield from elementary(LOGISTIC, u, n)
@@ -67,6 +76,24 @@ def _softplus(u: Values) -> Values:
     if isinstance(u, Interval):
         return Interval(u.low, u.moderate().high).rising(_softplus)
     return np.maximum(u, 0.0) + np.log1p(np.exp(-np.abs(u)))
+
+
+def _not_negative(u: Values) -> Values:
+    return u.at_least(0.0) if isinstance(u, Interval) else np.where(u < 0, np.nan, np.abs(u))
+
+
+def _xlogx(u: Values) -> Values:
+    if not isinstance(u, Interval):
+        return times(u, np.log(u))
+    u = u.at_least(0.0)
+    turn = np.minimum(np.maximum(u.low, 1 / np.e), u.high)
+    return Interval(_xlogx(turn), np.maximum(_xlogx(u.low), _xlogx(u.high))) + 0.0
+
+
+def _shannon(u: Values) -> Values:
+    if isinstance(u, Interval):
+        return u.rising(_shannon)
+    return np.where(np.isinf(u), 1.0, times(u, np.log1p(np.power(u, -1.0))))
 
 
 def _saturate(u: Values) -> Values:
@@ -132,8 +159,14 @@ def walk(
         elif op in (MULTIPLY, NEGATE):
             stack.append(_product(*args) if op == MULTIPLY else negated(*args))
         else:
+            n = _as_one(n) if op == POWER else n
             stack.append(special(op, args, n) or _smooth(op, args[0], n))
     return stack.pop()
+
+
+def _as_one(n: Floats) -> Values:
+    """Equal powers as one number, for which numpy has quick ways."""
+    return n.flat[0] if n.size and (n == n.flat[0]).all() else n
 
 
 def run_tape(ops: Ints, p: Values, x: Floats, *, derivatives: bool = True) -> Jet:
@@ -181,6 +214,9 @@ def operand(ops: Ints, end: int) -> slice:
 
 _PLUS_ONE: Tape = [(CONSTANT, 1.0), (ADD, 0.0)]
 _SPELLED_OUT: dict[int, Tape] = {
+    ABS: [(NEGATE, 0.0), (MINIMUM, 0.0), (NEGATE, 0.0)],
+    XLOGX: [(LOG, 0.0), (MULTIPLY, 0.0)],
+    SHANNON: [(POWER, -1.0), *_PLUS_ONE, (LOG, 0.0), (MULTIPLY, 0.0)],
     LOG1P: [*_PLUS_ONE, (LOG, 0.0)],
     EXPM1: [(EXP, 0.0), (CONSTANT, -1.0), (ADD, 0.0)],
     SOFTPLUS: [(EXP, 0.0), *_PLUS_ONE, (LOG, 0.0)],
@@ -193,11 +229,9 @@ def spelled_out(ops: Ints, p: Floats) -> tuple[Ints, Floats]:
     """The same tape without ABS and the compounds, for translations that know only the rest."""
     plain: Tape = []
     for op, n in zip(ops.tolist(), p, strict=True):
-        if op == ABS:
-            again = plain[operand(np.array([op for op, _ in plain]), len(plain))]
-            plain += [*again, (NEGATE, 0.0), (MINIMUM, 0.0), (NEGATE, 0.0)]
-        else:
-            plain += _SPELLED_OUT.get(op, [(op, n)])
+        if op in (ABS, XLOGX, SHANNON):  # these need their operand twice
+            plain += plain[operand(np.array([op for op, _ in plain]), len(plain))]
+        plain += _SPELLED_OUT.get(op, [(op, n)])
     return as_arrays(plain)
 
 

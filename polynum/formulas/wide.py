@@ -45,7 +45,7 @@ class Wide(NDArrayOperatorsMixin):
 
     @property
     def binade(self) -> Floats:
-        return _total(self.exponent)
+        return np.asarray(_total(self.exponent))
 
     def floats(self) -> Floats:
         return _shifted(self.mantissa, np.fmin(self.binade, 1100))

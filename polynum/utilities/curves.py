@@ -116,8 +116,8 @@ class Curves:
 def _slope_rises(utility: Utility, pieces: Pieces, width: Floats) -> Bools:
     """The pieces on which the slope rises, or at whose start it does, by more than rounding."""
     table = utility.table
-    entry = utility.slope(table, np.nextafter(pieces.left, pieces.right))
-    leave = utility.slope(table, np.nextafter(pieces.right, pieces.left))
+    inside = np.nextafter(pieces.left, pieces.right), np.nextafter(pieces.right, pieces.left)
+    entry, leave = (utility.slope(table, end(*inside)) for end in (np.minimum, np.maximum))
     noise = np.nan_to_num(1e-13 * utility.magnitude(table, pieces.right) / width, posinf=0.0)
     within = ~pieces.concave & (leave - entry > noise + 1e-10 * np.minimum(abs(entry), abs(leave)))
     jump = entry[1:] - leave[:-1] > noise[:-1] + 1e-10 * np.minimum(abs(entry[1:]), abs(leave[:-1]))

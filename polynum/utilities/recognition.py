@@ -17,12 +17,14 @@ from polynum.formulas.constants import bounded, check_exponent, fold, is_moderat
 from polynum.formulas.expression import Node
 from polynum.utilities import broken_lines, kinds
 from polynum.utilities.broken_lines import Terms
-from polynum.utilities.kinds.scaled_log import ScaledLog
+from polynum.utilities.kinds.scaled import Entropy, ScaledLog
 
 # In `Terms` a key p is x^p, with whole powers as ints. The others are ("log", offset), ("log1p",
-# scale), ("exp", a, b), ("logistic", a, b), ("rational", a, n), and those of broken lines.
+# scale), ("exp", a, b), ("logistic", a, b), ("rational", a, n), ("xlogx",), and those of broken
+# lines.
 
 _ZERO, _ONE = Fraction(0), Fraction(1)
+_LOG, _XLOGX = ("log", 0), ("xlogx",)
 _MAX_PRODUCTS = 11_000
 _RANGE = 1e100  # a coefficient past it would leave a power of x to overflow in its place
 
@@ -54,11 +56,16 @@ def _classify(terms: Terms) -> Match:
         if (rungs := broken_lines.rungs(line)) is not None:
             return _found(kinds.Steps, rungs)
         return _found(kinds.PiecewiseLinear, [entry for corner in line for entry in corner])
+    if (bend := terms.get(_XLOGX)) and terms.keys() <= {0, 1, _XLOGX}:
+        shift = terms.get(1, _ZERO) / bend
+        if abs(shift) < 100 and is_moderate(bend, _RANGE):
+            scale = fold("exp", shift)
+            return Match(Entropy.of(rounded(bend / scale), rounded(scale)), rounded(constant))
     key, weight = _single(terms)
     if not isinstance(key, tuple):
         return _found(kinds.AlphaFair, [1 - key, weight * key], constant)
     if key[0] == "log":
-        return _found(kinds.Log, [weight, key[1]], constant)
+        return _found(kinds.Log, [weight, _ONE * key[1]], constant)
     if key[0] == "log1p" and is_moderate(key[1], _RANGE):
         return Match(ScaledLog.of(rounded(weight), rounded(key[1])), rounded(constant))
     if key[0] not in ("logistic", "rational"):
@@ -154,6 +161,9 @@ def _multiply(left: Terms, right: Terms) -> Terms:
         if _is_constant(constant):
             factor = constant.get(0, _ZERO)
             return _scale(other, factor) if factor else _add({}, _scale(other, factor))
+    for rate, logarithm in ((left, right), (right, left)):
+        if rate.keys() == {1} and logarithm.keys() - {0} == {_LOG}:
+            return _scale({_XLOGX: logarithm[_LOG], 1: logarithm.get(0, _ZERO)}, rate[1])
     powers_only = all(not isinstance(key, tuple) and key >= 0 for key in (*left, *right))
     if not powers_only or len(left) * len(right) > _MAX_PRODUCTS:
         raise _NoClassError
@@ -226,7 +236,7 @@ def _log(terms: Terms, *, plus_one: bool = False) -> Terms:
         return {("log", offset): _ONE * key}
     if offset >= 1:
         return {("log1p", factor / offset): _ONE, 0: fold("log", offset)}
-    return {("log", offset / factor): _ONE * key, 0: fold("log", factor)}
+    return {("log", offset / factor if offset else 0): _ONE * key, 0: fold("log", factor)}
 
 
 def _exp(terms: Terms) -> Terms:

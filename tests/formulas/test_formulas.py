@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import polynum as pn
-from polynum.formulas.expression import parse, substitute
+from polynum.formulas.expression import parse
 from polynum.utilities.objective import Objective
 
 X = sympy.Symbol("x", positive=True)
@@ -43,6 +43,9 @@ CLASSES = {
     "log10(1 + x^2) - log1p(e^x)": "formula",
     "x*log(1 + 40/x)": "formula",
     "x^x": "formula",
+    "x - 2*x*log(x/3)": "formula",
+    "x*log(x) + 1": "formula",
+    "-x*log(x) + sqrt(x)": "formula",
     "atan(2*x - 4) + 0.1*sqrt(x)": "formula",
     "max(log(1 + x), x^2/4)": "formula",
     "min(sqrt(x), 0.3*x + 0.5)": "formula",
@@ -193,10 +196,6 @@ def test_any_text_is_a_model_or_a_model_error(text):
 def test_numbers_are_exact_decimals():
     assert parse("0.1").number == Fraction(1, 10)
     assert pn.Linear(0.1).tree().args[0].number == Fraction(1, 10)
-
-
-def test_names_are_substituted_as_whole_words():
-    assert substitute("demand^2*demands", demand=-2) == "(-2.0)^2*demands"
 
 
 def test_sympy_expressions_take_the_fast_path():

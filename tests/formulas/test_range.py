@@ -20,6 +20,7 @@ from polynum.utilities.objective import Objective
 ONE = ["exp({})", "log({})", "log1p({})", "sqrt({})", "tanh({})", "atan({})", "abs({})", "(-{})"]
 ONE += ["sin({})", "cos({})", "{}^2", "{}^50", "{}^-3", "{}^0.02", "{}^1.7", "(1 - exp({}))"]
 ONE += ["log(1 + exp({}))", "(3/(2 + exp({})))", "(2*{0}/(5 + {0}))", "log(1 + {})"]
+ONE += ["({0}*(log(2*{0}) - 3))", "(x*log2(1 + 40/x) + {})"]
 TWO = ["({} + {})", "({} - {})", "({}*{})", "({}/{})", "min({}, {})", "max({}, {})"]
 ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 

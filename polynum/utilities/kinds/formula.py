@@ -51,7 +51,7 @@ class Formula(Utility):
 
     @property
     def family(self) -> Hashable:
-        return type(self), self.ops.tobytes()
+        return type(self).__name__, self.ops.tobytes()
 
     def with_table(self, table: Floats) -> Self:
         formula = self.of_table(table)
@@ -69,7 +69,7 @@ class Formula(Utility):
         noise += 1e-100  # beside zero lies the least float, whose roots are not yet negligible
         if (wrong := first(off > on + noise)) is not None:
             raise UnattainedError(int(switches.column[wrong]), float(switches.rate[wrong]))
-        return Jumps(*(part[on > off + noise] for part in switches))  # type: ignore[arg-type]
+        return Jumps(*(part[on > off + noise] for part in switches))
 
     def _switches(self, low: Floats, high: Floats) -> Jumps:
         """Where steps switch. The formula need not jump there: (x - 3) step(x - 3) doesn't."""

@@ -77,7 +77,7 @@ class Steps(Utility):
         )
 
     def tree(self) -> Node:
-        rungs = dict(self.table[:, 0].reshape(-1, 2).tolist())
+        rungs = dict(zip(self.table[0::2, 0].tolist(), self.table[1::2, 0].tolist(), strict=True))
         points = [0.0, rungs.pop(0.0, 0.0)]
         for rate, value in rungs.items():
             points += [rate, points[-1], rate, value]

@@ -33,8 +33,8 @@ def smooth_pieces(ops: Ints, table: Floats, low: Floats, high: Floats) -> Pieces
     return Pieces.join([pieces, ends]).in_order().merged() if len(ends.column) else pieces
 
 
-def _rows(table: Floats, columns: Ints | Bools) -> Floats:
-    return table if table.shape[1] == 1 else table[:, columns]
+def _rows(table: Floats, columns: Ints) -> Floats:
+    return table if table.shape[1] == 1 else table.take(columns, axis=1)
 
 
 def _values(ops: Ints, table: Floats, x: Floats) -> Floats:
@@ -90,7 +90,8 @@ def _subdivide_hull(ops: Ints, table: Floats, low: Floats, high: Floats) -> Piec
 def _subdivide(ops: Ints, table: Floats, low: Floats, high: Floats) -> Pieces:
     """Halve each interval until its curvature has one sign, or its slack is negligible."""
     budget = np.clip(_SHARED_CELLS // len(low), _FEWEST_CELLS, _MOST_CELLS)
-    column, left, right = np.arange(len(low)), low, high
+    column: Ints = np.arange(len(low))
+    left, right = low, high
     spent, done = np.zeros(len(low), int), []
     near_low, near_high = low + _SLIVER * np.abs(low), high - _SLIVER * np.abs(high)
     for level in range(_MAX_LEVELS):
