@@ -17,7 +17,8 @@ def test_the_lines_are_the_utility_and_the_charges_by_rate(result):
     (ax,) = tariffs(result, "x").axes
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
     at_the_rung = {
-        label: np.interp(1.01, *line.get_data()) for label, line in zip(labels, ax.lines, strict=True)
+        label: np.interp(1.01, *line.get_data())
+        for label, line in zip(labels, ax.lines, strict=True)
     }
     on_a, on_b = result.tariffs.of_flow("x")
     assert at_the_rung["utility"] == 3

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polynum.common.arrays import Floats, Ints
+from polynum.common.arrays import Bools, Floats, Ints
 from polynum.common.names import Name, suggestion
 from polynum.errors import PolynumError
 from polynum.program.program import Program
+
+_JUMP = 1e-4  # of a step: how wide a jump is shown
 
 
 class Tariff(NamedTuple):
@@ -42,6 +44,7 @@ class Knots(NamedTuple):
     position: Ints
     charge: Floats
     step: Floats  # of the link's grid
+    stepped: Bools  # whether its tariffs jump
 
 
 class TariffCurves(Mapping[Name, tuple[Tariff, ...]]):
@@ -115,7 +118,7 @@ class TariffCurves(Mapping[Name, tuple[Tariff, ...]]):
         return tuple(tariffs.values())
 
     def _curve(self, link: int, column: int) -> tuple[Floats, Floats] | None:
-        """Level between knots, up to the last step before each."""
+        """Level between knots, but for the last step before each, or a jump."""
         if (knots := self._knots) is None:
             return None
         start, stop = np.searchsorted(knots.link, [link, link + 1])
@@ -123,6 +126,6 @@ class TariffCurves(Mapping[Name, tuple[Tariff, ...]]):
         if not len(own):
             return None
         position, charge = knots.position[own], np.maximum.accumulate(knots.charge[own])
-        points = np.union1d(position, position[1:] - 1)
+        points = np.union1d(position, position[1:] - (_JUMP if knots.stepped[own[0]] else 1))
         charges = charge[np.searchsorted(position, points, "right") - 1] - charge[0]
         return points * knots.step[own[0]], charges

@@ -14,6 +14,7 @@ from polynum.run import Run
 _USED_TOLERANCE = 0.98  # the rest covers rounding
 _OFFER_WORK = 200_000
 _POLISH_WORK = 150_000  # for each entry of the matrix
+_HOPEFUL = 1.0  # typical utilities that a local search may gain
 _MOST_POLISHED = 20_000  # entries
 
 
@@ -23,6 +24,7 @@ class Incumbent:
     def __init__(self, run: Run, relaxation: Relaxation) -> None:
         self._run, self._relaxation = run, relaxation
         self._best_rounding = -np.inf
+        self._polished: object = None
 
     @property
     def value(self) -> float:
@@ -38,17 +40,14 @@ class Incumbent:
         slack = max(_USED_TOLERANCE * tolerance - run.program.forgone, 0.0)
         return (run.value + slack) / self._relaxation.scale
 
-    def samples(self) -> tuple[Ints, Floats] | None:
-        """Each flow's last sample at or below its rate, on its route, and that rate."""
+    def samples(self) -> Ints | None:
+        """Each flow's last sample at or below its rate, on its route."""
         point, relaxation = self._run.best, self._relaxation
         if point is None:
             return None
         layout, routes, route = relaxation.layout, relaxation.routes, relaxation.route
-        sent = point[routes.path[route]]
-        reached = np.where(layout.rate <= sent * (1 + 1e-12), layout.rate, -1.0)
-        order = np.lexsort((-np.arange(len(route)), reached, routes.flow[route]))
-        sample = order[layout.sample_start[1:] - 1]
-        return sample, sent[sample]
+        reached = np.where(layout.rate <= point[routes.path[route]] * (1 + 1e-12), layout.rate, -1)
+        return np.lexsort((reached, routes.flow[route]))[layout.sample_start[1:] - 1]
 
     def round(self, worker: Worker, state: State, beliefs: Beliefs) -> None:
         """Offer the greedy rounding if it may be the best so far."""
@@ -62,11 +61,25 @@ class Incumbent:
         self.round(worker, state, beliefs)
         if self._relaxation.discrete:
             return
-        run, entries = self._run, self._run.program.matrix.nnz
-        start = run.evaluate(self._offer(worker, beliefs.likeliest, beliefs.mean))
-        if start is not None and entries <= _MOST_POLISHED:
-            worker.work += _POLISH_WORK * entries
-            run.offer_rates((yield partial(self._unit.polish, start.point)))
+        start = self._run.evaluate(self._offer(worker, beliefs.likeliest, beliefs.mean))
+        if start is not None and start.value > self._run.value - _HOPEFUL * self._relaxation.scale:
+            yield from self._polish(worker, start.point)
+
+    def polish(self, worker: Worker) -> Task[None]:
+        """A local search from the run's best rates, if they are continuous and have had none."""
+        best = self._run.incumbent
+        if best is not None and best is not self._polished and not self._relaxation.discrete:
+            self._polished = best
+            yield from self._polish(worker, best.point)
+
+    def _polish(self, worker: Worker, start: Floats) -> Task[None]:
+        run = self._run
+        if run.program.matrix.nnz <= _MOST_POLISHED:
+            worker.work += _POLISH_WORK * run.program.matrix.nnz
+            point, best = (yield partial(self._unit.polish, start)), run.incumbent
+            run.offer_rates(point)
+            if run.incumbent is not best:
+                self._polished = run.incumbent
 
     def _offer(self, worker: Worker, sample: Ints, rate: Floats) -> Floats:
         point = self._relaxation.point(sample, rate)

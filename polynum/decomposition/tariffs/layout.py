@@ -49,6 +49,10 @@ class State(NamedTuple):
     def copy(self) -> "State":
         return State(self.tariff.copy(), self.price.copy(), self.alive.copy())
 
+    def is_whole(self, layout: Layout) -> bool:
+        """Whether each flow has a sample left."""
+        return bool(np.logical_or.reduceat(self.alive, layout.sample_start[:-1]).all())
+
 
 class Pace(NamedTuple):
     """How a sweep moves. Momentum is what carries a change along a chain of links."""

@@ -12,7 +12,7 @@ from polynum.errors import MethodError
 from polynum.result import Stop
 from polynum.run import Method, Run
 
-RESOLUTION, SWEEPS = 10, 120
+RESOLUTION, SWEEPS = 16, 96
 _MOST_ENTRIES = 300_000  # of the matrix; each takes a few kilobytes
 
 

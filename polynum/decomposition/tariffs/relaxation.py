@@ -28,7 +28,7 @@ class Relaxation:
 
     @np.errstate(all="ignore")
     def __init__(self, program: Program, resolution: int) -> None:
-        self.program, objective = program, program.objective
+        self.program, self.resolution, objective = program, resolution, program.objective
         self.routes = routes = routes_of(program)
         cells = first_cells(program, routes)
         self.scale = self._typical_utility(cells)

@@ -7,6 +7,7 @@ from itertools import count
 
 import numpy as np
 
+from polynum.common.arrays import Floats
 from polynum.decomposition.tariffs.branching import Branch, Pseudocosts
 from polynum.decomposition.tariffs.incumbent import Incumbent
 from polynum.decomposition.tariffs.layout import Layout, State
@@ -16,8 +17,8 @@ from polynum.decomposition.tariffs.workers import Task, Worker
 # well below the gap, and colder sweeps are slower to take in the branch.
 HOT, COLD, WIDEST_GAP, NARROWEST_GAP = 1 / 15, 1 / 200, 0.1, 1e-4
 ROUNDS, SWEEPS = 3, 6  # a bound follows each round of so many sweeps
-DECIDED = 0.01  # a doubt below which a continuous flow is left to local search
-_SURE = 1e-5  # and below which a branch on it can't help
+DECIDED = 0.004  # a doubt below which a continuous flow is left to local search
+MOST_BYTES = 500e6  # in the states of the nodes
 
 
 @dataclass(eq=False)
@@ -28,34 +29,40 @@ class Node:
     state: State | None
     branch: Branch | None = None
     proof: State | None = None
-    settled: bool = False
     children: list["Node"] = field(default_factory=list)  # kept only with a proof
 
 
 class Tree:
-    """With `certify` it keeps its nodes, and drops samples only by branching."""
+    """With `certify` it keeps its nodes, and drops samples only by branching.
+
+    `closed` bounds what needs no more search. `decided` lists the bounds and states of nodes that
+    are still open, but on which no branch can help.
+    """
 
     def __init__(
         self,
         layout: Layout,
-        root: Node,
+        roots: list[Node],
         incumbent: Incumbent,
-        pseudocosts: Pseudocosts,
+        closed: float = -np.inf,
         *,
         certify: bool = False,
+        pseudocosts: Pseudocosts | None = None,
     ) -> None:
-        self.root, self.nodes = root, 0
-        self._layout, self._incumbent, self._pseudocosts = layout, incumbent, pseudocosts
+        self.roots, self.closed, self.nodes = roots, closed, 0
+        self.decided: list[tuple[float, State]] = []
+        self._layout, self._incumbent = layout, incumbent
+        self._pseudocosts = pseudocosts or Pseudocosts(layout)
         self._certify, self._discrete = certify, not layout.joined.any()
+        self._most_states = MOST_BYTES / (8 * len(layout.position) + len(layout.rate) + 1000)
         self._order = count()
-        self._queue = [(-root.bound, next(self._order), root)]
+        self._queue = sorted((-root.bound, next(self._order), root) for root in roots)
         self._in_hand: list[Node] = []
-        self._closed = -np.inf  # the bound on all that has been set aside
 
     @property
     def bound(self) -> float:
-        waiting = [node for _, _, node in self._queue[:1]]
-        return max([self._closed, *(node.bound for node in self._in_hand + waiting)])
+        nodes = [node for _, _, node in self._queue[:1]] + self._in_hand
+        return max([self.closed, *(n.bound for n in nodes), *(bound for bound, _ in self.decided)])
 
     @property
     def waiting(self) -> int:
@@ -65,65 +72,82 @@ class Tree:
     def done(self) -> bool:
         return not self._queue and not self._in_hand
 
+    @property
+    def is_full(self) -> bool:
+        return self.nodes * self._certify + len(self.decided) > self._most_states
+
+    def peek(self) -> State:
+        """A copy of the state of the waiting node with the highest bound."""
+        return self._state_of(self._queue[0][2])
+
     def plunge(self, worker: Worker) -> Task[None]:
-        """Take the node of the highest bound, and follow the likelier branches from it."""
-        node: Node | None = heapq.heappop(self._queue)[2]
+        """Search the node of the highest bound; among rungs, also its likelier descendants.
+
+        Once memory is short, a node of a low bound goes first, as its search will end soon.
+        """
+        crowded = len(self._queue) > self._most_states
+        node: Node | None = (self._queue.pop() if crowded else heapq.heappop(self._queue))[2]
         while node is not None:
             self._in_hand.append(node)
             children = yield from self._expand(worker, node)
             self._in_hand.remove(node)
-            node.children = children if self._certify else []
-            if not children:
-                self._closed = max(self._closed, node.bound)
-            node = children[0] if children and self._discrete else None
+            node.state, node.children = None, children if self._certify else []
+            node = children[0] if children and (self._discrete or crowded) else None
             for child in children:
                 if child is not node:
                     heapq.heappush(self._queue, (-child.bound, next(self._order), child))
 
-    def _expand(self, worker: Worker, node: Node) -> Task[list[Node]]:
-        incumbent, inherited = self._incumbent, node.bound
-        state, node.state, cutoff = node.state, None, incumbent.cutoff
-        if state is None or node.bound <= cutoff:
-            return []
-        self.nodes += 1
-        state = state.copy()
+    def _state_of(self, node: Node) -> State:
+        assert node.state is not None
+        state = node.state.copy()
         if node.branch is not None:
             node.branch.apply(self._layout, state.alive)
-        before, gap = state.copy(), min(max(node.bound - cutoff, NARROWEST_GAP), WIDEST_GAP)
+        return state
+
+    def _expand(self, worker: Worker, node: Node) -> Task[list[Node]]:
+        """The node's children. If there are none, its bound is kept elsewhere."""
+        incumbent = self._incumbent
+        if node.bound > incumbent.cutoff:
+            state = self._state_of(node)
+            temperature = yield from self._lower_bound(worker, node, state)
+        if node.bound <= incumbent.cutoff:
+            self.closed = max(self.closed, node.bound)
+            return []
+        beliefs = worker.believe(state, 2 * temperature)
+        flow = int(np.argmax(self._pseudocosts.scores(beliefs)))
+        if beliefs.first[flow] < 0 or (beliefs.doubt.max() < DECIDED and not self._discrete):
+            yield from incumbent.settle(worker, state, beliefs)
+            self.decided.append((node.bound, state))
+            return []
+        incumbent.round(worker, state, beliefs)
+        likelier = bool(beliefs.odds[flow] > 0.5)
+        return [
+            Node(node.bound, state, Branch.of(beliefs, flow, upper), node.proof)
+            for upper in (likelier, not likelier)
+        ]
+
+    def _lower_bound(self, worker: Worker, node: Node, state: State) -> Task[float]:
+        """Sweep, and drop the samples that can't beat the incumbent. Returns the temperature."""
+        self.nodes += 1
+        inherited, cutoff, before = node.bound, self._incumbent.cutoff, state.copy()
+        gap = min(max(node.bound - cutoff, NARROWEST_GAP), WIDEST_GAP)
         cooling = gap * HOT * (COLD / HOT) ** np.linspace(0, 1, ROUNDS * SWEEPS)
         for temperatures in cooling.reshape(ROUNDS, SWEEPS):
             bound = yield partial(_sweep_and_bound, worker, state, before, temperatures)
             if bound < node.bound:
                 node.bound, node.proof = bound, state.copy() if self._certify else None
-            if node.bound <= (cutoff := incumbent.cutoff):
+            if node.bound <= (cutoff := self._incumbent.cutoff):
                 break
             if not self._certify:
-                self._closed = max(self._closed, worker.tighten(state, cutoff))
-                if not np.logical_or.reduceat(state.alive, self._layout.sample_start[:-1]).all():
-                    node.bound = cutoff
+                self.closed = max(self.closed, worker.tighten(state, cutoff))
+                if not state.is_whole(self._layout):
+                    node.bound = -np.inf
                     break
         if node.branch is not None and max(node.bound, cutoff) > -np.inf:
             self._pseudocosts.learn(node.branch, max(inherited - max(node.bound, cutoff), 0.0))
-        if node.bound <= cutoff:
-            return []
-        beliefs = worker.believe(state, 2 * cooling[-1])
-        doubt = beliefs.doubt.max()
-        incumbent.round(worker, state, beliefs)
-        if doubt < DECIDED and not node.settled:
-            node.settled = True
-            yield from incumbent.settle(worker, state, beliefs)
-        flow = int(np.argmax(self._pseudocosts.scores(beliefs)))
-        if beliefs.first[flow] < 0 or (doubt < _SURE and not self._discrete):
-            return []
-        likelier = bool(beliefs.odds[flow] > 0.5)
-        return [
-            Node(node.bound, state, Branch.of(beliefs, flow, upper), node.proof, node.settled)
-            for upper in (likelier, not likelier)
-        ]
+        return float(cooling[-1])
 
 
-def _sweep_and_bound(
-    worker: Worker, state: State, before: State, temperatures: np.ndarray
-) -> float:
+def _sweep_and_bound(worker: Worker, state: State, before: State, temperatures: Floats) -> float:
     worker.sweep(state, before, temperatures)
     return worker.evaluate(state)

@@ -135,6 +135,12 @@ class Pair:
             self._thread.shutdown()
 
 
+def idle() -> Task[None]:
+    """A task whose jobs do nothing."""
+    while True:
+        yield lambda: None
+
+
 def _batches(layout: Layout) -> list[Ints]:
     """The links, in sets of which no two share a flow."""
     taken, batch = [0] * (len(layout.sample_start) - 1), np.zeros(len(layout.units), int)

@@ -34,7 +34,10 @@ def test_the_curves_shown_prove_the_bound(videos):
     problem, result = videos
     rungs = {"a": {0: 0, 2: 3, 4: 4}, "b": {0: 0, 3: 5}, "c": {0: 0, 4: 2, 6: 6}}
     bound = sum(
-        max(value - sum(t.at(rate) for t in result.tariffs.of_flow(flow)) for rate, value in own.items())
+        max(
+            value - sum(t.at(rate) for t in result.tariffs.of_flow(flow))
+            for rate, value in own.items()
+        )
         for flow, own in rungs.items()
     )
     for curves, capacity in zip(result.tariffs.values(), problem.capacity, strict=True):
