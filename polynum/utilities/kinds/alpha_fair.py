@@ -13,9 +13,17 @@ from polynum.utilities.response import Proximal, Response, clipped
 class AlphaFair(Utility):
     """U(x) = weight * x^(1 - alpha) / (1 - alpha), and weight * log(x) at alpha = 1.
 
-    A model hands the flows with alpha = 1 to `Log`, so the static facts leave that case out.
+    Args:
+        alpha: From 0 to 200: one number, or one per flow. 0 maximizes throughput, 1 is
+            proportional fairness, 2 is close to TCP, and greater values near max-min fairness.
+        weight: The flow's importance, at least 0.
+
+    Examples:
+        >>> pn.AlphaFair(2)([1, 2, 4]).tolist()
+        [-1.0, -0.5, -0.25]
     """
 
+    # A model hands the flows with alpha = 1 to `Log`, so the static facts leave that case out.
     kind = "alpha-fair"
     names = ("alpha", "weight")
 

@@ -30,12 +30,22 @@ class UnattainedError(UndefinedError):
 
 
 class Utility:
-    """A function of one rate, with one column of `table` for each flow, or one for all.
+    """What a rate is worth to a flow. Call a utility on rates to get its values.
 
-    The static facts take `p`, indexed by parameter, and `x`. Under numpy `p` is the table; under
-    numba it is one flow's column of it.
+    One object can hold the parameters of many flows, and `len` counts them.
+
+    Attributes:
+        kind: Its name in model files, such as "logistic".
+        table: The parameters, with a column for each flow, or one column for all.
+
+    Examples:
+        >>> three = pn.Linear(weight=[1, 2, 3])
+        >>> len(three), three([10, 10, 10]).tolist()
+        (3, [10.0, 20.0, 30.0])
     """
 
+    # The static facts take `p`, indexed by parameter, and `x`. Under numpy `p` is the table; under
+    # numba it is one flow's column of it.
     kind: ClassVar[str]
     names: ClassVar[tuple[str, ...]] = ()
     table: Floats

@@ -10,7 +10,15 @@ from polynum.utilities.response import Proximal, Response, clipped
 
 
 class Linear(Utility):
-    """U(x) = weight * x."""
+    """U(x) = weight * x, which rewards throughput alone.
+
+    Args:
+        weight: What a unit of rate is worth, of either sign: one number, or one per flow.
+
+    Examples:
+        >>> pn.Linear(2.5)([0, 4]).tolist()
+        [0.0, 10.0]
+    """
 
     kind = "linear"
     names = ("weight",)

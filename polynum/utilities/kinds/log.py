@@ -10,7 +10,17 @@ from polynum.utilities.response import Proximal, Response, clipped
 
 
 class Log(Utility):
-    """U(x) = weight * log(x + offset)."""
+    """U(x) = weight * log(x + offset), the utility of proportional fairness.
+
+    Args:
+        weight: The flow's importance, at least 0: one number, or one per flow.
+        offset: With 0 the utility is -inf at rate 0, so the flow is never shut out.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1]], [9], pn.Log(weight=[1, 2]))
+        >>> np.asarray(problem.solve().rates).round(2).tolist()
+        [3.0, 6.0]
+    """
 
     kind = "log"
     names = ("weight", "offset")

@@ -10,7 +10,19 @@ from polynum.utilities.response import Proximal, Response, clipped
 
 
 class Logistic(Utility):
-    """U(x) = weight / (1 + exp(-(a x + b)))."""
+    """U(x) = weight / (1 + exp(-(a x + b))), an S-shaped curve whose midpoint is at x = -b/a.
+
+    Args:
+        a: The steepness: one number, or one per flow.
+        b: Minus the steepness times the midpoint.
+        weight: The value that the utility nears at high rates.
+
+    Examples:
+        A video that is worth up to 3, and half of that at the rate 4:
+
+        >>> float(pn.Logistic(a=2, b=-8, weight=3)(4))
+        1.5
+    """
 
     kind = "logistic"
     names = ("a", "b", "weight")

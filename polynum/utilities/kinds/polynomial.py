@@ -13,7 +13,15 @@ _MAX_BISECTIONS = 150
 
 
 class Polynomial(Utility):
-    """U(x) = c0 + c1 x + c2 x^2 + ..., from coefficients with the lowest power first."""
+    """U(x) = c0 + c1 x + c2 x^2 + ...
+
+    Args:
+        coefficients: c0, c1, ..., with the lowest power first: one list, or one list per flow.
+
+    Examples:
+        >>> pn.Polynomial([0, 4, -1])([1, 2, 3]).tolist()
+        [3.0, 4.0, 3.0]
+    """
 
     kind = "polynomial"
     names = ("coefficients",)

@@ -9,7 +9,17 @@ from polynum.utilities.kinds.base import Utility
 
 
 class RationalSigmoid(Utility):
-    """U(x) = weight * x^n / (a + x^n)."""
+    """U(x) = weight * x^n / (a + x^n), which is 0 at rate 0 and half its weight at x = a^(1/n).
+
+    Args:
+        a: The n-th power of that midpoint, above 0: one number, or one per flow.
+        n: The steepness, above 0. The curve is S-shaped if n > 1, and concave otherwise.
+        weight: The value that the utility nears at high rates.
+
+    Examples:
+        >>> pn.RationalSigmoid(a=4, n=2)([0, 2]).tolist()
+        [0.0, 0.5]
+    """
 
     kind = "rational-sigmoid"
     names = ("a", "n", "weight")
