@@ -187,6 +187,10 @@ def _constant(node: Node) -> Any:
         return _ARITHMETIC[node.op](*args)
     if node.op in ("min", "max"):
         return reduce(getattr(arb, node.op), args)
+    if node.op == "step":
+        return arb(1) if args[0] >= 0 else arb(0) if args[0] < 0 else arb(0.5, 0.5)
+    if node.op == "abs":
+        return abs(args[0])
     return args[0] ** args[1] if node.op == "^" else getattr(args[0], node.op)()
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polynum.common.arrays import Bools, Floats, Sparse, exact
+from polynum.common.arrays import EPS, Bools, Floats, Sparse, exact
 from polynum.cvxpy.reading.terms import moved
 from polynum.cvxpy.reformulation.ranges import Ranges
+from polynum.cvxpy.reformulation.system import System
 
 
 class Placement(NamedTuple):
@@ -36,6 +37,20 @@ def place(ranges: Ranges) -> Placement:
     for entry in np.flatnonzero((origin != 0) & np.isfinite(max_rate)).tolist():
         max_rate[entry] = exact(upper[entry]) - exact(origin[entry])
     return Placement(origin, 1.0 - 2.0 * flipped, min_rate, max_rate, lower, upper, bounds)
+
+
+def within_domains(placement: Placement, system: System) -> Placement:
+    """With each rate kept from passing the far edge of a domain, as in log(1 - 3 x), by rounding."""
+    matrix, max_rate = system.matrix, placement.max_rate.copy()
+    rows = np.flatnonzero(system.exact & placement.bounds)
+    entries, uses = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+    facing = (uses * placement.direction[entries] > 0) & np.isfinite(max_rate[entries])
+    for row, entry, use in zip(rows[facing], entries[facing], uses[facing], strict=True):
+        room = moved(exact(system.limit[row]), -exact(use) * exact(placement.origin[entry]))
+        rate = max_rate[entry]
+        if abs(use) * rate > room or exact(abs(use)) * exact(rate) > exact(room):
+            max_rate[entry] = max(room / abs(use) * (1 - 2 * EPS), placement.min_rate[entry])
+    return placement._replace(max_rate=max_rate)
 
 
 def capacities(matrix: Sparse, limit: Floats, origin: Floats) -> Floats:

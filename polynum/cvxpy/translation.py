@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from polynum.common.arrays import Floats, Ints
 from polynum.cvxpy.messages import in_model_words
-from polynum.cvxpy.placement import Placement, capacities
+from polynum.cvxpy.placement import Placement, capacities, within_domains
 from polynum.cvxpy.reading.atoms import quoted
 from polynum.cvxpy.reading.terms import formula
 from polynum.cvxpy.reformulation.separable import Separable
@@ -43,6 +43,7 @@ class Translation(NamedTuple):
 
 def translate(separable: Separable, placement: Placement) -> Translation:
     system = separable.system
+    placement = within_domains(placement, system)
     # A row without entries is a link only if it fails.
     needed = (np.diff(system.matrix.indptr) > 0) | (system.limit < 0)
     link_rows = np.flatnonzero(needed & ~placement.bounds & np.isfinite(system.limit))

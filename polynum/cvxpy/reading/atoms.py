@@ -9,35 +9,33 @@ from polynum.report import plain
 class Rule(NamedTuple):
     """A formula in the arguments {0}, {1}, ..., and what a reformulation may use of it.
 
-    `kind` is "abs", "max", "min", "largest" (the sum of the `count` greatest), "product" or
+    `kind` is "abs", "max", "min", "largest" (the sum of the `rank` greatest), "product" or
     "square". A function of one argument has the `trend` 1 if it never falls while that argument
     is between `least` and `most`, and -1 if it never rises.
     """
 
     template: str
     kind: str = ""
-    count: float = 0.0
+    rank: float = 0.0
     trend: int = 0
     least: float = -inf
     most: float = inf
 
 
-ABS = Rule("max({0}, -{0})", "abs")
+ABS = Rule("abs({0})", "abs")
 PRODUCT = Rule("{0}*{1}", "product")
 SQUARE = Rule("{0}^2", "square")
-# Where the limit of x log x at zero is needed; this moves no value by as much as 1e-290.
-_LOG = "log(max({0}, 1e-300))"
 
 _TEMPLATES = {
     "asinh": "log({0} + sqrt({0}^2 + 1))",
     "atanh": "(log(1 + {0}) - log(1 - {0}))/2",
     "cos": "cos({0})",
-    "entr": f"-{{0}}*{_LOG}",
+    "entr": "-{0}*log({0})",
     "exp": "exp({0})",
-    "kl_div": f"{{0}}*({_LOG} - log({{1}})) - {{0}} + {{1}}",
+    "kl_div": "{0}*log({0}) - {0}*log({1}) - {0} + {1}",
     "log": "log({0})",
     "logistic": "log(1 + exp({0}))",
-    "rel_entr": f"{{0}}*({_LOG} - log({{1}}))",
+    "rel_entr": "{0}*log({0}) - {0}*log({1})",
     "sin": "sin({0})",
     "sinh": "(exp({0}) - exp(-{0}))/2",
     "tan": "sin({0})/cos({0})",

@@ -197,7 +197,7 @@ class Reader:
         if atom.k >= len(arguments):
             return self._total(arguments)
         functions = zip(*(self.basis.functions(rows, atom) for rows in arguments), strict=True)
-        rule = Rule("", "largest", count=float(atom.k))  # no formula says this
+        rule = Rule("", "largest", rank=float(atom.k))  # no formula says this
         return self.basis.add_terms([Term(JOINT, rule, own, atom) for own in functions])
 
     def _along_axis(self, atom: Any, rows: Sparse) -> list[Sparse]:

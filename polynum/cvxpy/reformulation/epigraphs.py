@@ -80,7 +80,7 @@ class Epigraphs:
     def _largest(self, term: Term) -> Pairs:
         """The k greatest sum to the least of k * level + the excesses over that level."""
         level = self._helper(term, list(term.arguments))
-        pairs = [(level + 1, term.rule.count)]
+        pairs = [(level + 1, term.rule.rank)]
         for argument in term.arguments:
             excess = self._helper(term, list(term.arguments), differences=True) + 1
             self.rows.append([*self.linear(argument, 1), (level + 1, -1.0), (excess, -1.0)])
@@ -131,5 +131,5 @@ class _Ranges:
         if term.rule.kind == "abs":
             return 0.0, max(highs[0], -lows[0])
         if term.rule.kind == "largest":
-            return term.rule.count * min(lows), term.rule.count * max(highs)
+            return term.rule.rank * min(lows), term.rule.rank * max(highs)
         return (max(lows), max(highs)) if term.rule.kind == "max" else (min(lows), min(highs))

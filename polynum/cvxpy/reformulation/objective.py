@@ -50,13 +50,12 @@ class SeparableObjective:
         if not crossing:
             return terms
         crossed = {factor.entry for term in crossing for factor in term.arguments}
-        crossed |= {
-            c - 1 for k in crossed & set(self._basis.forms) for c, _ in self._basis.forms[k]
-        }
+        forms = self._basis.forms
+        crossed |= {column - 1 for form in forms if form in crossed for column, _ in forms[form]}
         taken = [is_quadratic(t) and (t.entry == JOINT or t.entry in crossed) for _, t in terms]
         products = [pair for pair, take in zip(terms, taken, strict=True) if take]
         linear, self.squares = diagonalize(self._basis, products, lower, upper)
-        self._linear += [(column, float(linear[column])) for column in np.flatnonzero(linear)]
+        self._linear += [pair for pair in enumerate(linear.tolist()) if pair[1]]
         terms = [pair for pair, take in zip(terms, taken, strict=True) if not take]
         for square in self.squares:
             if not square.dropped:

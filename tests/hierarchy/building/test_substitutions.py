@@ -80,6 +80,12 @@ def test_constraints_above_the_degree_are_left_out_and_named():
         (lambda: case("elastic-and-inelastic"), "flow 'x2' uses log"),
         (lambda: case("staircase"), "flow 'x1' is piecewise linear"),
         (lambda: line(["x^2", "x^2", pn.Logistic(1, -5)]), "link 'b' is shared by flow 'second'"),
+        *(
+            (lambda name=name: line(f"x^2 + {name}(x + 1)"), f"uses {name}")
+            for name in ("abs", "sin", "cos", "log1p")
+        ),
+        (lambda: line("x^2 + step(x - 1)"), "uses step"),
+        (lambda: line("x^2 + log2(x + 1)"), "uses log"),
         (lambda: line("x^2.5"), "not a whole number"),
         (lambda: line("x^100"), "degree of 100"),
         (lambda: line("x*exp(x)"), "both inside and outside"),

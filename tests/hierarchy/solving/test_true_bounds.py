@@ -79,6 +79,8 @@ def test_the_checker_confirms_the_ring(hierarchy):
         "tanh(x - 4)",
         "1/(1 + exp(5 - x)) - 1/(1 + exp(5))",
         "sqrt(2)*x^2 + log(3)",
+        "pi*x^2 + abs(-2)*x + step(1)*sin(1)*x + log1p(e) + step(-1)*x^3",
+        "1/(1 + e^(5 - x))",
         [pn.Logistic(1, -5), pn.Logistic(2, -6), pn.Logistic(0.5, -2)],
     ],
     ids=str,
