@@ -1,8 +1,8 @@
 """Entries that no constraint bounds: solve within a trial box, and bound the objective outside.
 
 Prices on the constraints bound the objective everywhere, by the sum of each entry's greatest net
-gain. Outside the box some entry is past a trial end, and gains only what it can out there. The box
-grows until that leaves the outside nothing better than the solution.
+gain. Outside the box some variable is past a trial end, and gains only what it can out there. The
+box grows until that leaves the outside nothing better than the solution.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from polynum.common.arrays import Bools, Floats, Sparse
 from polynum.common.linear_programs import maximize
 from polynum.cvxpy.placement import place
 from polynum.cvxpy.reading.terms import formula
-from polynum.cvxpy.reformulation.ranges import Ranges, least_point, propagated
+from polynum.cvxpy.reformulation.ranges import Ranges, feasible_point, propagated
 from polynum.cvxpy.reformulation.separable import Separable
 from polynum.cvxpy.translation import Translation, translate
 from polynum.errors import ModelError
@@ -26,7 +26,8 @@ from polynum.utilities.kinds import UndefinedError
 _FIRST_RADIUS = 8.0  # times the size of a feasible point
 _GROWTH = 16.0
 _MAX_ROUNDS = 10
-_IDLE_ROUNDS = 3  # in which the solution lay well inside, and only the proof was missing
+_IDLE_ROUNDS = 4  # with the solution well inside; one with no bound at all counts twice
+_OUTWARD = np.array([[-1.0], [1.0]])
 _LEVEL = 1e-13  # a net slope this small, against the slopes that it nets, is rounding
 
 Solve = Callable[[Translation], tuple[Translation, Result]]
@@ -36,39 +37,56 @@ def solve_confining(
     separable: Separable, ranges: Ranges, solve: Solve, gap: float
 ) -> tuple[Translation, Result]:
     """`solve` should aim below the gap, as the bound outside is a little looser."""
-    high = propagated(separable.system, ranges.lower, ranges.upper)[1]
-    ranges = ranges._replace(upper=np.where(high >= ranges.lower, high, ranges.upper))
-    is_open = np.isinf([ranges.lower, ranges.upper])
-    feasible = least_point(separable.system, np.zeros(len(high)))
-    centre = np.clip(0.0 if feasible is None else feasible, ranges.lower, ranges.upper)
-    radius, idle = np.full(len(centre), _FIRST_RADIUS * max(1.0, np.abs(centre).max())), 0
+    high, own = propagated(separable.system, ranges.lower, ranges.upper)[1], separable.own
+    ends = np.array([ranges.lower, np.where(high >= ranges.lower, high, ranges.upper)])
+    is_open, feasible = np.isinf(ends), feasible_point(separable.system)
+    centre = np.clip(0.0 if feasible is None else feasible, *ends)[:own]
+    radius = np.full(own, _FIRST_RADIUS * max(1.0, np.abs(centre).max()))
+    best, bound, idle = None, np.inf, 0
     for _ in range(_MAX_ROUNDS):
-        lower = np.where(is_open[0], np.floor(centre - radius), ranges.lower)
-        upper = np.where(is_open[1], np.ceil(centre + radius), ranges.upper)
-        trial = translate(separable, place(ranges._replace(lower=lower, upper=upper)))
+        box = np.where(is_open[:, :own], np.round(centre + _OUTWARD * radius), ends[:, :own])
+        lower, upper = np.where(is_open, separable.with_helper_ends(*box), ends)
+        trial = translate(
+            separable, place(ranges._replace(lower=lower, upper=np.maximum(lower, upper)))
+        )
         translation, found = solve(trial)
         if found.rates is None:
             if found.status is Status.INFEASIBLE and feasible is not None:
                 found = replace(found, status=Status.UNKNOWN, stop=Stop.SOLVER_FAILURE)
-            return translation, found
-        outside = _bound_outside(trial, np.asarray(found.prices), is_open)
+            return _open(best, bound, found.stop) if best else (translation, found)
+        outside = _bound_outside(trial, np.asarray(found.prices), is_open, found.bound)
+        solved = found.status is Status.OPTIMAL or found.gap <= gap
         allowed = max(gap * abs(found.value), found.bound - found.value) + trial.rounding()
-        found = with_bound(found, outside, trial.rounding() / (gap or 1.0))
-        if found.status is not Status.OPTIMAL or outside - found.value <= allowed:
-            return translation, found
-        point = translation.placement.entries(np.asarray(found.rates))
-        reach = np.max(is_open * (point - centre) * [[-1], [1]], axis=0) / radius
+        if solved and outside - found.value <= allowed:
+            found = with_bound(found, outside, trial.rounding() / (gap or 1.0))
+            optima = found.optima or (found.rates,)
+            return translation, replace(
+                found, status=Status.OPTIMAL, stop=Stop.CONVERGED, optima=optima
+            )
+        bound = min(bound, max(found.bound, outside))
+        best = best if best and best[1].value > found.value else (translation, found)
+        if not solved:
+            return _open(best, bound, found.stop)
+        point = translation.placement.entries(np.asarray(found.rates))[:own]
+        reach = np.max(is_open[:, :own] * (point - centre) * _OUTWARD, axis=0) / radius
         pressed = reach > 0.5
-        if (idle := 0 if pressed.any() else idle + 1) == _IDLE_ROUNDS:
-            name = separable.describe(int(is_open.any(axis=0).argmax()))
-            note = f"No bound far from the solution could be proved; give {name} bounds."
-            return translation, unproved(found, note)
+        idle = 0 if pressed.any() else idle + 1 + (outside == np.inf)
+        if idle >= _IDLE_ROUNDS:
+            return _open(best, bound, Stop.SOLVER_FAILURE)
         radius[pressed | ~pressed.any()] *= _GROWTH
     column = int(reach.argmax())
     raise ModelError(
         f"the model may be unbounded: its objective is still no worse where "
         f"{separable.describe(column)} is {point[column]:.3g}; give it a bound"
     )
+
+
+def _open(best: tuple[Translation, Result], bound: float, stop: Stop) -> tuple[Translation, Result]:
+    """The best point of any round, with the best bound that holds everywhere."""
+    translation, found = best
+    note = "Some variables have no bounds, and a better point far away could not be ruled out."
+    found = with_bound(replace(found, bound=found.value, gap=0.0), bound, translation.rounding())
+    return translation, replace(unproved(found, note), stop=stop)
 
 
 def with_bound(found: Result, bound: float, near_zero: float) -> Result:
@@ -83,8 +101,18 @@ def unproved(found: Result, note: str) -> Result:
     return replace(found, status=Status.FEASIBLE, stop=Stop.SOLVER_FAILURE, message=note, optima=())
 
 
-def _bound_outside(trial: Translation, prices: Floats, is_open: Bools) -> float:
-    """A bound on all feasible points past a trial end. `is_open` has the lower ends, the upper."""
+def _bound_outside(trial: Translation, prices: Floats, is_open: Bools, enough: float) -> float:
+    """A bound on all feasible points past a trial end. `is_open` has the lower ends, the upper.
+
+    The solution's prices suit a concave model. Where they let a curve rise for ever, none may do.
+    """
+    bound = _priced_bound(trial, prices, is_open)
+    if bound <= enough or not prices.any() or trial.separable.concave.all():
+        return bound
+    return min(bound, _priced_bound(trial, 0 * prices, is_open))
+
+
+def _priced_bound(trial: Translation, prices: Floats, is_open: Bools) -> float:
     problem, concave = trial.problem, trial.separable.concave
     objective, ends = problem.objective, np.array([problem.min_rate, problem.max_rate])
     slopes = np.array([objective.slope(end) for end in ends])
@@ -102,7 +130,11 @@ def _bound_outside(trial: Translation, prices: Floats, is_open: Bools) -> float:
         return np.inf
     past = np.where(is_open, past, -np.inf).max(axis=0)
     anywhere = np.maximum(inside, past)
-    bound = deterring @ problem.capacity + anywhere.sum() - (anywhere - past).min()
+    bound = (
+        deterring @ problem.capacity
+        + anywhere.sum()
+        - (anywhere - past)[: trial.separable.own].min()
+    )
     return np.inf if np.isnan(bound) else float(bound)
 
 

@@ -66,7 +66,7 @@ def _checked(model: Any, translation: Translation, found: Result, gap: float) ->
     """The result, unless the model's own domains or its own value say otherwise."""
     separable, values = translation.separable, variable_values(translation, found)
     _require_domains(separable, values)
-    if len(separable.entries) == separable.basis.first_term - 1 and not separable.dropped_squares:
+    if len(separable.entries) == separable.own and not separable.dropped_squares:
         return found
     with _at(separable, values):
         value = float(model.objective.value) * (

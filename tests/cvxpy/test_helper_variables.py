@@ -138,6 +138,9 @@ def test_variables_that_only_the_objective_confines():
     assert solved(cp.Minimize(x**2 - 4 * x + 7)) == approx(3)
     assert solved(cp.Minimize(x**4 - x**2 - x)) == approx(-1.0547841)
     assert solved(cp.Minimize(x**2 + x * y + y**2 - 3 * x)) == approx(-3)
+    assert solved(
+        cp.Minimize(x**4 + y**4 - 4 * cp.exp(-cp.square(x + y)) + cp.abs(x - y))
+    ) == approx(-4)
     assert solved(cp.Minimize(x**4 - 2 * x**2 + y**2), [x + y == 0]) == approx(-0.25)
 
 
@@ -154,3 +157,49 @@ def test_an_unbounded_model_is_never_optimal(objective):
     model = cp.Problem(cp.Maximize(objective(cp.Variable(), cp.Variable())))
     with pytest.raises(pn.ModelError, match="unbounded"):
         model.solve(method="polynum")
+
+
+def test_tiny_coefficients_do_not_make_a_model_infeasible():
+    x = cp.Variable(2)
+    assert solved(cp.Minimize(cp.sum_squares(x)), [1e-10 * cp.sum(x) >= 1e-7]) == approx(5e5)
+
+
+def random_model(seed):
+    """Two variables under random terms of every kind; with an odd seed, they have no bounds."""
+    rng = np.random.default_rng(seed)
+    x, y = cp.Variable(), cp.Variable()
+
+    def affine():
+        a, b, c = rng.normal(size=3).round(1)
+        return a * x + b * y + c
+
+    terms = [
+        lambda: cp.square(affine()),
+        lambda: affine() * affine(),
+        lambda: cp.abs(affine()),
+        lambda: cp.maximum(affine(), affine()),
+        lambda: 3 * pc.logistic(affine(), a=2),
+        lambda: cp.minimum(cp.square(affine()), 1),
+        lambda: 4 * cp.exp(-cp.square(affine())),
+    ]
+    objective = sum(rng.normal() * terms[k]() for k in rng.choice(len(terms), 3))
+    objective -= cp.maximum(affine(), affine(), affine())
+    if seed % 2:
+        return cp.Problem(cp.Maximize(objective - x**4 - y**4)), x, y
+    return cp.Problem(cp.Maximize(objective), [cp.abs(x) + cp.abs(y - 0.5) <= 2]), x, y
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 40))]
+)
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_random_models_with_helpers_agree_with_a_grid(seed):
+    model, x, y = random_model(seed)
+    value, best = model.solve(method="polynum"), -np.inf
+    assert all(constraint.violation() <= 1e-8 for constraint in model.constraints)
+    for x.value, y.value in itertools.product(np.linspace(-2.5, 2.5, 11), repeat=2):
+        if all(constraint.value() for constraint in model.constraints):
+            best = max(best, model.objective.value)
+    assert pc.result(model).bound >= max(best, value) - 1e-9
+    assert model.status == cp.OPTIMAL or not model.constraints
+    assert value >= best - 2e-6 * abs(best)

@@ -30,7 +30,7 @@ _TEMPLATES = {
     "asinh": "log({0} + sqrt({0}^2 + 1))",
     "atanh": "(log(1 + {0}) - log(1 - {0}))/2",
     "cos": "cos({0})",
-    "entr": "-{0}*log({0})",
+    "entr": "-({0}*log({0}))",
     "exp": "exp({0})",
     "kl_div": "{0}*log({0}) - {0}*log({1}) - {0} + {1}",
     "log": "log({0})",

@@ -5,11 +5,11 @@ helper that is at most each. That loses nothing where a smaller helper, or a gre
 """
 
 from collections.abc import Iterator
-from math import inf, isfinite
+from math import isfinite
 
 from polynum.common.arrays import Floats
 from polynum.cvxpy.reading.basis import Basis, Pairs
-from polynum.cvxpy.reading.terms import Sum, Term
+from polynum.cvxpy.reading.terms import Sum, Term, line
 
 Span = tuple[float, float]
 
@@ -93,17 +93,24 @@ class Epigraphs:
         self._between[helper] = functions, differences
         return helper
 
-    def limits(self, lower: Floats, upper: Floats) -> Iterator[Pairs]:
-        """Rows that keep each helper near the values that it stands for, given the entries'."""
+    def ends(self, lower: Floats, upper: Floats) -> dict[int, Span]:
+        """For each helper, forms too, a range that holds what it stands for, given the entries'."""
         ranges = _Ranges(self.basis, lower, upper)
-        for helper, (functions, differences) in self._between.items():
+        forms = {form: ([line(form)], False) for form in self.basis.forms}
+        found = {}
+        for helper, (functions, differences) in (forms | self._between).items():
             low, high = ranges.hull(functions)
-            low, high = (-inf, high - low) if differences else (low, high)
+            low, high = (low - high, high - low) if differences else (low, high)
             room = _ROOM * max((abs(end) for end in (low, high) if isfinite(end)), default=0.0)
-            if isfinite(low):
-                yield [(0, low - room), (helper + 1, -1.0)]
-            if isfinite(high):
-                yield [(0, -high - room), (helper + 1, 1.0)]
+            found[helper] = low - room, high + room
+        return found
+
+    def limits(self, lower: Floats, upper: Floats) -> Iterator[Pairs]:
+        """Those ranges as rows. A form's equation already implies its own."""
+        for helper, (low, high) in (self.ends(lower, upper) if self._between else {}).items():
+            for sign, end in ((-1.0, low), (1.0, high)):
+                if helper in self._between and isfinite(end):
+                    yield [(0, -sign * end), (helper + 1, sign)]
 
 
 class _Ranges:

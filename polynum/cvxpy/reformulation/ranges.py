@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, exact
+from polynum.common.linear_programs import balance, equilibrate
 from polynum.cvxpy.reformulation.system import System
+from polynum.errors import ModelError
 
 _MARGIN = 1e-6  # by which an implied bound is widened
 _ROUNDS = 5
-_SOLVED = 0
+_SOLVED, _INFEASIBLE = 0, 2
 
 
 class Ranges(NamedTuple):
@@ -81,20 +83,30 @@ def propagated(system: System, lower: Floats, upper: Floats) -> tuple[Floats, Fl
     return lower, upper
 
 
-def least_point(system: System, cost: Floats) -> Floats | None:
-    """A point of the system at which the cost is least, if there is one."""
+def feasible_point(system: System) -> Floats | None:
+    """Some point of the system, or None if it has none."""
+    status, point = _least(system, np.zeros(system.matrix.shape[1]))
+    if point is None and status != _INFEASIBLE:
+        raise ModelError("no point that meets the constraints was found; give the variables bounds")
+    return point
+
+
+def _least(system: System, cost: Floats) -> tuple[int, Floats | None]:
+    """The rows and columns are scaled first, as the solver drops coefficients that are tiny."""
     from scipy.optimize import linprog
 
     rows = np.flatnonzero(np.isfinite(system.limit))
-    found = linprog(cost, A_ub=system.matrix[rows], b_ub=system.limit[rows], bounds=(None, None))
-    return np.asarray(found.x) if found.status == _SOLVED else None
+    sizes = balance(system.matrix[rows])[1]
+    matrix, row_sizes = equilibrate(system.matrix[rows], sizes)
+    found = linprog(cost, A_ub=matrix, b_ub=system.limit[rows] / row_sizes, bounds=(None, None))
+    return found.status, found.x * sizes if found.status == _SOLVED else None
 
 
 def _implied_end(system: System, entry: int) -> tuple[float, float]:
     """A lower end from all constraints together, or else an upper one."""
     unit = 1.0 * (np.arange(system.matrix.shape[1]) == entry)
     for sign in (1, -1):
-        if (point := least_point(system, sign * unit)) is not None:
+        if (point := _least(system, sign * unit)[1]) is not None:
             end = point[entry] - sign * _MARGIN * (np.abs(point).max() or 1.0)
             return (end, np.inf) if sign > 0 else (-np.inf, end)
     return -np.inf, np.inf

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from polynum.common.arrays import Bools, Sparse
+from polynum.common.arrays import Bools, Floats, Sparse
 from polynum.cvxpy.reading.atoms import quoted
 from polynum.cvxpy.reading.basis import Basis, Pairs, as_rows
 from polynum.cvxpy.reading.constraints import Source, not_linear, read_constraints
@@ -26,13 +26,28 @@ class Separable(NamedTuple):
     are atoms with limits that the system leaves out; they are to be checked at the solution.
     """
 
-    basis: Basis
+    epigraphs: Epigraphs
     entries: list[int]
     functions: list[Sum]
     system: System
     concave: Bools
     dropped_squares: list[Square]
     curved_domains: list[tuple[Any, Any]]
+
+    @property
+    def basis(self) -> Basis:
+        return self.epigraphs.basis
+
+    @property
+    def own(self) -> int:
+        """How many columns are the variables' own entries. The helpers follow them."""
+        return self.basis.first_term - 1
+
+    def with_helper_ends(self, lower: Floats, upper: Floats) -> Floats:
+        """These ends of the variables' entries, and then the helpers' ends that go with them."""
+        ends = self.epigraphs.ends(lower, upper)
+        helpers = np.array([ends[k] for k in self.entries[self.own :]]).reshape(-1, 2).T
+        return np.hstack([np.array([lower, upper]), helpers])
 
     def describe(self, column: int) -> str:
         return self.basis.describe(self.entries[column])
@@ -77,7 +92,7 @@ def reformulate(model: Any) -> Separable:
     # cvxpy takes a matrix for semidefinite to within a tolerance.
     convex &= all(square.weight < 0 or square.dropped for square in objective.squares)
     return Separable(
-        basis,
+        epigraphs,
         entries,
         functions,
         whole._replace(matrix=whole.matrix[:, entries]),
