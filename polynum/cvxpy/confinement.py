@@ -106,6 +106,7 @@ def _bound_outside(trial: Translation, prices: Floats, is_open: Bools, enough: f
 
     The solution's prices suit a concave model. Where they let a curve rise for ever, none may do.
     """
+    is_open = np.where(trial.placement.direction > 0, is_open, is_open[::-1])  # now by rate
     bound = _priced_bound(trial, prices, is_open)
     if bound <= enough or not prices.any() or trial.separable.concave.all():
         return bound
@@ -170,10 +171,12 @@ def _deterring_prices(
 
 def _tail_peaks(trial: Translation, charge: Floats, chosen: Bools) -> Floats:
     """The most that each function gains past a chosen end, less the charge for going there."""
-    ends, formulas = (trial.placement.lower, trial.placement.upper), []
+    placement, formulas = trial.placement, []
+    ends = [placement.entries(rates).tolist() for rates in (placement.min_rate, placement.max_rate)]
     for side, column in np.argwhere(chosen).tolist():
         outward = 2.0 * side - 1
-        text = formula(trial.separable.functions[column], float(ends[side][column]), outward)
+        direction = float(outward * placement.direction[column])
+        text = formula(trial.separable.functions[column], ends[side][column], direction)
         formulas.append(f"{text} - {float(outward * charge[column])!r}*x")
     tails = Problem.from_matrix(sp.csr_array((0, len(formulas))), [], formulas).program
     return np.asarray(tails.curves.peak(np.zeros(len(formulas)))[1] + tails.forgone)

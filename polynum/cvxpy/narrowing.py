@@ -79,8 +79,7 @@ def _narrowed(translation: Translation, found: Result) -> Translation | None:
     if not step.any():
         return None
     origin = placement.origin + placement.direction * step
-    width = np.where(
-        (step > 0) & (placement.direction > 0), placement.upper - origin, placement.max_rate
-    )
+    far_end = np.where(placement.direction > 0, placement.upper, placement.lower)
+    width = np.where(step > 0, np.abs(far_end - origin), placement.max_rate)
     nearer = placement._replace(origin=origin, max_rate=width)
     return translate(translation.separable, nearer)

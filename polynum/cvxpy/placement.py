@@ -10,6 +10,8 @@ from polynum.cvxpy.reading.terms import moved
 from polynum.cvxpy.reformulation.ranges import Ranges
 from polynum.cvxpy.reformulation.system import System
 
+_CLEARANCE = 16 * EPS  # from an edge that floats miss: more than interval arithmetic rounds by
+
 
 class Placement(NamedTuple):
     """Each entry is origin + direction * rate. `bounds` marks the rows that became rate limits."""
@@ -29,13 +31,14 @@ class Placement(NamedTuple):
 
 def place(ranges: Ranges) -> Placement:
     """Each entry must have a finite end."""
-    lower, upper, bounds, on_edge = ranges
-    flipped = np.isinf(lower)
+    lower, upper, bounds, edges = ranges
     # From the edge of a domain, log(3 x - 1) becomes log(3 x), which no rounding leaves undefined.
-    origin = np.where(flipped, upper, np.where((lower < 0) | on_edge, lower, 0.0))
-    min_rate, max_rate = np.where(flipped, 0.0, lower - origin), np.where(flipped, np.inf, upper)
+    flipped = np.isinf(lower) | (edges[1] & ~edges[0])
+    origin = np.where(flipped, upper, np.where((lower < 0) | edges[0], lower, 0.0))
+    min_rate, far_end = np.where(flipped, 0.0, lower - origin), np.where(flipped, lower, upper)
+    max_rate = np.abs(far_end - origin)
     for entry in np.flatnonzero((origin != 0) & np.isfinite(max_rate)).tolist():
-        max_rate[entry] = exact(upper[entry]) - exact(origin[entry])
+        max_rate[entry] = abs(exact(far_end[entry]) - exact(origin[entry]))
     return Placement(origin, 1.0 - 2.0 * flipped, min_rate, max_rate, lower, upper, bounds)
 
 
@@ -48,8 +51,9 @@ def within_domains(placement: Placement, system: System) -> Placement:
     for row, entry, use in zip(rows[facing], entries[facing], uses[facing], strict=True):
         room = moved(exact(system.limit[row]), -exact(use) * exact(placement.origin[entry]))
         rate = max_rate[entry]
-        if abs(use) * rate > room or exact(abs(use)) * exact(rate) > exact(room):
-            max_rate[entry] = max(room / abs(use) * (1 - 2 * EPS), placement.min_rate[entry])
+        if abs(use) * rate != room or exact(abs(use)) * exact(rate) != exact(room):
+            inside = min(rate, room / abs(use) * (1 - _CLEARANCE))
+            max_rate[entry] = max(inside, placement.min_rate[entry])
     return placement._replace(max_rate=max_rate)
 
 

@@ -101,3 +101,15 @@ def test_a_solution_outside_a_curved_domain_is_refused(atom):
     with pytest.raises(pn.ModelError, match="the term"):
         model.solve(method="polynum")
     assert x.value is None
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("atom", [cp.entr, cp.sqrt, cp.log])
+def test_both_edges_of_a_domain_may_miss_the_floats(atom, seed):
+    a, b, c, d = np.random.default_rng(seed).uniform(0.1, 3, 4).round(2 if seed % 2 else 16)
+    x, free = cp.Variable(), cp.Variable()
+    far_side = atom(c - d * free) + 0.1 * free - cp.square(free)
+    model = cp.Problem(cp.Maximize(atom(a + b * x) + atom(c - d * x) + far_side))
+    wanted = model.solve(solver="CLARABEL")
+    assert model.solve(method="polynum") == approx(wanted, rel=3e-6, abs=1e-6)
+    assert model.status == cp.OPTIMAL

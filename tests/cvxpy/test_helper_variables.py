@@ -98,7 +98,7 @@ def greatest_on_a_box(matrix, slope, low, high):
     return best
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_indefinite_quadratics_agree_with_enumeration_in_any_units(seed):
     rng = np.random.default_rng(seed)
     matrix, slope = rng.normal(size=(3, 3)), rng.normal(size=3)

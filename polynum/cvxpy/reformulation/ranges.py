@@ -15,12 +15,12 @@ _SOLVED, _INFEASIBLE = 0, 2
 
 
 class Ranges(NamedTuple):
-    """`bounds` marks the rows that these ends replace, and `on_edge` the lower ends of domains."""
+    """`bounds` marks the rows that these ends replace, and `edges` the ends that are a domain's."""
 
     lower: Floats
     upper: Floats
     bounds: Bools
-    on_edge: Bools
+    edges: Bools  # the lower ends, then the upper
 
     @property
     def free(self) -> Bools:
@@ -29,13 +29,13 @@ class Ranges(NamedTuple):
 
 def find_ranges(system: System) -> Ranges:
     """The declared ends, and an implied one to measure from where none is declared."""
-    lower, upper, bounds, on_edge = declared(system)
-    if (undeclared := np.isinf(lower) | on_edge).any():
+    lower, upper, bounds, edges = declared(system)
+    if (undeclared := np.isinf(lower) | edges[0]).any():
         low, high = propagated(system, lower, upper)
         tighter = undeclared & (low > lower) & (low <= upper)
-        lower, on_edge = np.where(tighter, low, lower), on_edge & ~tighter
+        lower, edges[0] = np.where(tighter, low, lower), edges[0] & ~tighter
         upper = np.where(np.isinf(lower), high, upper)
-    ranges = Ranges(lower, upper, bounds, on_edge)
+    ranges = Ranges(lower, upper, bounds, edges)
     for entry in np.flatnonzero(ranges.free).tolist():
         lower[entry], upper[entry] = _implied_end(system, entry)
         if np.isinf(lower[entry]) and np.isinf(upper[entry]):
@@ -57,10 +57,12 @@ def declared(system: System) -> Ranges:
     # Upper bounds that contradict a lower one stay links, for polynum to find infeasible.
     crossed = lower > upper
     upper[crossed] = np.inf
-    bounds, on_edge = np.zeros(len(system.limit), bool), np.zeros(count, bool)
+    bounds, edges = np.zeros(len(system.limit), bool), np.zeros((2, count), bool)
     bounds[rows[(uses < 0) | ~crossed[entries]]] = True
-    on_edge[entries[system.exact[rows] & (uses < 0) & (ends == lower[entries])]] = True
-    return Ranges(lower, upper, bounds, on_edge)
+    sides = 1 * (uses > 0)
+    at_edge = system.exact[rows] & (ends == np.array([lower, upper])[sides, entries])
+    edges[sides[at_edge], entries[at_edge]] = True
+    return Ranges(lower, upper, bounds, edges)
 
 
 def propagated(system: System, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
