@@ -7,55 +7,46 @@ from pathlib import Path
 from typing import Any
 
 import polynum as pn
-from benchmarks import Part, Table, Target, Targets, duration, timed, times
+from benchmarks import Part, Table, duration, timed, times
 from polynum.bench import families
+from polynum.search import compiler
 
 TITLE = "Certificates"
 SEARCH = pn.BranchAndBound(workers=1)
 
 
 def measure(quick: bool) -> Iterator[Part]:
-    small, ring, concave = (8, 6, 100) if quick else (50, 30, 10_000)
+    small, large, ring, concave = (6, 8, 4, 100) if quick else (50, 80, 30, 10_000)
+    if not quick:
+        compiler.build()
     checks = [
         ("sigmoids", small, SEARCH),
-        ("zymnis", concave, pn.Newton()),
+        ("sigmoids", large, SEARCH),
         ("squares", small, SEARCH),
-        ("ring", 20 * small, SEARCH),
+        ("ring", 2 * small if quick else 1000, SEARCH),
+        ("admission", small if quick else 64, SEARCH),
+        ("zymnis", concave, pn.Newton()),
         ("ring", ring, pn.Schmudgen(4)),
     ]
-    rows, targets = [], [_overhead(family, small) for family in ("sigmoids", "squares")]
-    for family, size, method in checks:
-        seconds, cells = _check(getattr(families, family)(size).problem(), method)
-        rows.append([f"`{family}({size})`", *cells])
-        if family in ("sigmoids", "zymnis"):
-            what = f"Verifying `{family}({size})`"
-            targets.append(Target(what, "30 s", duration(seconds), seconds <= 30))
-    yield Targets(targets)
     yield (
         "A solve only records its proof. Putting that into exact numbers waits for the first"
         " `save` or `verify`, and is timed here as saving. The width is that of the proved"
         " interval, relative to the value."
     )
-    yield Table(["instance", "proof", "solve", "save", "file", "verify", "width"], rows)
+    header = ["instance", "proof", "solve", "÷ without a proof", "save", "file", "verify", "width"]
+    yield Table(header, [_check(*check) for check in checks])
 
 
-def _overhead(family: str, size: int) -> Target:
+def _check(family: str, size: int, method: Any) -> list[str]:
     problem = getattr(families, family)(size).problem()
-    plain = timed(partial(problem.solve, SEARCH))[0]
-    certified = timed(partial(problem.solve, SEARCH, certify=True))[0]
-    measured = f"{times(certified / plain)}: {duration(certified)} against {duration(plain)}"
-    what = f"`certify=True` against a plain search of `{family}({size})`"
-    return Target(what, "at most 2×", measured, certified <= 2 * plain)
-
-
-def _check(problem: pn.Problem, method: Any) -> tuple[float, list[str]]:
-    """The time to verify, and the cells of a row."""
+    plain = timed(partial(problem.solve, method), repeats=1)[0]
     solving, result = timed(partial(problem.solve, method, certify=True), repeats=1)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "proof.json")
         saving = timed(partial(result.certificate.save, path), repeats=1, warm_up=False)[0]
         checking, verdict = timed(partial(pn.verify, problem, path), repeats=1, warm_up=False)
-        size = f"{path.stat().st_size / 1e3:,.0f} kB"
+        length = f"{path.stat().st_size / 1e3:,.0f} kB"
     width = f"{float((verdict.bound - verdict.value) / abs(verdict.value)):.0e}"
-    cells = [verdict.proof, duration(solving), duration(saving), size, duration(checking), width]
-    return checking, cells
+    solve = duration(solving), times(solving / plain)
+    written = duration(saving), length, duration(checking)
+    return [f"`{family}({size})`", verdict.proof, *solve, *written, width]

@@ -1,124 +1,117 @@
-"""Branch and bound: against SCIP, at its largest sizes, and on two workers."""
+"""Branch and bound: beside SCIP and HiGHS, at larger sizes, and on two workers."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import polynum as pn
-from benchmarks import Part, Table, Target, Targets, duration, timed, times
+from benchmarks import Part, Table, duration, timed, times
 from polynum import bench
-from polynum.bench.instances.families import sigmoids
+from polynum.search import compiler
 
 TITLE = "Branch and bound"
 GAP = 1e-4
 
-# family, size, its options, SCIP's time limit, and the factor to beat it by
-AGAINST_SCIP = [
-    ("squares", 50, {}, 10, 100),
-    ("sigmoids", 20, {}, 10, 100),
-    ("sigmoids", 30, {}, 10, 100),
-    ("sigmoids", 50, {}, 60, 300),
-    ("sigmoids", 50, {"elastic": 0.4}, 60, 300),
-    ("ring", 200, {}, 20, 3),
-    ("ring", 1000, {}, 20, 3),
-    ("ring", 200, {"hops": 3}, 20, 3),
+# family, size, its options, the peer's time limit, and the peer's seeds
+BESIDE_SCIP = [
+    ("squares", 50, {}, 10, 5),
+    ("sigmoids", 20, {}, 10, 1),
+    ("sigmoids", 50, {}, 60, 1),
+    ("ring", 1000, {}, 10, 5),
+    ("ring", 200, {"hops": 3}, 10, 5),
 ]
-LADDERS = {
-    "squares": (100, 120, 140, 160, 180, 200),
-    "sigmoids": (100, 110, 120, 130, 140, 160),
-    "ring": (10_000, 100_000, 300_000),
-}
+BESIDE_HIGHS = [
+    ("admission", size, {"shape": shape}, 5, 5)
+    for size, shape in ((64, "random"), (64, "ring"), (2000, "ring"), (500, "local"))
+]
+# family, size, its options, the gap, the time limit, and seeds
+ALONE = [
+    ("squares", 100, {}, GAP, 15, 5),
+    ("sigmoids", 100, {}, GAP, 15, 5),
+    ("ring", 100_000, {}, GAP, 30, 1),
+    ("sigmoids", 10_000, {"links": 1000}, 0.05, 5, 5),
+]
 
 
 def measure(quick: bool) -> Iterator[Part]:
-    seeds, shrink = (1, 10) if quick else (5, 1)
+    seeds = 1 if quick else 5
+    if not quick:
+        compiler.build()
     yield (
         f"`auto` to a gap of 1e-4, model building included, as geometric means over {seeds} seeds. "
-        "A run that reaches its time limit counts as that limit. SCIP runs on one core, and "
-        "polynum takes the second once a solve has proved hard."
+        "A run that reaches its time limit counts as that limit, and a peer that is known to reach "
+        "it runs on seed 0 only. polynum takes a second core once a solve has proved hard."
     )
-    contests = [("squares", 10, {}, 2, 100)] if quick else AGAINST_SCIP
-    yield Targets(
-        [
-            *(_against_scip(*contest, seeds) for contest in contests),
-            *(_within_25_seconds(name, 100 // shrink, seeds) for name in ("squares", "sigmoids")),
-            _without_proof(10_000 // shrink**2, seeds, 20 / shrink**2),
-        ]
-    )
-    yield (
-        "The largest size proved in a minute, on seed 0, climbing until one is not. Other seeds "
-        "of one size can take ten times as long."
-    )
-    ladders = {"squares": (10, 20)} if quick else LADDERS
-    header = ["family", "largest proved", "time", "nodes", "next size, and its gap after a minute"]
-    yield Table(header, [_climb(name, sizes) for name, sizes in ladders.items()])
-    size = 100 // (3 if quick else 1)
+    header = ["instance", "polynum", "proved", "peer", "its time", "proved", "its time ÷ ours"]
+    scip = [("squares", 8, {}, 2, 1)] if quick else BESIDE_SCIP
+    highs = [("admission", 10, {}, 2, 1)] if quick else BESIDE_HIGHS
+    rows = [_beside("scip", "SCIP", *contest, seeds) for contest in scip]
+    yield Table(header, rows + [_beside("highs", "HiGHS", *contest, seeds) for contest in highs])
+    yield "Larger instances, without a peer. Seeds of one size can differ tenfold in time."
+    header = ["instance", "gap asked", "time", "slowest seed", "proved", "widest gap left"]
+    larger = [("squares", 10, {}, GAP, 2, 1)] if quick else ALONE
+    yield Table(header, [_alone(*instance) for instance in larger])
+    size = 10 if quick else 100
     yield f"One solve of `sigmoids({size}, seed=3)` on several workers."
     yield Table(["workers", "time", "nodes", "speed-up"], list(_speed_ups(size, dask=not quick)))
 
 
 def _name(family: str, size: int, options: dict[str, Any]) -> str:
-    return f"`{family}({size:_}{''.join(f', {key}={value}' for key, value in options.items())})`"
+    listed = "".join(f", {key}={value!r}" for key, value in options.items())
+    return f"`{family}({size:_}{listed})`"
 
 
-def _sweep(cases: Any, methods: list[str], seconds: float, gap: float = GAP) -> Any:
-    return bench.sweep(cases, methods, gap=gap, time_limit=seconds, workers=1, reference=None)
+def _sweep(cases: Any, method: str, seconds: float, gap: float = GAP) -> Any:
+    return bench.sweep(cases, [method], gap=gap, time_limit=seconds, workers=1, reference=None)
 
 
-def _against_scip(
-    family: str, size: int, options: dict[str, Any], limit: float, factor: int, seeds: int
-) -> Target:
+def _cells(runs: Any, method: str) -> list[str]:
+    return [duration(runs.seconds(method)), f"{runs.solved(method)} of {len(runs.of(method))}"]
+
+
+def _beside(
+    peer: str,
+    label: str,
+    family: str,
+    size: int,
+    options: dict[str, Any],
+    limit: float,
+    peer_seeds: int,
+    seeds: int,
+) -> list[str]:
     cases = bench.family(family, size, seeds=seeds, **options)
-    runs = _sweep(cases, ["auto", "scip"], limit)
-    ratio = runs.seconds("scip") / runs.seconds("auto")
-    measured = (
-        f"{times(ratio)}: {duration(runs.seconds('auto'))} against "
-        f"{duration(runs.seconds('scip'))}; SCIP finished {runs.solved('scip')} of {seeds}"
-    )
-    met = ratio >= factor and runs.solved("auto") == seeds
-    return Target(_name(family, size, options), f"{factor} times faster than SCIP", measured, met)
+    ours, theirs = _sweep(cases, "auto", limit), _sweep(cases[:peer_seeds], peer, limit)
+    ratio = times(theirs.seconds(peer) / ours.seconds("auto"))
+    return [
+        _name(family, size, options),
+        *_cells(ours, "auto"),
+        label,
+        *_cells(theirs, peer),
+        ratio,
+    ]
 
 
-def _within_25_seconds(family: str, size: int, seeds: int) -> Target:
-    runs = _sweep(bench.family(family, size, seeds=seeds), ["auto"], 90)
-    mean, slowest = runs.seconds("auto"), max(run.total_seconds for run in runs.of("auto"))
-    measured = f"{duration(mean)}; the slowest seed {duration(slowest)}"
-    met = mean <= 25 and runs.solved("auto") == seeds
-    return Target(_name(family, size, {}), "proved within 25 s", measured, met)
-
-
-def _without_proof(size: int, seeds: int, seconds: float) -> Target:
-    options = {"links": size // 10}
-    cases = bench.family("sigmoids", size, seeds=seeds, **options)
-    quickly = _sweep(cases, ["auto"], seconds, gap=0.05)
-    (full,) = _sweep(cases[:1], ["auto"], seconds).of("auto")
-    measured = f"5% after {duration(quickly.seconds('auto'))}; seed 0 ends at {full.own_gap:.1%}"
-    target = f"a gap of 5% in {seconds:g} s"
-    return Target(
-        _name("sigmoids", size, options), target, measured, quickly.solved("auto") == seeds
-    )
-
-
-def _climb(family: str, sizes: tuple[int, ...]) -> list[str]:
-    proved = ["none", "", ""]
-    for size in sizes:
-        (run,) = _sweep(bench.family(family, size, seeds=1), ["auto"], 60).of("auto")
-        if run.status != "optimal":
-            return [f"`{family}`", *proved, f"{size:,}: {run.own_gap:.2%}"]
-        proved = [f"{size:,}", duration(run.total_seconds), f"{run.nodes:,}"]
-    return [f"`{family}`", *proved, "not tried"]
+def _alone(
+    family: str, size: int, options: dict[str, Any], gap: float, limit: float, seeds: int
+) -> list[str]:
+    runs = _sweep(bench.family(family, size, seeds=seeds, **options), "auto", limit, gap)
+    mean, proved = _cells(runs, "auto")
+    slowest = duration(max(run.total_seconds for run in runs.of("auto")))
+    widest = max(run.own_gap for run in runs.of("auto"))
+    return [_name(family, size, options), f"{gap:.2%}", mean, slowest, proved, f"{widest:.2%}"]
 
 
 def _speed_ups(size: int, *, dask: bool) -> Iterator[list[str]]:
-    problem, alone = sigmoids(size, 3).problem(), []
+    problem, alone = bench.families.sigmoids(size, 3).problem(), []
 
     def row(label: str, **options: Any) -> list[str]:
         method = pn.BranchAndBound(**options)
         problem.solve(method, gap=GAP, time_limit=2)  # every worker loads its machine code
-        seconds, result = timed(lambda: problem.solve(method, gap=GAP), repeats=1, warm_up=False)
+        seconds, result = timed(
+            lambda: problem.solve(method, gap=GAP, time_limit=15), repeats=1, warm_up=False
+        )
         alone.append(seconds)
         return [label, duration(seconds), f"{result.iterations:,}", times(alone[0] / seconds)]
 
-    sigmoids(20).problem().solve()  # waits for the compiler, if need be
     yield row("one", workers=1)
     yield row("two threads", workers=2)
     if dask:

@@ -26,7 +26,7 @@ LEAD_PER_ENTRY, LEAD_PER_COLUMN = 300, 300_000  # work before a large tree is se
 OPENING = 300_000_000  # an engine is trusted for this much work, before its progress counts
 LEAST_SHARE = 0.12  # more wastes time on losers; less delays a member that is slow to start
 BOUND_SHARE = 0.6  # at least, for an engine that holds the bound: that moves in bursts
-NEAR_END, IN_REACH = 1e9, 8e9  # work left, at which the tree goes on alone, or takes the lead
+NEAR_END, IN_REACH = 1e9, 4e9  # work left, at which the tree goes on alone, or takes the lead
 WORK_PER_SECOND = 6e8
 MEMORY = 0.4  # progress is averaged over about this share of a member's work
 

@@ -23,6 +23,8 @@ MANY_ROWS, MANY_COLUMNS = 150, 500  # in one part; the tree seldom finishes on m
 WIDE_GAP = 0.01
 HEAD_START = 200_000  # work per column: about the price descent and two annealing runs
 HARD_TREE = 90_000_000  # work; a tree that ends sooner needs no help
+OUT_OF_REACH = 1e11  # work that a tree has left
+ENOUGH = 4e9  # work, after which annealing a small model finds little more
 FIRST_STEPS = 20  # they give a fair answer
 COLUMNS_PER_SECOND = 30_000  # in the longest step of a tree, which must fit the time that is left
 DESCENT_STEPS = 200
@@ -54,7 +56,7 @@ class Heuristics:
             for _ in range(FIRST_STEPS):
                 yield self.step()
 
-    def are_due(self, tree_work: int, rows: int, columns: int) -> bool:
+    def are_due(self, tree_work: int, work_left: float, rows: int, columns: int) -> bool:
         """Most of the work where the tree is unlikely to finish; a little once it proves hard."""
         if columns > max(MANY_COLUMNS, self._clock.seconds_left * COLUMNS_PER_SECOND):
             return True
@@ -62,6 +64,9 @@ class Heuristics:
             return self.work < 3 * tree_work + HEAD_START * columns
         if self._run.open_gap > WIDE_GAP and columns > MANY_COLUMNS:
             return self.work < tree_work
+        is_hopeless = tree_work > HARD_TREE / 2 and work_left > OUT_OF_REACH
+        if is_hopeless and self._run.open_gap > WIDE_GAP / 4 and self.work < ENOUGH:
+            return self.work < 4 * tree_work
         return self.work < 0.05 * (tree_work - HARD_TREE)
 
     def step(self) -> int:

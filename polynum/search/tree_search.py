@@ -126,7 +126,7 @@ class TreeSearch:
     def _heuristics_are_due(self, forest: RootForest) -> bool:
         if not self.needs_heuristics or (self.rests_on_counts and not self.has_proved_hard):
             return False
-        return self._heuristics.are_due(self._work, *forest.largest_open)
+        return self._heuristics.are_due(self._work, self.work_left, *forest.largest_open)
 
     def _advance(self, forest: RootForest, work: int, tolerance: float) -> int:
         run, nodes = self._run, forest.nodes

@@ -64,10 +64,17 @@ def test_ladders_equal_enumeration(seed):
 @pytest.mark.parametrize(
     "utility", [lambda r: pn.Steps([r], [1]), lambda r: f"step(x - {r}) + 0*x^2"]
 )
-@pytest.mark.parametrize(("capacity", "value"), [(1.2, 2), (1.2 - 1e-9, 1)])
+@pytest.mark.parametrize(("capacity", "value"), [(1.2, 2), (1.2 - 1e-9, 1), (1.2 - 1e-13, 1)])
 def test_rungs_fill_a_link_exactly(utility, capacity, value):
     problem = pn.Problem.from_matrix([[1, 1]], [capacity], [utility(0.4), utility(0.8)])
     assert solved(problem).value == value
+
+
+@pytest.mark.parametrize("short", [1e-9, 1e-11, 1e-13])
+def test_rungs_that_overload_by_a_hair_do_not_fit(short):
+    calls = pn.Steps([[1], [2], [3], [4.5]], [[1.1], [2.2], [3.3], [1 / 3]])
+    problem = pn.Problem.from_matrix([[1] * 4], [6 - short], calls)
+    assert solved(problem).value == pytest.approx(5.5)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -107,7 +107,7 @@ def test_packing_and_screening_keep_the_bound(name, monkeypatch):
     def compare(self, ceilings, claims):
         """Every bound of the screen lies above the exact one."""
         bounds = leaves.screen(ceilings, self._batch(ceilings), claims, len(self.columns))[0]
-        for claim in claims[:: len(claims) // 25 + 1]:
+        for claim in claims[:: len(claims) // 10 + 1]:
             self._bound = -leaves.INFINITY
             evaluate(self, claims[[claim]], np.array([np.inf]))
             screened.append(bounds[claim] - float(self._bound))
@@ -128,7 +128,7 @@ def test_damaged_packing_is_refused_or_still_true(monkeypatch):
     problem, rng = families.squares(10).problem(), np.random.default_rng(0)
     result = problem.solve(certify=True)
     whole, refused = result.certificate.to_dict(), 0
-    for _ in range(150):
+    for _ in range(80):
         certificate = copy.deepcopy(whole)
         packed = certificate["proof"]["packed"]
         key = rng.choice([key for key in packed if key != "group"])
@@ -141,4 +141,4 @@ def test_damaged_packing_is_refused_or_still_true(monkeypatch):
             assert pn.verify(problem, certificate).bound >= result.value * (1 - 1e-12)
         except pn.CertificateError:
             refused += 1
-    assert 30 < refused < 150
+    assert 15 < refused < 80

@@ -35,7 +35,9 @@ def find_counts(program: Program) -> Counts | None:
     threshold = _thresholds(program)
     if not threshold.any():
         return None
-    top = program.curves.peak(np.zeros(len(threshold)))[0]
+    top, highest = program.curves.peak(np.zeros(len(threshold)))
+    earned = program.objective.value(top)
+    threshold[~(highest - earned <= 1e-13 * np.abs(earned))] = 0.0  # the top is known only roughly
     matrix, m = program.matrix.tocoo(), len(program.limit)
     gives = (matrix.data < 0) | np.isin(matrix.row, program.network.cost_links)
     takes_only = np.bincount(matrix.col, gives, len(top)) == 0  # so sending less harms no other

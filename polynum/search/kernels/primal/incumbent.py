@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polynum.common.arrays import EPS
 from polynum.search.kernels.lp.envelope import envelope_at
 from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import NEGLIGIBLE, Search
@@ -26,6 +27,10 @@ def evaluate_rates(search: Search) -> tuple[float, float]:
         value += utility
         relaxed += height
     search.stats.work += 60 * len(search.lower)
+    if search.stats.has_jumps:
+        search.stats.work += 12 * len(search.sampling.samples)
+        for i in range(len(search.prices)):
+            value -= _step_off_rungs(search, i)
     return value, relaxed
 
 
@@ -40,6 +45,43 @@ def _onto_jump(search: Search, j: int, x: float) -> float:
             if abs(x - rung) <= NEGLIGIBLE * (rung if rung > 0 else search.tableau.unit[j]):
                 return float(rung)
     return x
+
+
+@kernel
+def _rung_under(search: Search, j: int) -> int:
+    """The sample at the foot of the rung that column j stands on, or -1."""
+    sampling = search.sampling
+    for k in range(sampling.first[j], sampling.last[j]):
+        if sampling.samples[k].jump > 0 and sampling.samples[k + 1].x == search.x[j]:
+            return k
+    return -1
+
+
+@kernel
+def _step_off_rungs(search: Search, i: int) -> float:
+    """The LP lets rungs overload a row by its tolerance, which no repair could mend.
+
+    Then flows step down to the foot of theirs, and get its height as excess. Returns the loss.
+    """
+    rows, x, samples = search.part.rows, search.x, search.sampling.samples
+    over, size, loss = -search.part.limit[i], abs(search.part.limit[i]), 0.0
+    for k in range(rows.start[i], rows.start[i + 1]):
+        over += rows.entry[k] * x[rows.other[k]]
+        size = max(size, abs(rows.entry[k] * x[rows.other[k]]))
+    over -= (rows.start[i + 1] - rows.start[i] + 4) * EPS * size
+    for on_rung in (False, True):  # other flows give way first
+        for k in range(rows.start[i], rows.start[i + 1]):
+            j = rows.other[k]
+            if over <= 0:
+                return loss
+            foot = _rung_under(search, j)
+            if rows.entry[k] > 0 and (foot >= 0) == on_rung and x[j] > search.lower[j]:
+                if on_rung and samples[foot].x > search.lower[j]:
+                    x[j], height = samples[foot].x, samples[foot + 1].value - samples[foot].value
+                    search.excess[j], loss = height, loss + height
+                if not on_rung or x[j] == samples[foot].x:
+                    over -= rows.entry[k] * (x[j] - search.lower[j])
+    return loss
 
 
 @kernel
