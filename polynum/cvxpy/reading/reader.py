@@ -145,6 +145,8 @@ class Reader:
 
     def _of_log1p(self, atom: Any) -> Sparse:
         """With the 1 in the argument's constant, the domain's edge is exactly log(0)."""
+        if atom.args[0].is_nonneg():  # no edge is near, and tiny arguments keep their digits
+            return self._elementwise(Rule("log1p({0})", trend=1, least=0.0), atom, atom.shape)
         rows = self._total([self.read(atom.args[0]), self.basis.constant(np.ones(atom.size))])
         return self._apply(Rule("log({0})", trend=1, least=0.0), atom, [rows])
 
