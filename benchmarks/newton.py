@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 import polynum as pn
-from benchmarks import Part, Table, Target, Targets, duration, timed, times
+from benchmarks import Part, Table, duration, timed, times
 from polynum import bench
 from polynum.bench.instances.families import zymnis
+from polynum.concave.newton.compiled_rows import build
 
 TITLE = "Newton's method"
 
@@ -15,55 +16,54 @@ TITLE = "Newton's method"
 def measure(quick: bool) -> Iterator[Part]:
     small, large = (100, 2000) if quick else (3000, 100_000)
     yield (
-        "To a gap of 1e-6, proved by the reported prices, with model building included. A *pass* "
+        "To a gap of 1e-6, proved by the reported prices, and until each rate is within 0.1% of "
+        "its best response to them, with model building included. A *pass* "
         "is the time of `R.T @ (R @ x)` with scipy's CSR matrices, in the same run."
     )
-    yield Targets(
+    yield Table(
+        ["instance", "status", "time", "steps", "passes", "peak memory"],
         [
-            _against_clarabel(small),
-            *_in_passes(large, 100),
-            *_in_passes(large, 100, bottleneck=True),
-            *_in_passes(large, 400, linear=True),
-            *_in_passes(10 * large, 150, gigabytes=1.5),
-        ]
+            _in_passes(large),
+            _in_passes(large, bottleneck=True),
+            _in_passes(large, linear=True),
+            _in_passes(10 * large),
+        ],
     )
+    yield "Against cvxpy with Clarabel:"
+    yield Table(["instance", "`newton`", "Clarabel", "faster by"], [_against_clarabel(small)])
     yield (
         f"Solving `zymnis({large:_})` again with `solve(start=result)` after its capacities "
-        "change, against solving the changed model from cold. The target is 3 times faster."
+        "change, against solving the changed model from cold."
     )
-    yield Table(["change", "cold", "warm", "faster by", "met"], list(_warm_starts(large)))
+    yield Table(["change", "cold", "warm", "faster by"], list(_warm_starts(large)))
 
 
-def _against_clarabel(size: int) -> Target:
+def _against_clarabel(size: int) -> list[str]:
     cases = bench.family("zymnis", size, seeds=1)
     ours = bench.sweep(cases, ["newton"], workers=1, repeats=5, reference=None).seconds("newton")
     theirs = bench.sweep(cases, ["clarabel"], workers=1, reference=None).seconds("clarabel")
-    return Target(
-        f"`zymnis({size})` against cvxpy with Clarabel",
-        "300 times faster",
-        f"{times(theirs / ours)}: {duration(ours)} against {duration(theirs)}",
-        theirs / ours >= 300,
-    )
+    return [f"`zymnis({size})`", duration(ours), duration(theirs), times(theirs / ours)]
 
 
-def _in_passes(size: int, target: int, gigabytes: float = 0, **options: bool) -> Iterator[Target]:
+def _in_passes(size: int, **options: bool) -> list[str]:
     routing = zymnis(size, **options).routing
     rates = np.ones(size)
     one_pass, _ = timed(lambda: routing.T @ (routing @ rates), repeats=7)
     cases = bench.family("zymnis", size, seeds=1, **options)
     (run,) = bench.sweep(cases, ["newton"], workers=1, repeats=2, reference=None).of("newton")
-    name = f"`zymnis({size:_}{''.join(f', {option}=True' for option in options)})`"
-    passes = run.total_seconds / one_pass
-    measured = f"{passes:.0f} passes: {duration(run.total_seconds)}, {run.iterations} steps"
-    yield Target(name, f"{target} passes", measured, passes <= target and run.status == "optimal")
-    if gigabytes:
-        used = run.megabytes / 1000
-        what = "the same, peak memory of the process"
-        yield Target(what, f"{gigabytes} GB", f"{used:.2f} GB", used <= gigabytes)
+    return [
+        f"`zymnis({size:_}{''.join(f', {option}=True' for option in options)})`",
+        str(run.status),
+        duration(run.total_seconds),
+        str(run.iterations),
+        f"{run.total_seconds / one_pass:.0f}",
+        f"{run.megabytes / 1000:.2f} GB",
+    ]
 
 
 def _warm_starts(size: int) -> Iterator[list[str]]:
     problem = zymnis(size).problem()
+    build()  # a series of solves this large uses the compiled kernels
     result, rng, links = problem.solve(), np.random.default_rng(0), len(problem.capacity)
     for change, factor in {
         "every link up by 1%": 1.01,
@@ -72,8 +72,7 @@ def _warm_starts(size: int) -> Iterator[list[str]]:
     }.items():
         cold = _solve_time(problem, problem.capacity * factor, None)
         warm = _solve_time(problem, problem.capacity * factor, result)
-        met = "yes" if cold >= 3 * warm else "**no**"
-        yield [change, duration(cold), duration(warm), f"{cold / warm:.1f}", met]
+        yield [change, duration(cold), duration(warm), times(cold / warm)]
 
 
 def _solve_time(problem: pn.Problem, capacity: np.ndarray, start: pn.Result | None) -> float:

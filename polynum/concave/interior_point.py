@@ -16,9 +16,9 @@ from polynum.run import Method, Run
 
 _PATIENCE = 4  # slow steps, for digits that are a bonus
 _LONG_PATIENCE = 25  # and for rates that are still wrong
-_COARSE = 1e-9  # the share of a condition's terms that then counts as noise
+_COARSEST = 1e-9  # the share of a price that may come to count as noise
 _ATTEMPTS = 4  # a secant step, then Newton steps with ever more damping
-_LEAST_DAMPING, _CG_DAMPING = 1e-10, 3e-3
+_LEAST_DAMPING, _CG_DAMPING = 1e-12, 3e-3
 
 
 @dataclass(frozen=True)
@@ -76,10 +76,11 @@ class InteriorPoint(Method):
                 stuck = follower.slow_steps > _LONG_PATIENCE and proposals.near
                 if stuck or proposals.rejected > _LONG_PATIENCE:
                     return Stop.SOLVER_FAILURE
-                if run.closed and (follower.slow or proposals.lopsided):
-                    # The last digits of dear flows must not hold up the first of cheap ones.
-                    follower.iterate = follower.iterate.coarser(_COARSE)
-                if not follower.advance():
+                if run.closed and follower.slow and proposals.rough:
+                    follower.coarsen()
+                if not follower.advance() and not (
+                    run.closed and proposals.rough and follower.coarsen()
+                ):
                     return Stop.SOLVER_FAILURE
             return Stop.ITERATION_LIMIT
         finally:
@@ -98,7 +99,7 @@ class _Proposals:
         self._offered: Iterate | None = None
         self._first_estimate = follower.iterate.gap_estimate
         self.rejected = 0  # iterates that seemed exact, and that the ledger found wanting
-        self.lopsided = False  # whether the total is exact to rounding, with some rate still wrong
+        self.rough = True  # whether some rate is still wrong
         self.near = False  # whether the iterate's own estimate says that the gap is closed
 
     def finished(self) -> bool:
@@ -115,7 +116,7 @@ class _Proposals:
         elif not self._small and len(run.history) % 5 == 0:  # a bound may cost several steps
             run.offer_prices(self._prices(), prefer=True)
         run.record(residual=iterate.gap_estimate)
-        self.lopsided = error > self._needed and run.open_gap < 1e-11
+        self.rough = error > self._needed
         self.rejected += error <= self._wanted
         return ready and run.closed and is_settled(run)
 
@@ -128,7 +129,15 @@ class _Proposals:
 
     def _prices(self) -> Floats:
         iterate = self._follower.iterate
-        return self._equalities.split(iterate.segments.rows, iterate.prices)
+        program = self._run.program
+        prices = self._equalities.split(iterate.segments.rows, iterate.prices)
+        # A flow may pay less than it should, by noise. The ledger would make that up on one link,
+        # where it can be far more than a cheap flow is able to pay.
+        noise = 4 * iterate.noise
+        if len(program.network.split_flows):
+            exact = program.row_prices(program.link_prices(prices))
+            prices = np.where(np.abs(prices - exact) <= 10 * noise * exact, exact, prices)
+        return prices if program.network.signed else prices * (1 + noise)
 
 
 class _Follower:
@@ -144,6 +153,14 @@ class _Follower:
     def slow(self) -> bool:
         """Whether the linear solves no longer allow quick progress."""
         return self.slow_steps >= _PATIENCE or not self.solver.converged
+
+    def coarsen(self) -> bool:
+        """Give up two digits of dear flows, which may be holding up the first of cheap ones."""
+        if self.iterate.noise >= _COARSEST:
+            return False
+        self.iterate = self.iterate.coarser(100 * self.iterate.noise)
+        self._mark, self.slow_steps = self.iterate.gap_estimate, 0
+        return True
 
     def advance(self) -> bool:
         """Update t, find a direction and search along it. False if no step helps."""

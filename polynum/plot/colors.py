@@ -47,7 +47,9 @@ class Coloring(NamedTuple):
         return np.asarray(self.scale.to_rgba(np.ma.masked_invalid(self.numbers)))
 
     def text(self, number: float) -> str:
-        return f"{100 * number:,.4g}%" if self.percent else f"{number:.3g}"
+        if self.percent:
+            return f"{100 * number:,.4g}%"
+        return f"{number:,.0f}" if 999 < abs(number) < 1e6 else f"{number:.3g}"
 
     def explain(self, ax: Axes, left: float, width: float) -> None:
         """Draw the bar below the axes, across this share of their width."""

@@ -18,6 +18,7 @@ from polynum.result import Result
 from polynum.utilities.objective import Objective
 
 _MAX_FLOWS = 200
+_MOST_GROUPS, _MOST_COUNTED = 4, 24
 _POINTS = 300
 
 
@@ -26,7 +27,8 @@ def utilities(
 ) -> Figure:
     """Draw utility curves, with each flow's rate marked. A jump is a dotted upright line.
 
-    A few flows are told apart by name, and many by the class of their utility.
+    A few flows are told apart by name, and many by the first word of their names or the class of
+    their utility. A number beside a rung says how many flows share it.
 
     Args:
         result: The result of a solve.
@@ -84,9 +86,31 @@ def utilities(
             markeredgewidth=0.6,
             zorder=3,
         )
+    if len(stepped := np.unique(jumping)):
+        _count_shared_marks(ax, marked[stepped], values[stepped])
     _frame(ax, curves, values)
     style.legend(ax, handles, [label for label, _ in groups])
     return style.figure_of(ax)
+
+
+def _count_shared_marks(ax: Axes, rates: Floats, values: Floats) -> None:
+    """Many flows on one rung would look like one."""
+    spots = np.column_stack([rates / (rates.max() or 1), values / (np.abs(values).max() or 1)])
+    _, first, counts = np.unique(spots.round(5), axis=0, return_index=True, return_counts=True)
+    shared, last = first[counts > 1], np.full(2, np.inf)
+    if len(shared) > _MOST_COUNTED:
+        return
+    for at, count in zip(shared, counts[counts > 1], strict=True):
+        crowded, last = np.abs(spots[at] - last).max() < 0.05, spots[at]
+        ax.annotate(
+            f"{count:,}",
+            (rates[at], values[at]),
+            (4 if crowded else -3, 4),
+            textcoords="offset points",
+            ha="left" if crowded else "right",
+            size=7,
+            color=style.INK,
+        )
 
 
 def _sample(rates: Floats) -> Ints:
@@ -147,6 +171,11 @@ def _groups(model: PresolvedModel, flows: Ints) -> list[tuple[str, Ints]]:
     if len(flows) <= len(style.COLORS):
         prefix = "flow " * model.flow_names.numbered
         return [(prefix + name, np.array([at])) for at, name in enumerate(names)]
+    words = np.array([_first_word(name) for name in names])
+    kinds = list(dict.fromkeys(words.tolist()))
+    if 1 < len(kinds) <= _MOST_GROUPS and model.layout is None:  # on a map, words are nodes
+        groups = [np.flatnonzero(words == word) for word in kinds]
+        return [(_group_label("", [names[at] for at in own]), own) for own in groups]
     by_kind: dict[str, list[int]] = defaultdict(list)
     for block in model.objective.take(flows).blocks:
         by_kind[block.utility.kind] += block.columns.tolist()
@@ -156,11 +185,15 @@ def _groups(model: PresolvedModel, flows: Ints) -> list[tuple[str, Ints]]:
     ]
 
 
+def _first_word(name: str) -> str:
+    return re.split(r"[\s_:/-]", name)[0]
+
+
 def _group_label(kind: str, names: list[str]) -> str:
     """Flows named "video A-B", "video C-D" and so on are called video."""
     if len(names) == 1:
         return names[0]
-    first_words = {re.split(r"[\s_:/-]", name)[0] for name in names}
+    first_words = set(map(_first_word, names))
     return f"{first_words.pop() if len(first_words) == 1 else kind}, {len(names)} flows"
 
 

@@ -36,7 +36,10 @@ class LinkFacts(NamedTuple):
     def saturated(self) -> bool:
         """Whether so many links are full that colouring by load would tell none apart."""
         shares = self.load.numbers
-        return self.worth is not None and (shares >= _FULL).sum() > 0.6 * (shares > 0).sum()
+        if self.worth is None:
+            return False
+        full = (shares >= _FULL) & np.isfinite(self.worth.numbers)
+        return bool(full.sum() > 0.6 * (shares > 0).sum())
 
 
 def network(
@@ -139,7 +142,10 @@ def link_facts(result: Result | Utilization) -> LinkFacts:
         name = "price" if result.marginal_values is result.prices else "marginal value"
         worth = Coloring.of_worth(numbers, f"{name} per {model.unit}" if model.unit else name)
         order = np.argsort(-numbers, kind="stable")
-    return LinkFacts(Coloring.of_loads(shares, label), worth, order[: np.isfinite(numbers).sum()])
+    count = np.isfinite(numbers).sum()
+    if not count:  # as between the rungs of ladders, where a little more capacity buys nothing
+        order, count = np.argsort(-shares, kind="stable"), (shares > 0.9).sum()
+    return LinkFacts(Coloring.of_loads(shares, label), worth, order[:count])
 
 
 def draw(
@@ -169,7 +175,7 @@ def draw(
     else:
         tagged = _one_per_edge(layout, facts.bottlenecks) if listed else facts.bottlenecks[:0]
         draw_map(ax, layout, model.capacity, colors, rank, tagged)
-        _list(ax, layout, tagged, worth)
+        _list(ax, layout, tagged, worth if np.isfinite(worth.numbers).any() else facts.load)
     for number, bar in enumerate(bars):
         bar.explain(ax, *((0.15, 0.7) if len(bars) == 1 else (0.05 + 0.52 * number, 0.38)))
 
