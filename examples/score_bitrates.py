@@ -25,7 +25,7 @@ def rung_by_rung(problem):
 
 
 problem = families.ladders(2000, paths=3).problem()
-score = pn.audit(problem, rung_by_rung(problem), gap=1.5e-3, time_limit=20)
+score = pn.audit(problem, rung_by_rung(problem), gap=2e-3, time_limit=20)
 print(f"no allocation beats  {score.bound:9,.0f}")
 print(f"polynum's rates give {score.best_value:9,.0f}, within {score.result.gap:.2%} of that")
 print(f"the controller gives {score.value:9,.0f}, within {score.gap:.2%}")

@@ -14,19 +14,16 @@ from polynum.backbone.outline import GAP
 from polynum.common.arrays import Floats
 from polynum.heuristics.groups import adding_up
 
-_MOVE_WORK = 70
+_MOVE_WORK = 110
 _BATCH, _LEAST_BATCHES = 40_000, 200  # the schedule and the prices move between batches of moves
 _ERROR, _WINDOW = 0.003, 5.0  # in units: outlines are this exact, this near to a flow's best rate
 _PRICE_TRAVEL = 20.0  # the price steps of one run, added up
-_HEATS = (1.0, 0.5, 2.0)  # runs take turns: calls like it warmer than sigmoids do
-_STAGES = (0.0, 0.85, 0.97, 1.0)  # shares of a run
-_SCHEDULE = np.log(
-    [
-        [0.03, 0.008, 0.003, 1e-6],  # temperature
-        [0.04, 1, 2, 2],  # stiffness: it spreads an overload thin
-        [0.03, 1, 3, 300],  # fine: it removes what is left
-    ]
-)
+_HEATS = (1.0, 0.5, 2.0)  # runs take turns: models differ in how warm they like it
+# By the share of a run that is done: the temperature; the stiffness, which spreads an overload
+# thin; and the fine, which removes what is left. Curves can give way, and need hardly any fine.
+_STAGES = (0.0, 0.87, 0.97, 1.0)
+_FOR_STEPS = np.log([[0.03, 0.008, 0.003, 1e-6], [0.04, 1, 2, 2], [0.03, 1, 3, 300]])
+_FOR_CURVES = np.log([[0.07, 0.006, 0.002, 1e-6], [0.02, 4, 40, 40], [1e-4, 1e-3, 0.1, 300]])
 
 
 class Annealing:
@@ -67,12 +64,14 @@ class Annealing:
         )
         state.prices[:] = self._prices / self.unit
         count, rng = len(flows.single), np.random.default_rng(seed)
+        curved = np.bincount(points.flow, points.smooth) > 0
+        schedule = _FOR_CURVES if curved.mean() > 0.5 else _FOR_STEPS
         heat = _HEATS[seed % len(_HEATS)]
         batch = min(_BATCH, moves // _LEAST_BATCHES + 1)
         visits = np.resize(rng.permutation(count), batch + count)
         for done in range(0, moves, batch):
             share = min((done + batch) / moves, 1.0)
-            temperature, stiffness, fine = np.exp([np.interp(share, _STAGES, s) for s in _SCHEDULE])
+            temperature, stiffness, fine = np.exp([np.interp(share, _STAGES, s) for s in schedule])
             state.stiffness[:] = stiffness / self._strides**2
             state.give[:], state.fine[:] = 0.5 / state.stiffness, fine / self._strides
             state.overload[:] = routing @ state.path_rates - flows.capacity

@@ -35,6 +35,7 @@ _FLOWS_PER_LINK = 3  # with fewer, too many stay undecided
 _NOISE = 3e-4  # of a flow's price: it parts identical flows, and costs the bound at most as much
 _FIRST_ROUNDING, _RELAXED = 3e-2, 1e-7  # the relaxation's gap
 _SECONDS_PER_FLOW = 5e-5  # about, until the first rounding
+_WIDE_GAP = 0.015
 _WAITING = 20_000_000
 _DIVING_FLOWS, _ANNEALED_FLOWS = 5, 10  # for each link; more find better rates, and later
 _FIRST_SWEEPS, _DOUBLINGS = 500, 7
@@ -58,7 +59,11 @@ def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int
     search = _Search(run, is_built)
     if len(search.flows.path) and len(search.flows.link):
         yield from search.relax()
-        yield from search.improve()
+        around = Neighbourhood(search.flows, search.relaxed, search.prices)
+        yield from search.dive(around)
+        # Where links serve few flows each, the tree's simpler moves do better, if they apply.
+        if run.open_gap < _WIDE_GAP or not run.program.packing or run.program.jumps:
+            yield from search.anneal(around)
 
 
 def build() -> None:
@@ -107,20 +112,22 @@ class _Search:
         run.offer_prices(row_prices(run.program, flows, self.prices))
         yield from self._offer(flows.rounded_down(self.relaxed)[0])
 
-    def improve(self) -> Iterator[int]:
+    def dive(self, around: Neighbourhood) -> Iterator[int]:
         flows, links = self.flows, len(self.flows.link)
-        around = Neighbourhood(flows, self.relaxed, self.prices)
         found, paths = around.start.copy(), around.nearest(_DIVING_FLOWS * links)[flows.flow_of]
         found[paths] = yield from dive(flows.part(paths, found), self.relaxed[paths], self.noise)
         yield from self._offer(flows.rounded_down(found)[0])
 
+    def anneal(self, around: Neighbourhood) -> Iterator[int]:
+        """Longer and longer runs, each from the rounded relaxation."""
+        flows, links = self.flows, len(self.flows.link)
         chosen = around.nearest(_ANNEALED_FLOWS * links)
         found, paths = around.start.copy(), chosen[flows.flow_of]
         search = annealing.Annealing(flows.part(paths, found), self.prices, around.strides[chosen])
         while not self.is_built():
             yield _WAITING
         for attempt in count() if 0 < search.unit < np.inf else ():
-            moves = _FIRST_SWEEPS * int(chosen.sum()) << min(attempt, _DOUBLINGS)
+            moves = _FIRST_SWEEPS * int(chosen.sum()) << min(2 * (attempt + 1) // 3, _DOUBLINGS)
             found[paths] = yield from search.run(around.start[paths], moves, attempt)
             yield from self._offer(found)
             if (search.flows.outline.shape != GAP).any():
@@ -130,7 +137,7 @@ class _Search:
     def _offer(self, path_rates: Floats) -> Iterator[int]:
         """Take a step back on links that are still overloaded, and fill what is free."""
         program, flows = self.run.program, self.flows
-        points, rates = flows.outline, flows.rates(path_rates)
+        points, rates = flows.outline.envelope, flows.rates(path_rates)
         at = points.below(rates * (1 - 1e-9))
         # On a stretch of rates, a flow can shed a little, and `fill` gives back what it can.
         lower = np.where(

@@ -24,7 +24,19 @@ _MEASURES = {"time": "total_seconds", "iterations": "iterations"}
 
 @dataclass(frozen=True, repr=False)
 class Runs:
-    """One row for each instance and method, in the order that they were given."""
+    """What `sweep` returns. Iterating gives the rows, and printing a summary of each method.
+
+    Attributes:
+        rows: One for each instance and method, in the order that they were given.
+        gap: The gap that counts as solved.
+        time_limit: The seconds that each run was given, or None.
+
+    Examples:
+        >>> from polynum.bench import Outcome, Row, Runs
+        >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+        >>> runs.methods, runs.solved("mine"), runs.seconds("mine")
+        (['mine'], 1, 2.0)
+    """
 
     rows: tuple[Row, ...]
     gap: float
@@ -32,33 +44,95 @@ class Runs:
 
     @property
     def methods(self) -> list[str]:
+        """The methods' labels, in order."""
         return list(dict.fromkeys(row.method for row in self.rows))
 
     def of(self, method: str) -> list[Row]:
+        """One method's rows.
+
+        Args:
+            method: Its label in the sweep.
+
+        Returns:
+            A row for each instance.
+
+        Examples:
+            >>> from polynum.bench import Outcome, Row, Runs
+            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs.of("mine")[0].instance
+            'ring'
+        """
         if method not in self.methods:
             raise MethodError(f"the sweep has no {method!r}{suggestion(method, self.methods)}")
         return [row for row in self.rows if row.method == method]
 
     def solved(self, method: str) -> int:
-        """On how many instances the method came within the gap of the optimum, in time."""
+        """On how many instances a method came within the gap of the optimum, in time.
+
+        Args:
+            method: Its label in the sweep.
+
+        Returns:
+            The count. As a bound may lie one gap above the optimum, twice the gap counts.
+
+        Examples:
+            >>> from polynum.bench import Outcome, Row, Runs
+            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs.solved("mine")
+            1
+        """
         return sum(map(self._is_solved, self.of(method)))
 
     def seconds(self, method: str) -> float:
-        """The geometric mean, building included. A run counts as at most the time limit.
+        """The geometric mean of a method's times, building included.
 
-        NaN if a run failed, as a quick failure is no speed.
+        Args:
+            method: Its label in the sweep.
+
+        Returns:
+            Seconds, with a run counted as at most the time limit. NaN if a run failed, as a quick
+            failure is no speed.
+
+        Examples:
+            >>> from polynum.bench import Outcome, Row, Runs
+            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs.seconds("mine")
+            2.0
         """
         return _geometric_mean([self._seconds(row) for row in self.of(method)])
 
     def gaps(self, method: str) -> Floats:
-        """The gap to the best proved bound on each instance; inf with no feasible answer."""
+        """How far a method's values are from the best proved bounds.
+
+        Args:
+            method: Its label in the sweep.
+
+        Returns:
+            The relative gap on each instance; inf with no feasible answer.
+
+        Examples:
+            >>> from polynum.bench import Outcome, Row, Runs
+            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs.gaps("mine").tolist()
+            [0.0]
+        """
         gaps = np.array([row.gap for row in self.of(method)])
         return np.where(np.isnan(gaps), np.inf, gaps)
 
     def ratios(self, measure: str = "time") -> dict[str, Floats]:
-        """Dolan and Moré's ratios of each run's "time" or "iterations" to the best run's.
+        """Dolan and Moré's ratios of each run's cost to that of the best run on its instance.
 
-        A run that did not solve its instance has the ratio inf.
+        Args:
+            measure: "time" or "iterations".
+
+        Returns:
+            Each method's ratios. A run that did not solve its instance has the ratio inf.
+
+        Examples:
+            >>> from polynum.bench import Outcome, Row, Runs
+            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs.ratios()["mine"].tolist()
+            [1.0]
         """
         if measure not in _MEASURES:
             raise MethodError(f"the measure is 'time' or 'iterations', not {measure!r}")
@@ -69,19 +143,55 @@ class Runs:
         return dict(zip(self.methods, costs / np.where(best < np.inf, best, 1.0), strict=True))
 
     def plot_profile(self, measure: str = "time", *, ax: Any = None) -> "Figure":
-        """Performance profiles by "time" or "iterations"."""
+        """Draw the share of instances that each method solved within each factor of the best.
+
+        Args:
+            measure: "time" or "iterations".
+            ax: The matplotlib axes to draw on; by default a new figure.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> from polynum.bench import Outcome, Row, Runs
+            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs.plot_profile().savefig("profile.png")
+        """
         from polynum.plot.distributions import performance_profile
 
         return performance_profile(self.ratios(measure), measure, ax)
 
     def plot_gaps(self, *, ax: Any = None) -> "Figure":
-        """The distribution of each method's gaps."""
+        """Draw the share of instances on which each method came within each gap.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default a new figure.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> from polynum.bench import Outcome, Row, Runs
+            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs.plot_gaps().savefig("gaps.png")
+        """
         from polynum.plot.distributions import gap_distribution
 
         gaps = {method: self.gaps(method) for method in self.methods}
         return gap_distribution(gaps, self.gap, ax)
 
     def to_pandas(self) -> Any:
+        """The rows as a table. This needs the extra `pandas`.
+
+        Returns:
+            A DataFrame with a column for each field of `Row`.
+
+        Examples:
+            >>> from polynum.bench import Outcome, Row, Runs
+            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs.to_pandas()["seconds"].tolist()
+            [2.0]
+        """
         import pandas as pd
 
         return pd.DataFrame([asdict(row) | {"status": row.status.value} for row in self.rows])

@@ -38,12 +38,30 @@ def sweep(
 ) -> Runs:
     """Run each method on each instance in a worker process, and check and score every answer.
 
-    `instances` holds cases, problems or model files, in a list or in a dict by name. `methods`
-    holds names of methods or peers, options objects, or functions from a `Problem` to rates,
-    in a list or in a dict by label. Where no run proves an instance's optimum, `reference`
-    solves it for a bound. `scheduler` is a Dask client or address; without one, `workers`
-    local processes run. Rows go to the CSV file `output` as they finish, and those that are
-    there already are not run again.
+    Args:
+        instances: Cases, problems or model files, in a list or in a dict by name.
+        methods: Names of methods or peers, options objects, or functions from a `Problem` to
+            rates, in a list or in a dict by label.
+        gap: The gap that methods and peers aim at, and that counts as solved.
+        time_limit: Seconds for each run, or None.
+        reference: The method that solves an instance for its bound, where no run has proved the
+            optimum. It gets no row. None skips it.
+        repeats: The fastest of this many runs is kept.
+        workers: The number of local processes; by default one for each core.
+        scheduler: A Dask client or a scheduler's address, in place of `workers`.
+        output: A .csv or .xlsx file that gets the rows as they finish. Rows that it holds already
+            are not run again.
+        progress: Whether to show a status line; by default only on a terminal.
+
+    Returns:
+        One row for each instance and method, and their summaries.
+
+    Examples:
+        >>> from polynum import bench
+        >>> problem = pn.Problem.from_matrix([[1, 1]], [4], "sqrt(x)")
+        >>> runs = bench.sweep([problem], {"first come": lambda problem: [4, 0]}, workers=1)
+        >>> runs.gaps("first come").round(3).tolist()
+        [0.414]
     """
     _check_options(gap, time_limit, reference, repeats, workers, scheduler)
     gap, time_limit = float(gap), None if time_limit in (None, math.inf) else float(time_limit or 0)

@@ -47,10 +47,17 @@ FAMILIES: dict[str, tuple[Callable[..., Instance], int]] = {
 
 @dataclass(frozen=True)
 class Case:
-    """A named instance: a `Problem`, or a function that makes one in the worker.
+    """A named instance of a sweep.
 
-    The function's time counts as building. If it returns a family's `Instance`, only the time
-    of `Instance.problem()` does.
+    Attributes:
+        name: What its rows are called.
+        source: A `Problem`, or a function that makes one in the worker. The function's time counts
+            as building. If it returns a family's `Instance`, only `Instance.problem()` does.
+
+    Examples:
+        >>> from polynum import bench
+        >>> bench.Case("video", lambda: pn.load("video.toml")).name
+        'video'
     """
 
     name: str
@@ -60,7 +67,22 @@ class Case:
 def family(
     name: str, size: int | None = None, *, seeds: int | Iterable[int] = 1, **options: Any
 ) -> list[Case]:
-    """One case for each seed, or for the first `seeds` seeds, of a function in `families`."""
+    """Random instances for a sweep, which each worker draws for itself.
+
+    Args:
+        name: That of a function in `families`.
+        size: The number of flows, or of nodes for "loaded"; by default the family's usual one.
+        seeds: The seeds, or how many to take from 0 on.
+        **options: The function's other arguments.
+
+    Returns:
+        One case for each seed.
+
+    Examples:
+        >>> from polynum import bench
+        >>> [case.name for case in bench.family("calls", 500, seeds=2, paths=4)]
+        ['calls(500, seed=0, paths=4)', 'calls(500, seed=1, paths=4)']
+    """
     if name not in FAMILIES:
         advice = suggestion(name, FAMILIES) or f"; the families are {', '.join(FAMILIES)}"
         raise ModelError(f"unknown family {name!r}{advice}")

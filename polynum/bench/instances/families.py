@@ -18,16 +18,40 @@ VIDEO_CLASSES = np.array([[1.5, 1.0], [5.0, 2.2], [16.0, 4.5]])  # midpoint and 
 
 @dataclass(frozen=True)
 class Instance:
-    """A model as plain arrays."""
+    """A model as plain arrays.
 
-    routing: sp.csr_array  # links x paths
+    Attributes:
+        routing: A sparse matrix of links by paths.
+        capacity: That of each link.
+        blocks: For consecutive flows, the name of a utility class and its arguments.
+        flow_of: Each path's flow, or None if each flow has one path.
+        single_path: Whether a flow may use only one of its paths.
+        max_rate: The flows' greatest rates.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> families.ring(5).routing.shape
+        (5, 5)
+    """
+
+    routing: sp.csr_array
     capacity: np.ndarray
-    blocks: list[Block]  # consecutive flows, in column order
+    blocks: list[Block]
     flow_of: np.ndarray | None = None
     single_path: bool = False
     max_rate: np.ndarray | float = np.inf
 
     def problem(self) -> Problem:
+        """Build the model.
+
+        Returns:
+            A new `Problem`.
+
+        Examples:
+            >>> from polynum.bench import families
+            >>> families.ring(5).problem()
+            <Problem: 5 flows, 5 links>
+        """
         blocks = [getattr(kinds, kind)(**params) for kind, params in self.blocks]
         return Problem.from_matrix(
             self.routing,
@@ -42,9 +66,20 @@ class Instance:
 def zymnis(n: int, seed: int = 0, *, linear: bool = False, bottleneck: bool = False) -> Instance:
     """Zymnis et al.: 2n links, about ten to a route, log utilities.
 
-    `linear` gives 40% of the flows a linear utility. `bottleneck` puts 30% of
-    the flows on each of 0.1% of the links (at most 200), whose capacities grow
-    to match, and gives 0.1% of the flows a route of sqrt(2n) links.
+    Args:
+        n: The number of flows.
+        seed: It fixes the instance.
+        linear: Give 40% of the flows a linear utility.
+        bottleneck: Put 30% of the flows on each of 0.1% of the links (at most 200), whose
+            capacities grow to match, and give 0.1% of the flows a route of sqrt(2n) links.
+
+    Returns:
+        The instance.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> families.zymnis(n=20).problem()
+        <Problem: 20 flows, 40 links>
     """
     rng = np.random.default_rng(seed)
     m = 2 * n
@@ -68,7 +103,20 @@ def zymnis(n: int, seed: int = 0, *, linear: bool = False, bottleneck: bool = Fa
 
 
 def bernoulli(seed: int = 0, n: int = 100) -> Instance:
-    """Bai and Raghunathan: n links and n flows, each pair joined with probability 1/2."""
+    """Bai and Raghunathan: n links and n flows, each pair joined with probability 1/2.
+
+    Args:
+        seed: It fixes the instance.
+        n: The number of flows.
+
+    Returns:
+        The instance.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> families.bernoulli(n=20).problem()
+        <Problem: 20 flows, 20 links>
+    """
     rng = np.random.default_rng(seed)
     rows, cols = np.nonzero(rng.random((n, n)) < 0.5)
     capacity = 3 * rng.random(n)
@@ -76,7 +124,21 @@ def bernoulli(seed: int = 0, n: int = 100) -> Instance:
 
 
 def ring(n: int, seed: int = 0, hops: int = 2) -> Instance:
-    """Fazel and Chiang, example 5: flow s crosses the next `hops` links; utility x^2."""
+    """Fazel and Chiang, example 5: flow s crosses the next `hops` links; utility x^2.
+
+    Args:
+        n: The number of flows.
+        seed: It fixes the instance.
+        hops: The links of a route.
+
+    Returns:
+        The instance.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> families.ring(n=20).problem()
+        <Problem: 20 flows, 20 links>
+    """
     rng = np.random.default_rng(seed)
     cols = np.repeat(np.arange(n), hops)
     rows = (cols + np.tile(np.arange(hops), n)) % n
@@ -84,7 +146,20 @@ def ring(n: int, seed: int = 0, hops: int = 2) -> Instance:
 
 
 def squares(n: int, seed: int = 0) -> Instance:
-    """n flows on n/2 links, three to a route; utility x^2."""
+    """n flows on n/2 links, three to a route; utility x^2.
+
+    Args:
+        n: The number of flows.
+        seed: It fixes the instance.
+
+    Returns:
+        The instance.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> families.squares(n=20).problem()
+        <Problem: 20 flows, 10 links>
+    """
     routing, capacity = _mesh(n, n // 2, np.random.default_rng(seed))
     return Instance(routing, capacity, [_squares(n)])
 
@@ -92,7 +167,19 @@ def squares(n: int, seed: int = 0) -> Instance:
 def sigmoids(n: int, seed: int = 0, *, links: int | None = None, elastic: float = 0) -> Instance:
     """n flows on n/2 links, three to a route; logistic utilities.
 
-    The share `elastic` of the flows has a log utility instead.
+    Args:
+        n: The number of flows.
+        seed: It fixes the instance.
+        links: The number of links, in place of n/2.
+        elastic: The share of the flows that has a log utility instead.
+
+    Returns:
+        The instance.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> families.sigmoids(n=20).problem()
+        <Problem: 20 flows, 10 links>
     """
     rng = np.random.default_rng(seed)
     routing, capacity = _mesh(n, links or n // 2, rng)
@@ -105,7 +192,20 @@ def sigmoids(n: int, seed: int = 0, *, links: int | None = None, elastic: float 
 
 
 def tight_ring(n: int, seed: int = 0) -> Instance:
-    """Logistic flows that each cross three neighbouring links of a ring, all of which fill."""
+    """Logistic flows that each cross three neighbouring links of a ring, all of which fill.
+
+    Args:
+        n: The number of flows.
+        seed: It fixes the instance.
+
+    Returns:
+        The instance.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> families.tight_ring(n=20).problem()
+        <Problem: 20 flows, 20 links>
+    """
     capacity = np.random.default_rng(seed).uniform(8, 14, n).round(2)
     return Instance(ring(n, seed, hops=3).routing, capacity, sigmoids(n, seed).blocks)
 
@@ -113,8 +213,19 @@ def tight_ring(n: int, seed: int = 0) -> Instance:
 def admission(n: int, seed: int = 0, *, shape: str = "random") -> Instance:
     """After Udell and Boyd: a flow is worth 1 at rate 1 and nothing below 0.9; links carry 2.5.
 
-    About five flows share a link: any five (`random`), five neighbours (`ring`), or a random half
-    of those (`local`).
+    Args:
+        n: The number of flows.
+        seed: It fixes the instance.
+        shape: Which flows share a link: about five at "random", five neighbours on a "ring", or a
+            random half of those, "local".
+
+    Returns:
+        The instance.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> families.admission(n=20).problem()
+        <Problem: 20 flows, 20 links>
     """
     rng = np.random.default_rng(seed)
     near = (np.arange(n)[:, None] - np.arange(n)) % n < 5
@@ -127,7 +238,22 @@ def admission(n: int, seed: int = 0, *, shape: str = "random") -> Instance:
 
 
 def videos(n: int, seed: int = 0, *, paths: int = 1, network: Any = 30) -> Instance:
-    """Logistic utilities of three classes on a backbone, so that many flows are alike."""
+    """Logistic utilities of three classes on a backbone, so that many flows are alike.
+
+    Args:
+        n: The number of flows.
+        seed: It fixes the instance.
+        paths: How many shortest paths each flow has.
+        network: A number of nodes, or a connected networkx graph.
+
+    Returns:
+        The instance.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> len(families.videos(20, paths=2, network=4).flow_of)
+        40
+    """
     rng = np.random.default_rng(seed)
     midpoint, weight = VIDEO_CLASSES[rng.choice(3, n, p=[0.4, 0.4, 0.2])].T
     params = {"a": 8 / midpoint, "b": np.full(n, -8.0), "weight": weight}
@@ -136,7 +262,22 @@ def videos(n: int, seed: int = 0, *, paths: int = 1, network: Any = 30) -> Insta
 
 
 def ladders(n: int, seed: int = 0, *, paths: int = 1, network: Any = 30) -> Instance:
-    """Each flow plays one rung of a bitrate ladder, at a quality set by its content."""
+    """Each flow plays one rung of a bitrate ladder, at a quality set by its content.
+
+    Args:
+        n: The number of flows.
+        seed: It fixes the instance.
+        paths: How many shortest paths each flow has.
+        network: A number of nodes, or a connected networkx graph.
+
+    Returns:
+        The instance.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> len(families.ladders(20, paths=2, network=4).flow_of)
+        40
+    """
     rng = np.random.default_rng(seed)
     quality = (100 * (1 - np.exp(-LADDER / rng.uniform(0.7, 5, (n, 1))))).round(1)
     params = {"rates": np.tile(LADDER, (n, 1)), "values": quality}
@@ -145,7 +286,22 @@ def ladders(n: int, seed: int = 0, *, paths: int = 1, network: Any = 30) -> Inst
 
 
 def calls(n: int, seed: int = 0, *, paths: int = 3, network: Any = 30) -> Instance:
-    """Bandwidth packing: a flow gets its whole rate on one of its paths, or nothing."""
+    """Bandwidth packing: a flow gets its whole rate on one of its paths, or nothing.
+
+    Args:
+        n: The number of flows.
+        seed: It fixes the instance.
+        paths: How many shortest paths each flow has.
+        network: A number of nodes, or a connected networkx graph.
+
+    Returns:
+        The instance.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> len(families.calls(20, paths=2, network=4).flow_of)
+        40
+    """
     rng = np.random.default_rng(seed)
     rate = rng.integers(2, 21, n).astype(float)
     params = {"rates": rate[:, None], "values": (rate * rng.uniform(5, 15, n)).round()[:, None]}
@@ -154,7 +310,21 @@ def calls(n: int, seed: int = 0, *, paths: int = 3, network: Any = 30) -> Instan
 
 
 def loaded(nodes: int, seed: int = 0) -> tuple[Any, np.ndarray]:
-    """A networkx graph with capacities, and a heavy-tailed matrix of demands too great for it."""
+    """A networkx graph with capacities, and a heavy-tailed matrix of demands too great for it.
+
+    Args:
+        nodes: The number of nodes.
+        seed: It fixes the instance.
+
+    Returns:
+        The graph, and the demands from rows to columns.
+
+    Examples:
+        >>> from polynum.bench import families
+        >>> graph, demands = families.loaded(5)
+        >>> len(graph), demands.shape
+        (5, (5, 5))
+    """
     rng = np.random.default_rng(seed)
     graph = backbone(nodes, rng)
     for u, v in graph.edges:

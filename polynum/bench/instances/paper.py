@@ -34,7 +34,16 @@ _EXAMPLES: dict[str, tuple[list[int], list[list[int]], list[str]]] = {
 
 
 def paper_examples() -> list[Case]:
-    """Fazel and Chiang's six examples and their variants."""
+    """Fazel and Chiang's six examples and their variants.
+
+    Returns:
+        One case for each, in order of name.
+
+    Examples:
+        >>> from polynum import bench
+        >>> bench.paper_examples()[0].name
+        'example-1'
+    """
     problems = {name: _problem(*example) for name, example in _EXAMPLES.items()}
     problems["5-ring"] = families.ring(30).problem()
     capacities = np.random.default_rng(0).uniform(0, 10, 25).round(2).tolist()
