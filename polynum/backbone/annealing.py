@@ -17,6 +17,7 @@ from polynum.heuristics.groups import adding_up
 _MOVE_WORK = 110
 _BATCH, _LEAST_BATCHES = 40_000, 200  # the schedule and the prices move between batches of moves
 _ERROR, _WINDOW = 0.003, 5.0  # in units: outlines are this exact, this near to a flow's best rate
+_LEAST_UNIT = 0.01  # of what a typical flow gains by a stride
 _PRICE_TRAVEL = 20.0  # the price steps of one run, added up
 _HEATS = (1.0, 0.5, 2.0)  # runs take turns: models differ in how warm they like it
 # By the share of a run that is done: the temperature; the stiffness, which spreads an overload
@@ -37,6 +38,14 @@ class Annealing:
         paid = prices * self._strides
         # All is measured in what a typical move pays on one link.
         self.unit = float(paid @ np.sqrt(paid) / np.sqrt(paid).sum())
+        # Whole flows may not fit even where the relaxation has room, and so no prices.
+        points, first = flows.outline, flows.outline.start[:-1]
+        gains = (
+            points.value[points.below(points.low + strides[flows.path_start[:-1]])]
+            - points.value[first]
+        )
+        least = _LEAST_UNIT * np.median(np.where(np.isfinite(gains), gains, 0.0))
+        self.unit = float(np.fmax(self.unit, least))
         error = np.full(len(flows.single), _ERROR * self.unit)
         charge, window = flows.cheapest(prices), _WINDOW * self.unit
         fine = flows.outline.refined(flows.objective, error, charge, window)

@@ -25,6 +25,8 @@ def dive(flows: Flows, path_rates: Floats, noise: Floats) -> Generator[int, None
     """From an optimum of the relaxation to one in which few flows, or none, are undecided."""
     paths = flows.path
     for _ in range(_MOST_ROUNDS):
+        if not len(flows.path):
+            break
         rounded, gap, along = flows.rounded_down(path_rates)
         rates, widest = flows.rates(path_rates), first_of_each(flows.flow_of, -path_rates)
         split = (
@@ -63,7 +65,8 @@ def polish(flows: Flows, path_rates: Floats) -> Generator[int, None, Floats]:
 
 
 def _solve(flows: Flows, noise: Floats | None, accuracy: float) -> Generator[int, None, Floats]:
-    path_rates = np.zeros(len(flows.path))
+    if not len(path_rates := np.zeros(len(flows.path))):
+        return path_rates
     for step in iterates(flows.relaxation(None if noise is None else noise[flows.path])):
         yield step.work
         path_rates = step.path_rates

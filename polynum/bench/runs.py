@@ -33,7 +33,7 @@ class Runs:
 
     Examples:
         >>> from polynum.bench import Outcome, Row, Runs
-        >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+        >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
         >>> runs.methods, runs.solved("mine"), runs.seconds("mine")
         (['mine'], 1, 2.0)
     """
@@ -58,9 +58,9 @@ class Runs:
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
-            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
             >>> runs.of("mine")[0].instance
-            'ring'
+            'a'
         """
         if method not in self.methods:
             raise MethodError(f"the sweep has no {method!r}{suggestion(method, self.methods)}")
@@ -77,7 +77,7 @@ class Runs:
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
-            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
             >>> runs.solved("mine")
             1
         """
@@ -95,7 +95,7 @@ class Runs:
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
-            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
             >>> runs.seconds("mine")
             2.0
         """
@@ -112,7 +112,7 @@ class Runs:
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
-            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
             >>> runs.gaps("mine").tolist()
             [0.0]
         """
@@ -130,7 +130,7 @@ class Runs:
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
-            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
             >>> runs.ratios()["mine"].tolist()
             [1.0]
         """
@@ -154,7 +154,7 @@ class Runs:
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
-            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
             >>> runs.plot_profile().savefig("profile.png")
         """
         from polynum.plot.distributions import performance_profile
@@ -172,7 +172,7 @@ class Runs:
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
-            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
             >>> runs.plot_gaps().savefig("gaps.png")
         """
         from polynum.plot.distributions import gap_distribution
@@ -188,7 +188,7 @@ class Runs:
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
-            >>> runs = Runs((Row("ring", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
+            >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
             >>> runs.to_pandas()["seconds"].tolist()
             [2.0]
         """
