@@ -36,7 +36,8 @@ print(result)
 admitted = sum(result.rates[name] >= rungs[0] for name in flows if not name.startswith("data"))
 print(f"{admitted} of {len(flows) - len(topology.flows)} streams play")
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(11, 5.4), layout="constrained")
+figure = plt.figure(figsize=(11.5, 5.4), layout="constrained")
+left, right = (half.subplots() for half in figure.subfigures(1, 2))
 plot.network(result, "load", topology=topology, ax=left)
 plot.utilities(result, flows, ax=right)
 figure.suptitle(

@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 import polynum as pn
 from polynum.bench import families
-from polynum.concave.linear_systems import ConjugateGradients, Direct, choose_solver
+from polynum.concave.linear_systems import ConjugateGradients, Direct, choose_solver, disjoint_rows
 from tests.concave.helpers import assert_agree, one_link
 from tests.concave.random_models import random_problem
 
@@ -92,6 +92,23 @@ def test_each_factor_and_cg_solve_the_system(matrix):
     )
     for solver in (Direct(matrix), ConjugateGradients(matrix, lambda: False)):
         assert solver.solve(give, ease, rhs, np.full(rows, 1e-11)) == pytest.approx(exact, abs=1e-8)
+
+
+def test_rows_that_share_no_column_are_eliminated_before_the_factor():
+    rng = np.random.default_rng(0)
+    links = sp.random_array((20, 3000), density=0.1, rng=rng)
+    matrix = sp.vstack([links, sp.kron(sp.eye_array(1000), -np.ones((1, 3)))], format="csr")
+    assert np.flatnonzero(~disjoint_rows(matrix)).tolist() == list(range(20))
+    give, ease, rhs = rng.uniform(0.1, 2, 3000), rng.uniform(0.1, 2, 1020), rng.normal(size=1020)
+    found = Direct(matrix).solve(give, ease, rhs, rhs)
+    assert matrix @ (give * (matrix.T @ found)) + ease * found == pytest.approx(rhs, abs=1e-9)
+
+
+def test_a_factor_that_would_outlast_the_time_limit_is_not_begun():
+    problem = families.zymnis(8000).problem()
+    assert isinstance(choose_solver(problem.routing, "direct", lambda: np.inf), Direct)
+    result = problem.solve(pn.InteriorPoint("direct", max_iterations=2), time_limit=5)
+    assert "outlast the time limit" in result.message
 
 
 def test_auto_factors_a_ring_with_dense_lines_but_not_a_random_network():

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -84,6 +85,14 @@ def test_compiled_kernels_agree_with_scipy(kind, monkeypatch):
     monkeypatch.setattr(dual, "_compiling_pays", lambda entries: True)
     compiled = problem.solve()
     assert not compiled.message and compiled.value == pytest.approx(plain.value, rel=1e-10)
+
+
+def test_kernels_are_loaded_only_where_they_pay(monkeypatch):
+    monkeypatch.setattr(dual, "sys", SimpleNamespace(modules={}))
+    monkeypatch.setattr(dual, "_solved_without_kernels", [])
+    assert dual._compiling_pays(10**7)
+    assert [dual._compiling_pays(10**6) for _ in range(5)] == [False] * 3 + [True] * 2
+    assert not dual._compiling_pays(10**4)
 
 
 def test_a_warm_start_takes_fewer_steps():
