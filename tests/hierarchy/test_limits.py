@@ -124,6 +124,12 @@ def test_cliques_are_those_of_a_chordal_extension_in_running_order(seed):
         assert any(shared <= earlier for earlier in cliques[:k])
 
 
+def any_path():
+    import networkx as nx
+
+    return pn.from_networkx(nx.cycle_graph(3), utility="x", default_capacity=1, paths="any")
+
+
 def two_paths(utility="x^2", *, single_path=False, **options):
     flow = pn.Flow(paths=[["a"], ["b"]], utility=utility, single_path=single_path)
     return pn.Problem({"a": 2, "b": 3}, {"f": flow}, **options)
@@ -134,6 +140,7 @@ def two_paths(utility="x^2", *, single_path=False, **options):
     [
         (lambda: two_paths(single_path=True), "'f' on a single path; use 'branch-and-bound'"),
         (lambda: two_paths("x", max_min=True), "max.min.*'auto'"),
+        (any_path, "any.*'auto'"),
         (lambda: two_paths(pn.Steps([1, 2], [1, 3])), "flow 'f'.*branch-and-bound"),
         (
             lambda: two_paths(pn.PiecewiseLinear([(0, 0), (1, 0), (1, 2), (5, 3)])),

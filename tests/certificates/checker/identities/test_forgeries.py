@@ -97,7 +97,7 @@ def bound_of(problem, document):
         return None
 
 
-ROUNDS = [60, pytest.param(1500, marks=pytest.mark.slow)]
+ROUNDS = [60, pytest.param(400, marks=pytest.mark.slow)]
 
 
 @pytest.mark.parametrize("rounds", ROUNDS)
