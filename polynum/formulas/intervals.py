@@ -99,13 +99,15 @@ class Interval:
         return Interval(np.where(trough, -1.0, span.low), np.where(crest, 1.0, span.high))
 
     def _power(self, n: Values) -> "Interval":
+        if np.all(n == 1):
+            return self
         whole, even = n % 1 == 0, n % 2 == 0
         base = self if np.all(whole) else choose(whole, self, self.at_least(0.0))
         base = choose(even, np.abs(base), base) if np.any(even) else base
         if np.all(n >= 0):
             power = Interval(np.power(base.low, n), np.power(base.high, n))
         elif np.all(n < 0) and np.all(base.low > 0):
-            power = Interval(np.power(base.high, n), np.power(base.low, n))
+            power = Interval(_inverse_power(base.high, n), _inverse_power(base.low, n))
         else:
             # A zero end keeps the sign of the interval's inside, for the sake of 1 / x.
             below = base.low < 0
@@ -126,6 +128,13 @@ WHOLE = Interval(-np.inf, np.inf)
 
 def choose(mask: Bools, yes: Interval, no: Interval) -> Interval:
     return Interval(np.where(mask, yes.low, no.low), np.where(mask, yes.high, no.high))
+
+
+def _inverse_power(base: Values, n: Values) -> Values:
+    if np.ndim(n) or n not in (-2, -3) or isinstance(base, Wide):
+        return np.power(base, n)
+    inverse = 1 / base  # several times as fast as a general power
+    return inverse * inverse if n == -2 else inverse * inverse * inverse
 
 
 def _outward(

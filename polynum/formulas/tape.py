@@ -117,12 +117,14 @@ def _sum(*terms: Values) -> Values:
     return sum(others, first)
 
 
-def _smooth(op: int, inner: Jet, n: Values) -> Jet:
+def _smooth(op: int, inner: Jet, n: Values, *, of_x: bool) -> Jet:
     outer = elementary(op, inner[0], n)
     value = next(outer)
     if inner[1] is None:
         return value, None, None
     slope, curvature = next(outer), next(outer)
+    if of_x:
+        return value, slope, curvature
     bend = _sum(times(curvature, np.power(inner[1], 2.0)), times(slope, inner[2]))
     return value, times(slope, inner[1]), bend
 
@@ -160,7 +162,7 @@ def walk(
             stack.append(_product(*args) if op == MULTIPLY else negated(*args))
         else:
             n = _as_one(n) if op == POWER else n
-            stack.append(special(op, args, n) or _smooth(op, args[0], n))
+            stack.append(special(op, args, n) or _smooth(op, args[0], n, of_x=args[0] is x))
     return stack.pop()
 
 

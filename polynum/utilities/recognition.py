@@ -63,6 +63,8 @@ def _classify(terms: Terms) -> Match:
             return Match(Entropy.of(rounded(bend / scale), rounded(scale)), rounded(constant))
     key, weight = _single(terms)
     if not isinstance(key, tuple):
+        if 100 * abs(key) < 1:  # the power would lose its digits in alpha
+            raise _NoClassError
         return _found(kinds.AlphaFair, [1 - key, weight * key], constant)
     if key[0] == "log":
         return _found(kinds.Log, [weight, _ONE * key[1]], constant)

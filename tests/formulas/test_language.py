@@ -21,12 +21,14 @@ def alone(utility, capacity):
         ("log(1 + exp(x)) - x^2/1000", 700, 250, None),
         ("(1 + x^50)^(1/50) - x^2/1e8", 9e7, 2.5e7, None),
         ("1e18*x^2/(1e18 + x^2) + log(1 + x)", 10, 100 + math.log(11), 10),
-        ("log(1 + x/1e12)", 1, 1e-12, None),
+        ("log(1 + x/1e12)", 1, math.log1p(1e-12), None),
         ("-x*log(x)", 3, 1 / math.e, None),
         ("x*log2(1 + 40/x)", 10, 10 * math.log2(5), None),
         ("-x*log2(x) - (1 - x)*log2(1 - x)", 1, 1, None),
         ("x^x", 0.9, 1, 0),
         ("-sqrt(x)*log(x)", 2, 2 / math.e, None),
+        ("x/(5 + x)*log(x/(5 + x))", 2, 0, 0),
+        ("-exp(-1/max(x - 1, 0)) + min(x, 0.5)", 3, 0.5, None),
         ("sin(x) + x/10", 20, 2 + math.sin(20), 20),
         ("cos(x) - abs(x - pi)", 9, -1, None),
         ("5*step(x - 3) - x", 10, 2, 3),
@@ -48,7 +50,7 @@ def test_the_optimum_is_found_and_proved(text, capacity, optimum, rate):
     assert result.bound >= optimum - 1e-15 * abs(optimum)
     assert rate is None or result.rates["video"] == pytest.approx(rate, rel=1e-15, abs=1e-300)
     verdict = pn.verify(problem, result.certificate)
-    assert [verdict.value, verdict.bound] == pytest.approx([optimum] * 2, rel=2e-6, abs=0)
+    assert [verdict.value, verdict.bound] == pytest.approx([optimum] * 2, rel=2e-6, abs=1e-30)
 
 
 @pytest.mark.parametrize(

@@ -129,6 +129,7 @@ def test_values_are_within_their_rounding_allowance_and_slopes_are_right():
         ("log(1 + x/1e12)", 1, 1e-12, 1e-12),
         ("log1p(x)", 1e-20, 1e-20, 1),
         ("1e12*tanh(x/1e12)", 1, 1, 1),
+        ("x^1e-20", 2, 1, 0.5e-20),
         ("1e18/(1 + x)", 1e18, 1, -1e-18),
         ("1e18/(1 + exp(x))", 40, 1e18 * np.exp(-40), -1e18 * np.exp(-40)),
         ("1e18*x^2/(1e18 + x^2) + log(1 + x)", 10, 100 + np.log(11), 20 + 1 / 11),

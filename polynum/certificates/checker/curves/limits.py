@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from polynum.certificates.checker.curves.enclosures import elementary, stays_in_domain
+from polynum.certificates.checker.curves.enclosures import elementary, stays_in_domain, value_at
 from polynum.certificates.checker.curves.formulas import Call, Formula
 from polynum.certificates.checker.intervals import ONE, WHOLE, ZERO, Interval, Rational
 
@@ -55,7 +55,10 @@ def _near(formula: Formula, point: Rational, width: Rational) -> _Near:
         part = _of_two(call.op, *args) if len(args) == 2 else _of_one(call, args[0])
         constant += part.constant * weight
         terms += [(power, factor * weight) for power, factor in part.terms]
-    return _Near(constant, (_Near(constant, tuple(terms)).leading(with_constant=False),))
+    power, factor = _Near(constant, tuple(terms)).leading(with_constant=False)
+    if power > 0 and type(exact := value_at(formula, point)) is fmpq:
+        constant = Interval.of(exact)  # a zero must be known as one
+    return _Near(constant, ((power, factor),))
 
 
 def _of_two(op: str, a: _Near, b: _Near) -> _Near:
