@@ -111,7 +111,8 @@ class _Checker:
         row, step, stepped = reading.items(entry, 3)
         row, step = reading.index(row, len(self.form.rows), "row"), reading.number(step)
         entries, limit, name = self.form.rows[row], self.form.limit[row], self.form.row_name(row)
-        if limit is None or any(use < 0 for _, use in entries):
+        lower = self.box.lower
+        if limit is None or any(use < 0 or lower[j] is None or lower[j] < 0 for j, use in entries):
             raise CertificateError(f"{name} can't have tariffs")
         if step <= 0 or not 0 <= limit <= MAX_UNITS * step or type(stepped) is not bool:
             raise CertificateError(f"the grid of {name} is not valid")
@@ -210,7 +211,7 @@ def _knapsack(tariffs: list[_Tariff], units: int) -> int | None:
     room = units - sum(tariff[0][0] for tariff in tariffs)
     if room < 0:
         return None
-    if room > MAX_UNITS + 1 or sum(tariff[-1][1] for tariff in tariffs) >= MAX_REVENUE:
+    if sum(tariff[-1][1] for tariff in tariffs) >= MAX_REVENUE:
         raise CertificateError("a link's tariffs are too large")
     best = np.zeros(room + 1, np.int64)  # by the units that may be used
     for (least, base), *rest in tariffs:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from polynum.common.arrays import Bools, Ints
+from polynum.common.arrays import Bools, Floats, Ints
 from polynum.decomposition.tariffs.branching import Branch, Pseudocosts
 from polynum.decomposition.tariffs.incumbent import Incumbent
 from polynum.decomposition.tariffs.layout import Layout, State
@@ -17,6 +17,7 @@ BATCH = 0.1  # of the flows in doubt; smaller batches find better rates, and lat
 _DOUBTFUL, _MOST_BATCHES = 0.01, 200
 NODES = 25  # in the search of one neighbourhood
 FIRST_SIZE = 40  # flows; it grows while searches finish, and shrinks while they don't
+DIVE_EVERY = 12
 SPAN = 3.0  # a neighbourhood's flows are drawn from up to so many times as many that are nearby
 
 
@@ -50,24 +51,25 @@ def dive(worker: Worker, state: State, incumbent: Incumbent) -> Task[None]:
 class Neighbourhoods:
     """For rungs: a short tree search on a few flows, with the others as in the incumbent."""
 
-    def __init__(self, layout: Layout, root: State, incumbent: Incumbent) -> None:
-        self._layout, self._root, self._incumbent = layout, root, incumbent
+    def __init__(self, layout: Layout, incumbent: Incumbent) -> None:
+        self._layout, self._incumbent = layout, incumbent
         self._pseudocosts, self._random = Pseudocosts(layout), np.random.default_rng(0)
         self._flows = len(layout.sample_start) - 1
         self._flow_of = np.repeat(np.arange(self._flows), np.diff(layout.sample_start))
-        self._size = float(FIRST_SIZE)
-        self._ceiling = np.zeros(0)
+        self._size, self._searches = float(FIRST_SIZE), 0
 
-    def search(self, worker: Worker) -> Task[None]:
-        """The first search is a dive."""
-        incumbent, state, held = self._incumbent, self._root.copy(), self._incumbent.samples()
-        if held is None or not len(self._ceiling):
-            worker.evaluate(state)
-            self._ceiling = worker.space.ceiling.copy()
+    def search(self, worker: Worker, state: State) -> Task[None]:
+        """Within an open node, whose branches lead away from the incumbent. Now and then, dive."""
+        incumbent, held = self._incumbent, self._incumbent.samples()
+        self._searches += 1
+        if held is None or self._searches % DIVE_EVERY == 1:
             yield from dive(worker, state, incumbent)
             return
-        state.alive[:] = self._free(held)[self._flow_of]
-        state.alive[held] = True
+        if (yield partial(_resweep, worker, state)) <= incumbent.cutoff:
+            return
+        fixed = state.alive[held] & ~self._free(held, worker.space.ceiling.copy())
+        state.alive[fixed[self._flow_of]] = False
+        state.alive[held[fixed]] = True
         worker.work += 1_000_000 + 100 * len(state.alive)
         tree = Tree(self._layout, [Node(np.inf, state)], incumbent, pseudocosts=self._pseudocosts)
         while tree.waiting and tree.nodes < NODES:
@@ -75,12 +77,11 @@ class Neighbourhoods:
         finished = tree.bound <= incumbent.cutoff
         self._size = float(np.clip(self._size * (1.12 if finished else 0.85), 10, self._flows))
 
-    def _free(self, held: Ints) -> Bools:
-        """Of some flows that share links, those that the root's tariffs hold least firmly."""
-        layout, others = self._layout, self._ceiling.copy()
-        others[held] = -np.inf
-        loss = self._ceiling.max() - np.maximum.reduceat(others, layout.sample_start[:-1])
-        useful = loss < self._ceiling.max() - self._incumbent.cutoff
+    def _free(self, held: Ints, ceiling: Floats) -> Bools:
+        """Of some flows that share links, those that the node's tariffs hold least firmly."""
+        bound, ceiling[held] = ceiling.max(), -np.inf
+        loss = bound - np.maximum.reduceat(ceiling, self._layout.sample_start[:-1])
+        useful = loss < bound - self._incumbent.cutoff
         nearby = self._nearby(useful, self._size * self._random.uniform(1, SPAN))
         noise = self._random.random(self._flows)
         rank = np.where(nearby & useful, (loss + COLD) * noise, np.inf)
@@ -100,3 +101,8 @@ class Neighbourhoods:
                 nearby[layout.flow[layout.entry_start[link] : layout.entry_start[link + 1]]] = True
                 taken[link] = True
         return nearby
+
+
+def _resweep(worker: Worker, state: State) -> float:
+    worker.sweep(state, state.copy(), np.geomspace(TEMPERATURE, COLD, 2 * SWEEPS))
+    return worker.evaluate(state)

@@ -24,6 +24,7 @@ class Incumbent:
     def __init__(self, run: Run, relaxation: Relaxation) -> None:
         self._run, self._relaxation = run, relaxation
         self._best_rounding = -np.inf
+        self._cutoff: tuple[object, float] = None, -np.inf
         self._polished: object = None
 
     @property
@@ -36,9 +37,11 @@ class Incumbent:
         run = self._run
         if run.incumbent is None:
             return -np.inf
-        tolerance = run.gap * run.divisor(float(np.clip(0.0, run.value, run.bound)))
-        slack = max(_USED_TOLERANCE * tolerance - run.program.forgone, 0.0)
-        return (run.value + slack) / self._relaxation.scale
+        if self._cutoff[0] is not run.incumbent or run.value <= 0:
+            tolerance = run.gap * run.divisor(float(np.clip(0.0, run.value, run.bound)))
+            slack = max(_USED_TOLERANCE * tolerance - run.program.forgone, 0.0)
+            self._cutoff = run.incumbent, (run.value + slack) / self._relaxation.scale
+        return self._cutoff[1]
 
     def samples(self) -> Ints | None:
         """Each flow's last sample at or below its rate, on its route."""

@@ -23,6 +23,7 @@ _STEP_WORK = 20_000_000  # between reports
 _LAYOUT_WORK = 1000  # for each load
 _SMOOTHING = 2.0  # temperatures that smoothing may add to the bound, for each flow
 FINER, _FINEST = 3, 150  # the next resolution, over the last; and the most
+PLUNGE = 0.7  # of the gap; deeper plunges find rates sooner, and lower the bound later
 PATIENCE = 8  # fruitless neighbourhoods that halve their share of the work; a dive counts as four
 
 
@@ -114,7 +115,7 @@ class Search:
         while True:
             level = self._level
             tree = Tree(level.layout, roots, self._incumbent, closed, certify=self._run.certify)
-            around = Neighbourhoods(level.layout, self.root.state, self._incumbent)
+            around = Neighbourhoods(level.layout, self._incumbent)
             self.tree, tasks = tree, (self._share(one, tree, around) for one in self._pair.workers)
             yield from self._pair.interleave(*tasks)
             if not tree.done or tree.bound <= self._incumbent.cutoff:
@@ -137,12 +138,13 @@ class Search:
             yield from incumbent.polish(worker)
             if tree.waiting and self._tree_work <= self._primal_work:
                 self._tree_work += 1  # so that the other core starts with something else
-                yield from tree.plunge(worker)
+                yield from tree.plunge(worker, PLUNGE)
                 self._tree_work += worker.work - work
-            elif discrete or tree.waiting:
-                self._primal_work += 1 if discrete else self._tree_work - self._primal_work + 1
+            elif tree.waiting:
+                self._primal_work = self._tree_work if not discrete else self._primal_work
+                state = tree.peek()
                 yield from (
-                    around.search(worker) if discrete else dive(worker, tree.peek(), incumbent)
+                    around.search(worker, state) if discrete else dive(worker, state, incumbent)
                 )
                 self._failures += 1 if discrete else 4
                 self._failures *= incumbent.value < value + 1e-3

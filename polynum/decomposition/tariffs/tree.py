@@ -15,7 +15,7 @@ from polynum.decomposition.tariffs.workers import Task, Worker
 
 # A node cools from one share of its gap to another: what smoothing adds to a bound must be
 # well below the gap, and colder sweeps are slower to take in the branch.
-HOT, COLD, WIDEST_GAP, NARROWEST_GAP = 1 / 15, 1 / 200, 0.1, 1e-4
+HOT, COLD, WIDEST_GAP, NARROWEST_GAP = 1 / 30, 1 / 400, 0.1, 1e-4
 ROUNDS, SWEEPS = 3, 6  # a bound follows each round of so many sweeps
 DECIDED = 0.004  # a doubt below which a continuous flow is left to local search
 MOST_BYTES = 500e6  # in the states of the nodes
@@ -80,10 +80,11 @@ class Tree:
         """A copy of the state of the waiting node with the highest bound."""
         return self._state_of(self._queue[0][2])
 
-    def plunge(self, worker: Worker) -> Task[None]:
+    def plunge(self, worker: Worker, keep: float = 0.0) -> Task[None]:
         """Search the node of the highest bound; among rungs, also its likelier descendants.
 
-        Once memory is short, a node of a low bound goes first, as its search will end soon.
+        It goes on while a node has kept this share of the gap. Once memory is short,
+        a node of a low bound goes first, as its search will end soon.
         """
         crowded = len(self._queue) > self._most_states
         node: Node | None = (self._queue.pop() if crowded else heapq.heappop(self._queue))[2]
@@ -92,10 +93,14 @@ class Tree:
             children = yield from self._expand(worker, node)
             self._in_hand.remove(node)
             node.state, node.children = None, children if self._certify else []
-            node = children[0] if children and (self._discrete or crowded) else None
+            node = children[0] if children and (crowded or self._is_promising(node, keep)) else None
             for child in children:
                 if child is not node:
                     heapq.heappush(self._queue, (-child.bound, next(self._order), child))
+
+    def _is_promising(self, node: Node, keep: float) -> bool:
+        cutoff = self._incumbent.cutoff
+        return self._discrete and node.bound - cutoff >= keep * (self.bound - cutoff)
 
     def _state_of(self, node: Node) -> State:
         assert node.state is not None
