@@ -9,7 +9,7 @@ TITLE = "The classical concave methods"
 
 def measure(quick: bool) -> Iterator[Part]:
     yield from _semismooth(*((15, 2) if quick else (100, 100)))
-    yield from _interior_point(*((300, 0.3) if quick else (100_000, 12)))
+    yield from _interior_point(*((300, 0.3) if quick else (100_000, 5)))
 
 
 def _semismooth(size: int, instances: int) -> Iterator[Part]:
@@ -37,7 +37,8 @@ def _interior_point(flows: int, seconds: float) -> Iterator[Part]:
     found = run_example("zymnis.py", f"--size={flows}", f"--seconds={seconds}")
     yield (
         f"`examples/zymnis.py`, at {flows:,} flows: the interior-point method with CG, to a gap of "
-        f"1e-6, against `dual-gradient` with backtracking, stopped after {seconds} s."
+        "1e-6 and until each rate is within 0.1% of its best response, against `dual-gradient` "
+        f"with backtracking, stopped after {seconds} s."
     )
     yield Table(
         ["variant", "method", "iterations", "time", "gap"],

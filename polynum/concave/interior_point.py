@@ -76,11 +76,10 @@ class InteriorPoint(Method):
                 stuck = follower.slow_steps > _LONG_PATIENCE and proposals.near
                 if stuck or proposals.rejected > _LONG_PATIENCE:
                     return Stop.SOLVER_FAILURE
-                if run.closed and follower.slow and proposals.rough:
+                lopsided = run.closed and proposals.rough
+                if lopsided and follower.slow:
                     follower.coarsen()
-                if not follower.advance() and not (
-                    run.closed and proposals.rough and follower.coarsen()
-                ):
+                if not (follower.advance() or (lopsided and follower.coarsen())):
                     return Stop.SOLVER_FAILURE
             return Stop.ITERATION_LIMIT
         finally:
@@ -107,7 +106,7 @@ class _Proposals:
         iterate = follower.iterate
         worth = np.abs(iterate.slope) @ iterate.fill + iterate.weights @ iterate.gross_load
         worth += run.gap * self._first_estimate  # for an optimum at which nothing is sent
-        self.near = run.closed or iterate.gap_estimate <= run.gap * worth
+        self.near = run.closed or bool(iterate.gap_estimate <= run.gap * worth)
         error = iterate.local_error() if self.near else np.inf
         ready = error <= (self._needed if follower.slow else self._wanted)
         # With signed rows an offer may take a linear program, so it waits until it is worth one.
@@ -118,7 +117,9 @@ class _Proposals:
         run.record(residual=iterate.gap_estimate)
         self.rough = error > self._needed
         self.rejected += error <= self._wanted
-        return ready and run.closed and is_settled(run)
+        # Where steps are dear, the ledger's word on the rates is enough.
+        enough = ready or (not self._small and error <= 100 * self._needed)
+        return enough and run.closed and is_settled(run)
 
     def offer(self) -> None:
         run, iterate = self._run, self._follower.iterate

@@ -65,7 +65,7 @@ class Coloring(NamedTuple):
 
     def _ticks(self) -> Floats:
         """So few that their labels can't touch."""
-        low, high = float(self.scale.norm.vmin or 0.0), float(self.scale.norm.vmax or 0.0)
+        low, high = np.array(self.scale.get_clim(), float)
         if isinstance(self.scale.norm, LogNorm):
             powers = np.arange(np.ceil(np.log10(low)), np.floor(np.log10(high)) + 1)
             if len(powers) > 1:

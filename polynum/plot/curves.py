@@ -156,7 +156,8 @@ def _draw_jumping(
         y = utility.take(np.zeros(len(x), int)).value(x)
     before, after, at = y[np.searchsorted(x, [*sides, jumps])]
     ax.plot(x, np.where(np.isin(x, jumps), np.nan, y), **look)
-    ax.vlines(jumps, np.minimum(before, after), at, **look | {"linestyle": ":"})
+    dotted: dict[str, Any] = {**look, "linestyle": ":"}
+    ax.vlines(jumps, np.minimum(before, after), at, **dotted)
 
 
 def _distinct(model: PresolvedModel, flows: Ints, high: Floats) -> Ints:

@@ -34,7 +34,7 @@ class Names(Artist):
     def draw(self, renderer: RendererBase) -> None:
         ax = self.axes
         assert isinstance(ax, Axes)
-        scale = 1 / renderer.points_to_pixels(1.0)
+        scale = 1 / np.asarray(renderer.points_to_pixels(1.0), float)
         spots, frame = ax.transData.transform(self._nodes) * scale, ax.bbox.get_points() * scale
         ink = np.linspace(spots[self._ends[:, 0]], spots[self._ends[:, 1]], 20).reshape(-1, 2)
         middles, extents = spots, np.full(spots.shape, 1.5)

@@ -3,6 +3,7 @@
 import io
 import os
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.backend_bases import FigureCanvasBase
@@ -78,7 +79,7 @@ def save(picture: Result | Utilization | Figure, path: str | os.PathLike[str]) -
         raise PolynumError(f"cannot draw {os.fspath(path)}: end its name in .png, .pdf or .svg")
     figure, content = picture if isinstance(picture, Figure) else overview(picture), io.BytesIO()
     # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
-    fonts = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+    fonts: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
     with turn("matplotlib"), matplotlib.rc_context(fonts):
         figure.savefig(content, format=kind, dpi=200)
     write_atomically(path, content.getvalue())

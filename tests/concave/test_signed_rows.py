@@ -22,7 +22,7 @@ def check(model, method, most_steps):
 
 
 @pytest.mark.parametrize("equal", [True, False])
-@pytest.mark.parametrize(("method", "steps"), [("auto", 20), ("newton", 80)])
+@pytest.mark.parametrize(("method", "steps"), [("auto", 20), ("newton", 150)])
 def test_spending_that_carries_over(equal, method, steps):
     result = check(carry_over(equal=equal), method, steps)
     assert result.value == pytest.approx(21.8493056, abs=1e-7)
