@@ -54,7 +54,7 @@ class Flows:
 
     def part(self, paths: Bools, path_rates: Floats) -> "Flows":
         """These paths and their flows, on what the other flows' `path_rates` leave free."""
-        kept = self.rates(paths) > 0
+        kept = self.rates(paths.astype(float)) > 0
         capacity = self.capacity - self.routing @ np.where(kept[self.flow_of], 0.0, path_rates)
         return replace(
             self,

@@ -80,6 +80,7 @@ class _CentralPath:
         self.weights = np.sqrt(self.x * self.z)
         self.weights /= self.weights.sum()
         self._link_sizes = np.abs(program.capacity) + primal[-1]
+        self.first_worth = 0.0
         self._measure()
         self.first_worth = self.worth
 
@@ -101,7 +102,9 @@ class _CentralPath:
         self.paid = self.flow_prices[program.stretches.flow] + z_room - z_fill
         self.shared_error = z_t + value - prices @ on_links - self.flow_prices @ on_flows
         earned = np.abs(self.slopes) @ fills + np.abs(value) @ t
-        self.worth = float(earned + prices @ np.abs(loads) + 1e-300)
+        # With nothing to earn, the prices vanish with the gap, and are no measure for it.
+        least = (1e-30 if earned else 1.0) * self.first_worth + 1e-300
+        self.worth = max(float(earned + prices @ np.abs(loads)), least)
         self.infeasibility = max(
             np.abs(self.link_error / (self._link_sizes + np.abs(loads))).max(initial=0.0),
             np.abs(self.flow_error).sum() / (self.rates.sum() + 1e-300),

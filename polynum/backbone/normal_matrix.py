@@ -43,8 +43,8 @@ class NormalMatrix:
         matrix = self._program.by_path
         return (
             matrix.indptr.astype(np.int64),
-            np.require(matrix.indices, np.int32, "CW"),
-            np.require(matrix.data, float, "CW"),
+            np.require(matrix.indices, np.int32, ["C", "W"]),
+            np.require(matrix.data, float, ["C", "W"]),
             self._program.path_start.astype(np.int64),
         )
 

@@ -67,7 +67,7 @@ class Admission:
         return np.where(kept[self._network.flow_of], path_rates, fallback)
 
     def _room(self, path_rates: Floats, least: float = 0.0) -> Floats:
-        return np.maximum(self._capacity - self._by_path @ path_rates, least)
+        return np.asarray(np.maximum(self._capacity - self._by_path @ path_rates, least))
 
     def _grant(self, path_rates: Floats, wanted: Floats, charge: Floats, discount: float) -> None:
         """Raise rates towards those wanted, first where that gains most for its price."""

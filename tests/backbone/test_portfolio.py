@@ -68,3 +68,14 @@ def test_small_instances_equal_brute_force_and_verify(seed):
     result = problem.solve(certify=True)
     assert (result.status, result.value) == ("optimal", best)
     assert float(pn.verify(problem, result.certificate).bound) == pytest.approx(best, rel=2e-6)
+
+
+def test_demands_that_must_be_sent_find_one_path_each():
+    base = families.calls(300, network=8)
+    demand, paths = base.blocks[0][1]["rates"][:, 0], {"flow_of": base.flow_of}
+    split = pn.Problem.from_matrix(base.routing, base.capacity, "x", max_rate=demand, **paths)
+    capacity = 1.03 * pn.utilization(split).value * base.capacity
+    problem = pn.Problem.from_matrix(
+        base.routing, capacity, "x", min_rate=demand, max_rate=demand, single_path=True, **paths
+    )
+    assert searched(problem, 5e8).value == demand.sum()

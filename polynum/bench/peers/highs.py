@@ -108,7 +108,7 @@ class _Formulation:
         paths, count, each = np.arange(len(flows.path)), len(splits), np.arange(len(fills))
         sums = _matrix(1.0, flows.flow_of, paths, count, len(paths))[np.flatnonzero(splits)]
         within = _matrix(1.0, each, len(heads) + each, len(each), size)
-        self._rows = [
+        self._rows: list[tuple[Any, Any, Any]] = [
             (flows.routing @ self._on_paths, -np.inf, flows.capacity),
             (_matrix(1.0, flow, np.arange(len(heads)), count, size), 1.0, 1.0),
             (sums @ (of_paths - self._sent), 0.0, 0.0),

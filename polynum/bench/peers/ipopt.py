@@ -9,8 +9,8 @@ from polynum.bench.peers.expressions import Functions, utilities
 from polynum.problem import Problem
 from polynum.result import Stop
 
-_FUNCTIONS: Functions = {"min": casadi.fmin, "max": casadi.fmax} | {
-    name: getattr(casadi, name) for name in ("log", "exp", "sqrt", "tanh", "atan")
+_FUNCTIONS: Functions = {"min": casadi.fmin, "max": casadi.fmax, "abs": casadi.fabs} | {
+    name: getattr(casadi, name) for name in ("log", "exp", "sqrt", "tanh", "atan", "sin", "cos")
 }
 _STOPS = {
     "Solve_Succeeded": Stop.CONVERGED,
