@@ -34,7 +34,9 @@ def test_peers_reach_the_known_optima(peer, name, expected):
     assert row.value == approx(expected[name]["value"], rel=1e-3 if peer == "scs" else 1e-5)
 
 
-@pytest.mark.parametrize("formula", ["tanh(x) + sqrt(x)", "min(x, 2 - x/3) - exp(-x)", "1 - 2^-x", "x + abs(sin(3*x))"])
+@pytest.mark.parametrize(
+    "formula", ["tanh(x) + sqrt(x)", "min(x, 2 - x/3) - exp(-x)", "1 - 2^-x", "x + abs(sin(3*x))"]
+)
 def test_formulas_mean_the_same_to_scip(formula):
     problem = pn.Problem.from_matrix([[1, 2]], [3], formula)
     assert run("scip", problem).value == approx(problem.solve().value, rel=1e-5)

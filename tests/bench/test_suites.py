@@ -30,7 +30,10 @@ def test_the_example_that_scores_bitrates():
 @pytest.mark.slow
 def test_the_backbone_example_proves_its_optimum():
     example = run_example("backbone.py")
-    assert example["result"].status == "optimal" and 0 < example["admitted"] < len(example["flows"]) - 56
+    assert (
+        example["result"].status == "optimal"
+        and 0 < example["admitted"] < len(example["flows"]) - 56
+    )
 
 
 @pytest.mark.slow
