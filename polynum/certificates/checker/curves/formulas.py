@@ -147,7 +147,9 @@ def _is_negated(formula: Formula) -> bool:
     """Whether it has no constant, and a minus sign on each term. max(u, 0) has none."""
     weights = [formula.slope]
     for weight, call in formula.terms:
-        negative = any(arg == Formula() or _is_negated(arg) for arg in call.args if call.op == "min")
+        negative = any(
+            arg == Formula() or _is_negated(arg) for arg in call.args if call.op == "min"
+        )
         weights.append(-weight if negative else weight)
     return not formula.constant and any(weights) and all(weight <= 0 for weight in weights)
 
