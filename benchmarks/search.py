@@ -41,7 +41,7 @@ def measure(quick: bool) -> Iterator[Part]:
         "A run that reaches its time limit counts as that limit, and a peer that is known to reach "
         "it runs on seed 0 only. polynum takes a second core once a solve has proved hard."
     )
-    header = ["instance", "polynum", "proved", "peer", "its time", "proved", "its time ÷ ours"]
+    header = ["instance", "polynum", "solved", "peer", "its time", "solved", "its time ÷ ours"]
     scip = [("squares", 8, {}, 2, 1)] if quick else BESIDE_SCIP
     highs = [("admission", 10, {}, 2, 1)] if quick else BESIDE_HIGHS
     rows = [_beside("scip", "SCIP", *contest, seeds) for contest in scip]
@@ -60,8 +60,8 @@ def _name(family: str, size: int, options: dict[str, Any]) -> str:
     return f"`{family}({size:_}{listed})`"
 
 
-def _sweep(cases: Any, method: str, seconds: float, gap: float = GAP) -> Any:
-    return bench.sweep(cases, [method], gap=gap, time_limit=seconds, workers=1, reference=None)
+def _sweep(cases: Any, methods: list[str], seconds: float, gap: float = GAP) -> Any:
+    return bench.sweep(cases, methods, gap=gap, time_limit=seconds, workers=1, reference=None)
 
 
 def _cells(runs: Any, method: str) -> list[str]:
@@ -79,7 +79,7 @@ def _beside(
     seeds: int,
 ) -> list[str]:
     cases = bench.family(family, size, seeds=seeds, **options)
-    ours, theirs = _sweep(cases, "auto", limit), _sweep(cases[:peer_seeds], peer, limit)
+    ours, theirs = _sweep(cases, ["auto"], limit), _sweep(cases[:peer_seeds], ["auto", peer], limit)
     ratio = times(theirs.seconds(peer) / ours.seconds("auto"))
     return [
         _name(family, size, options),
@@ -93,7 +93,7 @@ def _beside(
 def _alone(
     family: str, size: int, options: dict[str, Any], gap: float, limit: float, seeds: int
 ) -> list[str]:
-    runs = _sweep(bench.family(family, size, seeds=seeds, **options), "auto", limit, gap)
+    runs = _sweep(bench.family(family, size, seeds=seeds, **options), ["auto"], limit, gap)
     mean, proved = _cells(runs, "auto")
     slowest = duration(max(run.total_seconds for run in runs.of("auto")))
     widest = max(run.own_gap for run in runs.of("auto"))

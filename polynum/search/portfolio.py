@@ -35,6 +35,7 @@ MEMORY = 0.4  # progress is averaged over about this share of a member's work
 class _Member:
     steps: Iterator[int]
     own_gap: Callable[[], float]
+    leads: bool = False  # then it stands in for the tree's heuristics
     work: int = 0
     turn: float = 0.0  # the least goes next
     recent_gain: float = 0.0
@@ -68,7 +69,9 @@ class Portfolio:
         work = next(member.steps, None)
         if work is None:
             self._engines = [other for other in self._engines if other is not member]
-            self._search.needs_heuristics |= not self._engines
+            if member.leads:
+                self._lead = 0.0
+                self._search.resume_heuristics()
             return
         self._now = max(self._now, member.turn)
         if self._is_waiting:  # its work may be idle, and says nothing of its pace
@@ -107,7 +110,7 @@ class Portfolio:
         return [*self._engines, self._tree]
 
     def _tree_ends_within(self, work: float) -> bool:
-        """On smooth utilities only the tree closes a fine gap; on steps an engine may do so first."""
+        """On steps, an engine may well end before a tree that is near its end."""
         most = min(work, WORK_PER_SECOND * self._clock.seconds_left)
         return not self._run.program.jumps and self._search.work_left < most
 
@@ -117,8 +120,8 @@ class Portfolio:
             engine = import_module(name)
             if engine.suits(self._run.program):
                 is_built = partial(self._is_built, name)
-                self._engines.append(_Member(engine.steps(self._run, is_built), self._gap))
-                self._engines[-1].turn = self._now
+                steps = engine.steps(self._run, is_built)
+                self._engines.append(_Member(steps, self._gap, name in LEADING, turn=self._now))
                 self._search.needs_heuristics &= name not in LEADING
 
     def _is_built(self, name: str) -> bool:

@@ -6,7 +6,7 @@ longer annealing runs search the neighbourhood of the result.
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Heuristics:
         self._run, self._program, self._part, self._clock = run, run.program, part, clock
         self._prices = np.zeros(len(part.limit))
         self._array_work = 200_000 + 300 * len(part.lower) + 10 * len(part.rows.entry)
-        self._steps = self._all_steps()
+        self._steps: Iterator[int] = chain(self._descend(), self._anneal_ever_longer())
         self.work = 0
 
     def first_answer(self) -> Iterator[int]:
@@ -84,8 +84,10 @@ class Heuristics:
             return 0
         return self.step()
 
-    def _all_steps(self) -> Iterator[int]:
-        yield from self._descend()
+    def skip_descent(self, prices: Floats) -> None:
+        self._prices, self._steps = prices, self._anneal_ever_longer()
+
+    def _anneal_ever_longer(self) -> Iterator[int]:
         sweeps = FIRST_SWEEPS
         while True:
             if self._clock.seek_machine_code():

@@ -100,6 +100,12 @@ class TreeSearch:
             yield from self._search(None, 0.01)
         self.has_ended = True
 
+    def resume_heuristics(self) -> None:
+        """An engine that stood in for them has ended, and left good prices."""
+        self.needs_heuristics = True
+        if isinstance(prices := self._run.proof, np.ndarray) and prices.any():
+            self._heuristics.skip_descent(prices)
+
     def polish(self) -> None:
         run = self._run
         if run.best is not None and not self._clock.is_up:

@@ -110,6 +110,38 @@ def test_a_single_path_is_the_best_of_all_routings(seed):
     assert ((np.asarray(result.path_rates).reshape(3, 2) > 0).sum(axis=1) <= 1).all()
 
 
+def jumpy_utility(rng):
+    """A utility with a jump at a point of a grid of tenths, and the same in numpy."""
+    r, w, a = (rng.integers([3, 5, 2], [25, 30, 9]) / 10).tolist()
+    choices = [
+        (pn.Steps([r], [w]), lambda x: w * (x >= r)),
+        (pn.Steps([r, r + 1], [w, a]), lambda x: np.where(x >= r + 1, a, w * (x >= r))),
+        (f"{w}*step(x - {r}) + {a}*sqrt(x)", lambda x: w * (x >= r) + a * np.sqrt(x)),
+        (f"step(x - {r})*({w} + {a}*log(1 + x))", lambda x: (x >= r) * (w + a * np.log1p(x))),
+        (f"{w}*step({r} - x) + {a}*x^2", lambda x: w * (x <= r) + a * x**2),
+        (
+            pn.PiecewiseLinear([[0, 0], [r, 0], [r, w], [9, w + 9 - r]]),
+            lambda x: (x >= r) * (w + x - r),
+        ),
+        (f"{w}/(1 + exp(4*({r} - x)))", lambda x: w / (1 + np.exp(4 * (r - x)))),
+    ]
+    return choices[rng.integers(len(choices))]
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_jumps_among_curves_beat_a_grid(seed):
+    rng = np.random.default_rng(seed)
+    utilities, functions = zip(*(jumpy_utility(rng) for _ in range(3)), strict=True)
+    routing = rng.choice([1, 1, 1, 0.5, 0, -1], (2, 3))
+    capacity, low = rng.integers(10, 40, 2) / 10, rng.choice([0, 0, 0.3], 3)
+    problem = pn.Problem.from_matrix(routing, capacity, list(utilities), min_rate=low, max_rate=3)
+    grid = np.reshape(np.meshgrid(*[np.arange(61) / 20] * 3), (3, -1))
+    grid = grid[:, (routing @ grid <= capacity[:, None]).all(0) & (grid >= low[:, None]).all(0)]
+    best = sum(function(x) for function, x in zip(functions, grid, strict=True)).max()
+    result = solved(problem)
+    assert result.bound >= best - 1e-12 and result.value >= best * (1 - 1e-6)
+
+
 def test_flows_that_fit_only_when_split_are_infeasible():
     flows = {
         name: pn.Flow(paths=[["a"], ["b"]], utility="x", min_rate=2, single_path=True)

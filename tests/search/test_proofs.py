@@ -1,4 +1,4 @@
-"""Premises and packing: what the checker accepts must be true, and its screen must change nothing."""
+"""Premises and packing: what the checker accepts must be true, and its screen changes nothing."""
 
 import base64
 import copy

@@ -45,6 +45,7 @@ class Outcome(NamedTuple):
 def explore(part: Part, task: Assignment, clock: Clock | None = None) -> Outcome:
     """Search below the assigned nodes for the assigned amount of work."""
     clock = clock or Clock(task.seconds)
+    clock.seek_machine_code(needed=True)  # interpreted, one assignment would take minutes
     settings = Settings(task.recording, task.memory, task.dense_limit, clock)
     tree = Tree(_writable(part), settings)
     search, stats = tree.search, tree.stats

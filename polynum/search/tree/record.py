@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,10 @@ def proof_of_parts(groups: Sequence[Ints], proofs: Sequence[TreeProof]) -> TreeP
 def _concatenate(proofs: Sequence[TreeProof]) -> TreeProof:
     if len(proofs) == 1:
         return proofs[0]
-    joined = TreeProof(*(np.concatenate([vars(p)[name] for p in proofs]) for name in _ARRAYS))
+    arrays: dict[str, Any] = {
+        name: np.concatenate([vars(p)[name] for p in proofs]) for name in _ARRAYS
+    }
+    joined = replace(proofs[0], **arrays)
     sizes = np.array([(len(p.kind), len(p.price_count), len(p.group_count)) for p in proofs])
     _, prices_before, groups_before = np.repeat(sizes.cumsum(axis=0) - sizes, sizes[:, 0], axis=0).T
     shift = prices_before * _PRICED[joined.kind] + groups_before * (joined.kind == Step.PART)

@@ -140,10 +140,10 @@ def shift_between(first: Node, second: Node) -> Rational | None:
     (weight, call), (less, other_call) = one.terms[0], other.terms[0]
     if not call.op == other_call.op == "logistic" or call.args[0].terms or other_call.args[0].terms:
         return None
-    u, v = call.args[0], other_call.args[0]
-    if u.slope != v.slope or not u.slope or (weight - less) * u.slope < 0:
+    line, later = call.args[0], other_call.args[0]
+    if line.slope != later.slope or not line.slope or (weight - less) * line.slope < 0:
         return None
-    shift = (u.constant - v.constant) / u.slope
+    shift = (line.constant - later.constant) / line.slope
     return shift if shift >= 0 else None
 
 

@@ -30,8 +30,8 @@ class Ceiling:
         self._curve, self._left, self._right = box.curve(column), left, right
         self._values: dict[float, float] = {}
         self._lines: dict[tuple[float, float], tuple[float, float]] = {}
-        ends = np.nextafter([nearest(left), nearest(right)], [-np.inf, np.inf])
-        self._draw(np.unique(np.clip(np.linspace(*ends, FIRST_CELLS + 1), *ends)))
+        a, b = np.nextafter([nearest(left), nearest(right)], [-np.inf, np.inf])
+        self._draw(np.unique(np.clip(np.linspace(a, b, FIRST_CELLS + 1), a, b)))
 
     def _draw(self, x: Floats) -> None:
         cells = zip(x[:-1].tolist(), x[1:].tolist(), strict=True)
