@@ -47,7 +47,7 @@ def measure(quick: bool) -> Iterator[Part]:
     )
     yield (
         "Each pair of nodes has a demand, and up to four paths. Both solvers get the paths; HiGHS"
-        f" has {_HIGHS_SECONDS} s. With no steps, one link that demands can't avoid proves the value."
+        f" has {_HIGHS_SECONDS} s. With no steps, one unavoidable link proves the value."
     )
     header = ["question", "flows", "status", "gap", "time"]
     yield Table(header, list(_on_backbones(large, small)))

@@ -1,29 +1,19 @@
-"""Route all demands so that the busiest link is as idle as it can be.
-
-At any link prices the demands cost at least their cheapest paths, and a routing with utilization
-u costs at most u times the worth of the capacities. The ratio of the two is the lower bound.
-"""
+"""The least utilization of the busiest link, from its checks to its result."""
 
 import numpy as np
 
-from polynum.backbone.flow_program import FlowProgram, Shared
-from polynum.backbone.interior_point import iterates
-from polynum.common.arrays import EPS, Floats, first
+from polynum.common.arrays import first
 from polynum.common.options import require_limits
 from polynum.errors import ModelError
-from polynum.model import Model
 from polynum.program.presolve import PresolvedModel
 from polynum.result import Named, PathRates, Status, Stop
-from polynum.traffic.clock import Clock, Halt, Progress
-from polynum.traffic.generation import MOST_LINKS, Pool
-from polynum.traffic.paths import Routed
+from polynum.traffic.balancing import Balancing
+from polynum.traffic.clock import Clock, Progress
 from polynum.traffic.reach import require_divisible
 from polynum.traffic.results import Routes, placed
 from polynum.traffic.utilization_result import Utilization
 
 _FINEST_GAP = 1e-11
-_ROUND_ACCURACY = 0.05  # of the open gap; rough prices spread over more links, and find more paths
-_PATIENCE = 6  # rounds with little progress, after which the simplex method takes over
 
 
 def utilization(
@@ -69,130 +59,13 @@ def utilization(
     require_divisible(problem, "the least utilization")
     clock = Clock(time_limit, progress)
     with np.errstate(all="ignore"):
-        balancing = _Balancing(problem, max(gap, _FINEST_GAP))
+        balancing = Balancing(problem, max(gap, _FINEST_GAP))
         with clock.running():
             balancing.run(clock)
         return _result(problem, balancing, clock)
 
 
-class _Balancing:
-    """The `best` routing so far with its `value`, and the best `prices` with their `bound`."""
-
-    def __init__(self, model: Model, gap: float) -> None:
-        demands = model.max_rate
-        self.model, self.demands, self.gap, self.pool = model, demands, gap, Pool(model)
-        self._links = np.flatnonzero(np.isfinite(model.capacity) & (model.capacity > 0))
-        self.prices, self.bound = np.zeros(len(model.capacity)), 0.0
-        paths, is_open = self.pool.paths, np.isfinite(self.pool.costs(self.prices))
-        self.cut_off = first((paths.sums(1.0 * is_open) == 0) & (demands > 0))
-        self.best = Routed(paths, paths.shares(1.0 * is_open), demands)
-        shares = self.shares_of_capacity(self.best)
-        self.value = float(shares.max(initial=0.0))
-        if self.cut_off is not None:
-            self.bound = np.inf
-            return
-        # A demand that can avoid every link with a capacity does so.
-        free = np.where(is_open, paths.costs(1.0 * np.isfinite(model.capacity)), 1.0) == 0
-        avoiding = np.where((paths.sums(1.0 * free) > 0)[paths.flow_of], free, is_open)
-        self._offer(Routed(paths, paths.shares(1.0 * avoiding), demands))
-        if self.value > 0:
-            self._offer_prices(1.0 * (np.arange(len(shares)) == shares.argmax()))
-
-    def shares_of_capacity(self, routed: Routed) -> Floats:
-        loads = routed.loads
-        return np.where(loads > 0, loads / self.model.capacity, 0.0)
-
-    @property
-    def open_gap(self) -> float:
-        return 0.0 if self.bound >= self.value else 1 - self.bound / self.value
-
-    def run(self, clock: Clock) -> None:
-        stalled, generating = 0, self.model.any_path is not None
-        while self.open_gap > self.gap and stalled < _PATIENCE and len(self._links) <= MOST_LINKS:
-            clock.check()
-            before = self.open_gap
-            prices, shares = self._on_pool(_ROUND_ACCURACY * before * generating, clock)
-            if not generating:
-                break
-            stalled = stalled + 1 if self.open_gap > 0.9 * before else 0
-            if self.open_gap > self.gap:
-                self.pool.prune(prices, shares, 0.1)
-                self.pool.extend(prices, self.demands > 0)
-        if self.open_gap > self.gap:
-            self._by_simplex(clock)
-        self._tidy()
-
-    def _by_simplex(self, clock: Clock) -> None:
-        """Slower on large models, but exact, and it needs no dense matrix."""
-        from polynum.traffic.rerouting import Rerouting
-
-        router, flows = Rerouting(self.model, clock), np.arange(len(self.demands))
-        router.close(np.flatnonzero(self.model.capacity == 0))
-        _, cut = router.stretch(
-            flows, 0 * self.demands, 2 * self.demands / (self.bound or self.value)
-        )
-        self._offer(router.routed(self.demands))
-        if cut is not None:
-            self._offer_prices(np.bincount(cut.links, cut.prices, len(self.prices)))
-        clock.record(self.value, self.bound)
-        if self.open_gap > self.gap:
-            raise Halt(Stop.SOLVER_FAILURE)
-
-    def _on_pool(self, accuracy: float, clock: Clock) -> tuple[Floats, Floats]:
-        """Balance on the paths of the pool. Returns the last prices, and the paths' shares."""
-        paths, links, sending = self.pool.paths, self._links, self.demands > 0
-        columns = self.pool.columns(sending, links)
-        prices, shares = np.zeros(len(self.prices)), paths.shares(1.0 * columns.kept)
-        even = self.shares_of_capacity(Routed(paths, shares, self.demands)).max()
-        limit = Shared(
-            [-1.0], -self.model.capacity[links, None], None, [1.5 * max(even, self.value)]
-        )
-        program = FlowProgram(
-            columns.routing,
-            np.zeros(len(links)),
-            columns.path_start,
-            self.demands[sending],
-            shared=limit,
-        )
-        for step in iterates(program):
-            rates = np.zeros(len(paths))
-            rates[columns.kept], prices[links] = step.path_rates, step.prices
-            shares = paths.shares(rates)
-            self._offer(Routed(paths, shares, self.demands))
-            rough = max(step.gap, step.infeasibility) > accuracy
-            if self.model.any_path is None or not rough:
-                self._offer_prices(prices)
-            clock.record(self.value, self.bound, f"gap {self.open_gap:.2g}")
-            if not rough or self.open_gap <= 0.5 * self.gap:
-                break
-            clock.check()
-        else:
-            self._offer_prices(prices)
-        return prices, shares
-
-    def _offer(self, routed: Routed) -> None:
-        if (value := float(self.shares_of_capacity(routed).max(initial=0.0))) < self.value:
-            self.best, self.value = routed, value
-
-    def _offer_prices(self, prices: Floats) -> None:
-        prices = prices / (prices[self._links] @ self.model.capacity[self._links])
-        sending = self.demands > 0
-        paid = (self.pool.cheapest(prices)[sending] * self.demands[sending]).sum()
-        if self.bound < (bound := float(paid) * (1 - (2 * len(prices) + 64) * EPS)) < np.inf:
-            self.prices, self.bound = prices, bound
-
-    def _tidy(self) -> None:
-        """Take the traces that the barrier leaves off the paths, as far as the gap allows."""
-        paths, shares, _ = self.best
-        for least in (1e-3, 1e-5, 1e-7) if len(paths) > len(self.demands) else ():
-            routed = Routed(paths, paths.shares(shares * (shares > least)), self.demands)
-            value = float(self.shares_of_capacity(routed).max(initial=0.0))
-            if self.bound >= value * (1 - self.gap):
-                self.best, self.value = routed, value
-                return
-
-
-def _result(problem: PresolvedModel, found: _Balancing, clock: Clock) -> Utilization:
+def _result(problem: PresolvedModel, found: Balancing, clock: Clock) -> Utilization:
     model, path_rates = placed(problem, found.best)
     loads, shares = found.best.loads, found.shares_of_capacity(found.best)
     status, message = Status.OPTIMAL if found.open_gap <= found.gap else Status.FEASIBLE, ""

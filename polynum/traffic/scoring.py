@@ -21,7 +21,7 @@ def route(
 
     Returns the model and its path rates. With any path, that model lists the paths.
     """
-    from polynum.traffic.rerouting import Rerouting
+    from polynum.traffic.growth.rerouting import Rerouting
 
     clock, sent, share = Clock(time_limit), np.fmax(rates, 0.0), 0.0
     router = Rerouting(problem, clock)

@@ -11,7 +11,7 @@ from polynum.run import Method
 from polynum.traffic.any_path.method import solve_any_path
 from polynum.traffic.clock import Clock, Progress
 from polynum.traffic.fairness.method import solve_max_min
-from polynum.traffic.minimums import Infeasible
+from polynum.traffic.growth.minimums import Infeasible
 
 
 def solve(

@@ -60,8 +60,18 @@ def test_the_simplex_method_agrees(paths, monkeypatch):
     graph, demands = loaded(12)
     problem = pn.from_networkx(graph, demands=demands, paths=paths)
     expected = pn.utilization(problem).value
-    monkeypatch.setattr("polynum.traffic.least_utilization.MOST_LINKS", 0)
+    monkeypatch.setattr("polynum.traffic.balancing.MOST_LINKS", 0)
     least = pn.utilization(problem, gap=0)
+    assert (least.status, least.value) == ("optimal", pytest.approx(expected, rel=1e-6))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_watching_few_links_gives_the_same(seed, monkeypatch):
+    problem = pn.from_networkx(*loaded(14, seed), paths=4)
+    expected = pn.utilization(problem).value
+    monkeypatch.setattr("polynum.traffic.balancing._FEW_PATHS", 0)
+    monkeypatch.setattr("polynum.traffic.balancing._BUSY", 0.5)
+    least = pn.utilization(problem)
     assert (least.status, least.value) == ("optimal", pytest.approx(expected, rel=1e-6))
 
 

@@ -19,7 +19,7 @@ from polynum.result import Result
 from polynum.traffic.any_path.envelope import Envelope
 from polynum.traffic.clock import Clock
 from polynum.traffic.generation import Pool
-from polynum.traffic.minimums import route_minimums
+from polynum.traffic.growth.minimums import route_minimums
 from polynum.traffic.paths import Routed
 from polynum.traffic.reach import reachable
 from polynum.utilities.curves import Curves
@@ -91,7 +91,7 @@ class Relaxation:
         """Find paths for the minimum rates, and take those of an earlier result."""
         model = self.model
         if model.min_rate.any():
-            from polynum.traffic.rerouting import Rerouting
+            from polynum.traffic.growth.rerouting import Rerouting
 
             router = Rerouting(model, clock)
             route_minimums(router)

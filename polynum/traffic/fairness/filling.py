@@ -11,8 +11,8 @@ from polynum.result import Stop
 from polynum.traffic.clock import Halt
 from polynum.traffic.fairness.needs import Needs
 from polynum.traffic.fairness.water_line import WaterLine, water_line
+from polynum.traffic.growth.routers import Cut, Router
 from polynum.traffic.paths import Routed
-from polynum.traffic.routers import Cut, Router
 
 _FITS = 1e-11  # of a rate: a router that falls short by less has only rounded
 _STALLED = 1e-6  # of a rate: a router that falls short by more, for no reason that holds, failed

@@ -8,7 +8,7 @@ from polynum.program.presolve import PresolvedModel
 from polynum.traffic.fairness.filling import Filling
 from polynum.traffic.fairness.needs import Needs
 from polynum.traffic.fairness.water_line import NOISE, water_line
-from polynum.traffic.routers import Cut
+from polynum.traffic.growth.routers import Cut
 from polynum.utilities.curves import ROUNDING
 
 

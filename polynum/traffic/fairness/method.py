@@ -14,10 +14,10 @@ from polynum.traffic.fairness.least_utility import LeastUtility
 from polynum.traffic.fairness.levels import levels_of
 from polynum.traffic.fairness.needs import Needs
 from polynum.traffic.fairness.ties import TieSearch
-from polynum.traffic.minimums import route_minimums
+from polynum.traffic.growth.minimums import route_minimums
+from polynum.traffic.growth.routers import Cut, FixedRoutes, Router
 from polynum.traffic.reach import reachable, require_divisible
 from polynum.traffic.results import placed, result_of
-from polynum.traffic.routers import Cut, FixedRoutes, Router
 
 NAME = "progressive-filling"
 _NEAR_ZERO = 1e-2  # of a size of utility
@@ -57,7 +57,7 @@ class _Work:
         if model.any_path is None and not len(model.split_flows):
             router = FixedRoutes(model)
         else:
-            from polynum.traffic.rerouting import Rerouting
+            from polynum.traffic.growth.rerouting import Rerouting
 
             router = Rerouting(model, self.clock)
             route_minimums(router)

@@ -6,7 +6,7 @@ import numpy as np
 
 from polynum.common.arrays import Floats, Ints
 from polynum.traffic.fairness.needs import Needs
-from polynum.traffic.routers import Cut
+from polynum.traffic.growth.routers import Cut
 
 NOISE = 2e-13  # of a cut's worth: a smaller overload counts as none
 

@@ -49,8 +49,8 @@ def test_paths_join_up_on_a_backbone():
     result = problem.solve()
     assert result.status == "optimal"
     for flow, routes in result.paths.items():
-        for route in routes:
-            ends = [link.split("->") for link in route]
+        for links in routes:
+            ends = [link.split("->") for link in links]
             assert f"{ends[0][0]}->{ends[-1][1]}" == flow
             assert all(one[1] == other[0] for one, other in pairwise(ends))
     assert pn.audit(problem, dict(result.rates)).feasible

@@ -3,7 +3,8 @@ import pytest
 
 import polynum as pn
 from polynum.bench.instances.families import loaded
-from polynum.traffic import compare_levels, rerouting
+from polynum.traffic import compare_levels
+from polynum.traffic.growth import rerouting
 from tests.traffic.helpers import (
     any_and_all,
     assert_certified,

@@ -5,8 +5,8 @@ import numpy as np
 from polynum.common.arrays import Floats
 from polynum.result import Stop
 from polynum.traffic.clock import Halt
+from polynum.traffic.growth.routers import Router
 from polynum.traffic.paths import OVERLOAD
-from polynum.traffic.routers import Router
 
 
 class Infeasible(Exception):

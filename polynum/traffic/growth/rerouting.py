@@ -13,9 +13,9 @@ from polynum.common.arrays import Bools, Floats, Ints
 from polynum.model import Model
 from polynum.traffic.clock import Clock
 from polynum.traffic.graph import Graph
-from polynum.traffic.key_paths import Amounts, KeyPathProgram, Vertex
+from polynum.traffic.growth.key_paths import Amounts, KeyPathProgram, Vertex
+from polynum.traffic.growth.routers import Cut, Router
 from polynum.traffic.paths import Paths, Routed
-from polynum.traffic.routers import Cut, Router
 
 _TIE = 1e-9  # of the highest price: paths that differ by less cost the same
 _ENTERING = 1000  # paths a round; more make fewer rounds, and larger programs

@@ -1,0 +1,1 @@
+"""How far rates can grow before links stop them, on fixed routes or with a choice of paths."""
