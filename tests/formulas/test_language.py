@@ -121,3 +121,20 @@ def test_new_names_leave_old_trees_alone():
     assert parse("ln(x)") == parse("log(x)")
     assert parse("2e1*e^x") == parse("20*exp(x)")
     assert parse("log10(x)*pi") == parse("log(x)/log(10)*(4*atan(1))")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_steps_among_smooth_terms_equal_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    shapes = ["{}*step(x - {}) + log(1 + x)", "{}*step(x - {})*sqrt(x)", "x + {}*step({} - x)"]
+    texts = [shape.format(rng.integers(1, 5), rng.integers(1, 20) / 10) for shape in shapes]
+    problem = pn.Problem.from_matrix([[1, 1, 1]], [3], texts)
+    result = problem.solve(certify=True)
+    grid = np.arange(301) / 100
+    a, b, c = (Objective.from_blocks(text, 301).value(grid) for text in texts)
+    left = 300 - np.add.outer(np.arange(301), np.arange(301))
+    best = (np.add.outer(a, b) + np.maximum.accumulate(c)[np.maximum(left, 0)])[left >= 0].max()
+    assert result.status == "optimal"
+    assert best <= result.bound <= best + 1e-3
+    verdict = pn.verify(problem, result.certificate)
+    assert [verdict.value, verdict.bound] == pytest.approx([result.value] * 2, rel=2e-6)
