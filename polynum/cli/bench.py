@@ -112,7 +112,9 @@ def _named_cases(text: str, size: int | None, seeds: int) -> list[Any]:
         try:
             value = json.loads(number.lower().replace("_", ""))
         except (ValueError, RecursionError):
-            raise console.UsageError(f"{text}: {number!r} is not a number, true or false") from None
+            if not (name and (value := number.strip("'\"")).isidentifier()):
+                complaint = f"{text}: {number!r} is not a number, true or false"
+                raise console.UsageError(complaint) from None
         settings |= {"seeds": [value]} if name == "seed" else {name or "size": value}
     return family(call[1], **settings)
 

@@ -91,8 +91,8 @@ class Program:
         """Refuse utilities so flat that floats can't tell one rate from another."""
         for block in self.objective.blocks:
             if block.utility.strictly_concave:
-                slope = block.utility.slope(block.utility.table, self.upper[block.at])
-                if (column := first(slope < 1e-280)) is not None:
+                _, slope, curvature = block.utility.jet(self.upper[block.at])
+                if (column := first((np.abs(slope) < 1e-280) & (curvature > -1e-280))) is not None:
                     name = self.column_name(block.columns[column])
                     raise ModelError(f"{name}: its utility underflows; use a larger unit of rate")
 
