@@ -19,6 +19,7 @@ __all__ = ["Tariff", "TariffCurves", "Tariffs", "build", "steps", "suits"]
 
 _LEAST_FLOWS = 12  # that are not concave; the plain tree settles fewer at once
 _MOST_ENTRIES = 40_000
+_MOST_LOADS, _LOADS_PER_SECOND = 2e6, 3e5  # in less time than that, the root would not end
 _MOST_STEPPED_FLOWS = 150  # on a link; with more, a plain price loses little
 
 
@@ -38,11 +39,22 @@ def suits(program: Program) -> bool:
     flows = (uses != 0) @ (1.0 * inelastic[network.flow_of])
     inelastic[network.split_flows[~network.single_path[network.split_flows]]] = False
     helped = (uses != 0) @ (1.0 * inelastic[network.flow_of])  # a flow that splits fills any gap
-    return bool(helped[usable].sum() > 0.3 * flows.sum())
+    return bool(helped[usable].sum() > 0.3 * flows.sum()) and _loads(program) <= _MOST_LOADS
+
+
+def _loads(program: Program) -> float:
+    """About how many samples the links would see in all, which is what a sweep costs."""
+    network = program.network
+    crosses = 1.0 * (network.routing != 0)
+    points = RESOLUTION * np.minimum(0.6 * crosses.sum(axis=1), 16) @ crosses
+    rungs = np.bincount(program.curves.jumps[0], minlength=len(program.lower))[network.flow_of]
+    return float(np.where(rungs > 0, 1 + rungs, points) @ crosses.sum(axis=0))
 
 
 def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int]:
     """Offer rates and bounds to the run, and yield the work of each short step."""
+    if _loads(run.program) > _LOADS_PER_SECOND * run.seconds_left:
+        return
     while not is_built():
         yield 20_000_000
     from polynum.decomposition.tariffs.search import Search

@@ -17,6 +17,7 @@ from polynum.decomposition.tariffs.layout import Layout, State
 from polynum.errors import MethodError
 from polynum.program.program import Program
 
+_DEEPEST = 1e9  # typical utilities; a value further below zero is raised to this
 _CHORD_ERROR = 0.05  # of a typical utility, over the square of the resolution
 
 
@@ -86,8 +87,9 @@ class Relaxation:
         # Sending nothing is the same on every route.
         spare = (np.diff(flow, prepend=-1) == 0) & (rate == 0) | (value == -np.inf)
         kept = ~spare | joined | np.roll(joined, 1)
+        value = np.maximum(value, -_DEEPEST * self.scale)
         whole = np.bincount(flow[kept], minlength=len(np.unique(self.routes.flow))) > 0
-        if not whole.all() or not (np.abs(value[kept]) < 1e15 * self.scale).all():
+        if not whole.all() or not (value[kept] < 1e15 * self.scale).all():
             raise MethodError(
                 "tariffs need each flow to have a rate that it can reach, and utilities of like "
                 "sizes; use method 'branch-and-bound'"

@@ -11,6 +11,7 @@ import numpy as np
 from polynum.decomposition.tariffs.curves import Knots, TariffCurves
 from polynum.decomposition.tariffs.diving import Neighbourhoods, dive
 from polynum.decomposition.tariffs.incumbent import Incumbent
+from polynum.decomposition.tariffs.layout import State
 from polynum.decomposition.tariffs.proofs import proof_of, tree_is_checkable
 from polynum.decomposition.tariffs.refinement import Refinement
 from polynum.decomposition.tariffs.relaxation import Relaxation
@@ -24,7 +25,9 @@ _LAYOUT_WORK = 1000  # for each load
 _SMOOTHING = 2.0  # temperatures that smoothing may add to the bound, for each flow
 FINER, _FINEST = 3, 150  # the next resolution, over the last; and the most
 PLUNGE = 0.7  # of the gap; deeper plunges find rates sooner, and lower the bound later
-PATIENCE = 8  # fruitless neighbourhoods that halve their share of the work; a dive counts as four
+PATIENCE = 8  # fruitless neighbourhoods that halve their share of the work
+_DIVE = 6  # neighbourhoods that a dive counts as
+_GAIN = 1e-3  # of a typical utility; less is no fruit
 
 
 class Search:
@@ -114,7 +117,14 @@ class Search:
         roots, closed = [self._top()], -np.inf
         while True:
             level = self._level
-            tree = Tree(level.layout, roots, self._incumbent, closed, certify=self._run.certify)
+            tree = Tree(
+                level.layout,
+                roots,
+                self._incumbent,
+                closed,
+                certify=self._run.certify,
+                least_doubt=0.0 if level.discrete else 1 / level.resolution**2,
+            )
             around = Neighbourhoods(level.layout, self._incumbent)
             self.tree, tasks = tree, (self._share(one, tree, around) for one in self._pair.workers)
             yield from self._pair.interleave(*tasks)
@@ -131,22 +141,26 @@ class Search:
             self._enter(finer.fine)
 
     def _share(self, worker: Worker, tree: Tree, around: Neighbourhoods) -> Task[None]:
-        """One core's work. Searches for allocations get less of it the longer they find nothing."""
-        incumbent, discrete = self._incumbent, self._level.discrete
+        """One core's work, on the tree or on allocations, whichever is behind."""
         while not tree.done and not tree.is_full:
-            work, value = worker.work, incumbent.value
-            yield from incumbent.polish(worker)
+            yield from self._incumbent.polish(worker)
+            work = worker.work
             if tree.waiting and self._tree_work <= self._primal_work:
-                self._tree_work += 1  # so that the other core starts with something else
                 yield from tree.plunge(worker, PLUNGE)
                 self._tree_work += worker.work - work
             elif tree.waiting:
-                self._primal_work = self._tree_work if not discrete else self._primal_work
-                state = tree.peek()
-                yield from (
-                    around.search(worker, state) if discrete else dive(worker, state, incumbent)
-                )
-                self._failures += 1 if discrete else 4
-                self._failures *= incumbent.value < value + 1e-3
-                self._primal_work += (1 + self._failures / PATIENCE) * (worker.work - work)
+                yield from self._seek_rates(worker, tree.peek(), around)
             yield next(idle())
+
+    def _seek_rates(self, worker: Worker, state: State, around: Neighbourhoods) -> Task[None]:
+        """This gets less of the work the longer it finds nothing."""
+        incumbent, work, value = self._incumbent, worker.work, self._incumbent.value
+        if self._level.discrete:
+            yield from around.search(worker, state)
+        else:
+            self._primal_work = np.inf  # the other core stays on the tree
+            yield from dive(worker, state, incumbent)
+            self._primal_work = self._tree_work - (worker.work - work)
+        self._failures += 1 if self._level.discrete else _DIVE
+        self._failures *= incumbent.value < value + _GAIN
+        self._primal_work += (1 + self._failures / PATIENCE) * (worker.work - work)

@@ -17,7 +17,7 @@ from polynum.decomposition.tariffs.workers import Task, Worker
 # well below the gap, and colder sweeps are slower to take in the branch.
 HOT, COLD, WIDEST_GAP, NARROWEST_GAP = 1 / 30, 1 / 400, 0.1, 1e-4
 ROUNDS, SWEEPS = 3, 6  # a bound follows each round of so many sweeps
-DECIDED = 0.004  # a doubt below which a continuous flow is left to local search
+_WORTH_AGAIN = 0.9  # a node with no branch left sweeps on while its gap shrinks to this share
 MOST_BYTES = 500e6  # in the states of the nodes
 
 
@@ -36,7 +36,7 @@ class Tree:
     """With `certify` it keeps its nodes, and drops samples only by branching.
 
     `closed` bounds what needs no more search. `decided` lists the bounds and states of nodes that
-    are still open, but on which no branch can help.
+    are still open, but on which no branch can help, as no flow has `least_doubt`.
     """
 
     def __init__(
@@ -47,6 +47,7 @@ class Tree:
         closed: float = -np.inf,
         *,
         certify: bool = False,
+        least_doubt: float = 0.0,
         pseudocosts: Pseudocosts | None = None,
     ) -> None:
         self.roots, self.closed, self.nodes = roots, closed, 0
@@ -55,7 +56,7 @@ class Tree:
         self._pseudocosts = pseudocosts or Pseudocosts(layout)
         self._certify, self._discrete = certify, not layout.joined.any()
         self._most_states = MOST_BYTES / (8 * len(layout.position) + len(layout.rate) + 1000)
-        self._order = count()
+        self._order, self._least_doubt = count(), least_doubt
         self._queue = sorted((-root.bound, next(self._order), root) for root in roots)
         self._in_hand: list[Node] = []
 
@@ -81,22 +82,24 @@ class Tree:
         return self._state_of(self._queue[0][2])
 
     def plunge(self, worker: Worker, keep: float = 0.0) -> Task[None]:
-        """Search the node of the highest bound; among rungs, also its likelier descendants.
+        """Search the node of the highest bound, and among rungs its likelier descendants too.
 
-        It goes on while a node has kept this share of the gap. Once memory is short,
-        a node of a low bound goes first, as its search will end soon.
+        That goes on while they `keep` a share of the gap. Once memory is short, a node of a low
+        bound goes first, as its search will end soon.
         """
         crowded = len(self._queue) > self._most_states
-        node: Node | None = (self._queue.pop() if crowded else heapq.heappop(self._queue))[2]
+        node: Node | None = self._queue[-1 if crowded else 0][2]
+        self._in_hand.append(node)  # first, so that `bound` is true wherever this is interrupted
+        self._queue.pop() if crowded else heapq.heappop(self._queue)
         while node is not None:
-            self._in_hand.append(node)
             children = yield from self._expand(worker, node)
-            self._in_hand.remove(node)
             node.state, node.children = None, children if self._certify else []
-            node = children[0] if children and (crowded or self._is_promising(node, keep)) else None
-            for child in children:
-                if child is not node:
-                    heapq.heappush(self._queue, (-child.bound, next(self._order), child))
+            onward = children[:1] if crowded or self._is_promising(node, keep) else []
+            for child in children[len(onward) :]:
+                heapq.heappush(self._queue, (-child.bound, next(self._order), child))
+            self._in_hand += onward
+            self._in_hand.remove(node)
+            node = onward[0] if onward else None
 
     def _is_promising(self, node: Node, keep: float) -> bool:
         cutoff = self._incumbent.cutoff
@@ -113,16 +116,25 @@ class Tree:
         """The node's children. If there are none, its bound is kept elsewhere."""
         incumbent = self._incumbent
         if node.bound > incumbent.cutoff:
-            state = self._state_of(node)
-            temperature = yield from self._lower_bound(worker, node, state)
+            state, inherited = self._state_of(node), node.bound
+            temperature = yield from self._reduce_bound(worker, node, state)
+            if node.branch is not None and (now := max(node.bound, incumbent.cutoff)) > -np.inf:
+                self._pseudocosts.learn(node.branch, max(inherited - now, 0.0))
         if node.bound <= incumbent.cutoff:
             self.closed = max(self.closed, node.bound)
             return []
         beliefs = worker.believe(state, 2 * temperature)
         flow = int(np.argmax(self._pseudocosts.scores(beliefs)))
-        if beliefs.first[flow] < 0 or (beliefs.doubt.max() < DECIDED and not self._discrete):
+        if beliefs.first[flow] < 0 or (beliefs.doubt.max() < self._least_doubt):
             yield from incumbent.settle(worker, state, beliefs)
-            self.decided.append((node.bound, state))
+            gap = np.inf
+            while 0 < node.bound - incumbent.cutoff < _WORTH_AGAIN * gap:
+                gap = node.bound - incumbent.cutoff
+                yield from self._reduce_bound(worker, node, state)
+            if node.bound > incumbent.cutoff:
+                self.decided.append((node.bound, state))
+            else:
+                self.closed = max(self.closed, node.bound)
             return []
         incumbent.round(worker, state, beliefs)
         likelier = bool(beliefs.odds[flow] > 0.5)
@@ -131,10 +143,10 @@ class Tree:
             for upper in (likelier, not likelier)
         ]
 
-    def _lower_bound(self, worker: Worker, node: Node, state: State) -> Task[float]:
+    def _reduce_bound(self, worker: Worker, node: Node, state: State) -> Task[float]:
         """Sweep, and drop the samples that can't beat the incumbent. Returns the temperature."""
         self.nodes += 1
-        inherited, cutoff, before = node.bound, self._incumbent.cutoff, state.copy()
+        cutoff, before = self._incumbent.cutoff, state.copy()
         gap = min(max(node.bound - cutoff, NARROWEST_GAP), WIDEST_GAP)
         cooling = gap * HOT * (COLD / HOT) ** np.linspace(0, 1, ROUNDS * SWEEPS)
         for temperatures in cooling.reshape(ROUNDS, SWEEPS):
@@ -148,8 +160,6 @@ class Tree:
                 if not state.is_whole(self._layout):
                     node.bound = -np.inf
                     break
-        if node.branch is not None and max(node.bound, cutoff) > -np.inf:
-            self._pseudocosts.learn(node.branch, max(inherited - max(node.bound, cutoff), 0.0))
         return float(cooling[-1])
 
 

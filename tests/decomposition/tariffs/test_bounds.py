@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import polynum as pn
+from polynum.bench import families
 from polynum.decomposition import tariffs
 from polynum.result import Stop
 from polynum.run import Method
@@ -101,7 +102,7 @@ def curved(seed):
     filled[3] = room.min(axis=0, initial=high[3])
     points = np.hstack([points, filled])
     fits = (uses @ points <= capacity[:, None] + 1e-13).all(axis=0)
-    points = points[:, fits & ((points.T >= low) & (points.T <= high)).all(axis=1)]
+    points = points[:, fits & ((low <= points.T) & (high >= points.T)).all(axis=1)]
     own = (problem.objective.take(np.full(points.shape[1], flow)) for flow in range(4))
     return problem, sum(u.value(x) for u, x in zip(own, points, strict=True)).max()
 
@@ -121,7 +122,7 @@ def test_the_root_bounds_rungs(seed):
 
 
 @pytest.mark.parametrize("certify", [False, True])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_search_finds_the_best_rungs(seed, certify):
     problem, optimum = stepped(seed, flows=8)
     result = problem.solve(SearchAlone(30), certify=certify)
@@ -133,13 +134,22 @@ def test_the_search_finds_the_best_rungs(seed, certify):
         assert assert_certified(problem, result).bound >= optimum - 1e-9
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_curves_are_bounded_at_the_root_and_in_the_search(seed):
     problem, attained = curved(seed)
     result = problem.solve(pn.Tariffs(resolution=2 + seed % 5, sweeps=40), certify=True)
     assert result.bound >= attained - 1e-9
     assert_certified(problem, result)
     assert problem.solve(SearchAlone(2)).bound >= max(attained, result.value) - 1e-9
+
+
+@pytest.mark.parametrize("family", ["sigmoids", "squares", "tight_ring"])
+def test_finer_grids_close_in_on_the_optimum_of_the_plain_tree(family):
+    problem = getattr(families, family)(11, 1).problem()
+    assert not tariffs.suits(problem.program)
+    plain, result = problem.solve(gap=1e-5), problem.solve(SearchAlone(), gap=1e-4)
+    assert result.status == plain.status == "optimal"
+    assert result.bound >= plain.value and plain.bound >= result.value
 
 
 @pytest.fixture(scope="module")

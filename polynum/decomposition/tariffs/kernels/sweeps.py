@@ -257,6 +257,9 @@ def evaluate(layout: Layout, state: State, work: Workspace) -> float:
     start, net, active, ceiling = layout.sample_start, work.net, work.active, work.ceiling
     table, first, weight, reach = work.exact, work.first, work.weight, work.reach
     gain, marginal, loss, knot = work.gain, work.marginal, work.at_knot, layout.knot
+    if not np.abs(state.tariff).sum() + state.price.sum() < 1e20:  # nor if any is NaN
+        ceiling[:] = np.inf
+        return np.inf
     bound = size = 0.0
     for flow in range(len(start) - 1):
         top = -np.inf
