@@ -5,16 +5,19 @@ depend on the rates are read at a given allocation.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.certificates.identity_proof import Constraint
 from polynum.common.arrays import Floats
 from polynum.hierarchy.building.form import PolynomialForm
 from polynum.hierarchy.building.matching import Matching
 
 NEGLIGIBLE = 1e-6  # against an objective whose largest coefficient is 1
+_AT_END = 1e-7
 
 
 def row_set_prices(
@@ -49,6 +52,8 @@ def marginal_prices(matching: Matching, values: Floats, rates: Floats) -> Floats
             prices[index] += share * condition.relief.at(point)
         elif condition.source.kind == "upper" and (cap := _cap(form, index, point[index])):
             prices[cap[0]] += share * cap[1]
+        for row, speed in _cut_drift(form, condition.source, point):
+            prices[row] += share * speed
     return prices.clip(min=0)
 
 
@@ -67,6 +72,17 @@ def coupled_columns(matching: Matching, values: Floats) -> set[tuple[int, int]]:
 def _multipliers_at(matching: Matching, values: Floats, point: Floats) -> Floats:
     weights = values * matching.table.values(point)[matching.monomials]
     return np.bincount(matching.owners, weights, len(matching.products)).astype(float)
+
+
+def _cut_drift(form: PolynomialForm, cut: Constraint, point: Floats) -> Iterator[tuple[int, float]]:
+    """A cut holds only within the ranges. Where a row sets an upper end that the rate is at, more
+    capacity lets the cut's polynomial outgrow the load, and the cut must give way by as much."""
+    for index, coefficients in cut.loads:
+        if point[index] > 1 - _AT_END and (cap := _cap(form, index, point[index])):
+            column, rows = form.variables[index].column, form.structure.rows
+            slope = sum(k * float(c) for k, c in enumerate(coefficients))
+            growth = slope * cap[1] - rows[cut.index][column] / rows[cap[0]][column]
+            yield cap[0], float(cut.scale) * growth
 
 
 def _cap(form: PolynomialForm, index: int, t: float) -> tuple[int, float] | None:

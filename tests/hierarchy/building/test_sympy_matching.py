@@ -63,7 +63,7 @@ def test_the_default_goes_by_size():
 def test_what_sympy_cannot_finish_is_refused():
     problem = pn.Problem.from_matrix(np.ones((1, 14)), [1], "x^2")
     with pytest.raises(pn.MethodError, match="matching='arrays'"):
-        problem.solve(pn.Handelman(4, matching="sympy"))
+        pn.relax(problem, pn.Handelman(5, matching="sympy"))
     with pytest.raises(pn.MethodError, match="matching must be"):
         pn.Putinar(matching="symengine")
 
