@@ -67,12 +67,13 @@ class Multipath(Method):
 
     def _iterate(self, run: Run, flows: Flows) -> Stop | None:
         program, exact = run.program, 1e-10 if len(flows.single) <= _FEW_FLOWS else run.gap
+        pace = 0.1 if len(flows.single) <= _FEW_FLOWS else 0.01
         start, last_offer = run.start_prices(), np.inf
         for step in iterates(flows.relaxation(), None if start is None else start[flows.link]):
             error, late = max(step.gap, step.infeasibility), run.seconds_left <= 0
             # The ledger's checks cost as much as a step, and mending a minimum rate costs more.
             mendable = step.infeasibility < 1e-10 or not program.region.signed
-            if late or (mendable and error < max(0.1 * last_offer, 100 * run.gap)):
+            if late or (mendable and error < max(pace * last_offer, 10 * run.gap)):
                 last_offer = error
                 point = program.point(network_rates(program, flows, _clean(flows, step)))
                 run.adopt(point, row_prices(program, flows, step.prices))

@@ -6,7 +6,9 @@ the heaviest choice: then nothing large cancels, and links that all choices shar
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 import scipy.linalg
@@ -16,6 +18,7 @@ from polynum.backbone.flow_program import FlowProgram
 from polynum.common.arrays import Floats, Ints, Sparse
 
 _COMPILED_FROM = 4_000_000  # products in one sum; below this, loading the compiler costs more
+_PART = 50_000_000  # products that pay for a thread and its own matrix; four at most
 
 
 class NormalMatrix:
@@ -26,6 +29,10 @@ class NormalMatrix:
         entries = np.diff(program.by_path.indptr[program.path_start]).astype(float)
         self.products = float(entries @ entries)
         self.compiled = self.products > _COMPILED_FROM
+        # The parts depend on the model alone, so that every machine rounds alike.
+        per_part = max(_PART, 20 * len(program.capacity) ** 2)
+        shares = np.linspace(0, self.products, min(int(self.products / per_part), 3) + 2)[1:-1]
+        self._cuts = [0, *np.searchsorted(np.cumsum(entries**2), shares).tolist(), len(entries)]
 
     def assemble(self, weights: Floats, idle: Floats) -> Floats:
         """The sum over flows, given the paths' weights and each flow's weight of idling."""
@@ -33,8 +40,18 @@ class NormalMatrix:
             return self._in_scipy(weights, idle)
         from polynum.backbone.kernels import add_flows
 
-        half = np.zeros((len(self._program.capacity),) * 2)
-        add_flows(*self._packed, weights, idle, half)
+        *entries, path_start = self._packed
+
+        def add(first: int, last: int) -> Floats:
+            part = np.zeros((len(self._program.capacity),) * 2)
+            add_flows(*entries, path_start[first : last + 1], weights, idle[first:last], part)
+            return part
+
+        if len(self._cuts) == 2:
+            half = add(*self._cuts)
+        else:
+            with ThreadPoolExecutor(len(self._cuts) - 1) as pool:
+                half = reduce(iadd, pool.map(add, self._cuts[:-1], self._cuts[1:]))
         return half + half.T
 
     @cached_property

@@ -66,12 +66,14 @@ def test_logs_share_two_parallel_links_by_weight():
     assert last.prices == pytest.approx([0.5, 0.5])
 
 
-@pytest.mark.parametrize("compiled", [False, True])
-def test_the_matrix_is_the_sum_over_pairs_whatever_the_weights(compiled):
+@pytest.mark.parametrize(
+    ("compiled", "cuts"), [(False, [0, 12]), (True, [0, 12]), (True, [0, 5, 12])]
+)
+def test_the_matrix_is_the_sum_over_pairs_whatever_the_weights(compiled, cuts):
     rng = np.random.default_rng(0)
     routing, capacity, start = network(rng)
     matrix = NormalMatrix(FlowProgram(routing, capacity, start, np.ones(12)))
-    matrix.compiled = compiled
+    matrix.compiled, matrix._cuts = compiled, cuts
     weights, idle = rng.random(start[-1]), rng.random(12) * (rng.random(12) < 0.5)
     weights[start[:-1]] = 1e20
     expected = np.zeros((7, 7))
