@@ -20,6 +20,7 @@ from polynum.search.kernels.primal.anneal import Annealing
 from polynum.search.kernels.state import Part
 
 MANY_ROWS, MANY_COLUMNS = 150, 500  # in one part; the tree seldom finishes on more
+FEW_ROWS = 3  # with so few, the root comes sooner than any heuristic, and is nearly tight
 WIDE_GAP = 0.01
 HEAD_START = 200_000  # work per column: about the price descent and two annealing runs
 HARD_TREE = 90_000_000  # work; a tree that ends sooner needs no help
@@ -51,8 +52,9 @@ class Heuristics:
 
     def first_answer(self) -> Iterator[int]:
         """A few steps, where the tree's first answer may be late."""
-        columns = len(self._part.lower)
-        if columns > 10 * MANY_COLUMNS or self._clock.machine_code_is_late():
+        rows, columns = len(self._part.limit), len(self._part.lower)
+        is_large = columns > (10 * MANY_COLUMNS if rows > FEW_ROWS else COLUMNS_PER_SECOND)
+        if is_large or self._clock.machine_code_is_late():
             for _ in range(FIRST_STEPS):
                 yield self.step()
 
@@ -62,7 +64,7 @@ class Heuristics:
             return True
         if self._run.open_gap > WIDE_GAP and rows > MANY_ROWS:
             return self.work < 3 * tree_work + HEAD_START * columns
-        if self._run.open_gap > WIDE_GAP and columns > MANY_COLUMNS:
+        if self._run.open_gap > WIDE_GAP and columns > MANY_COLUMNS and rows > FEW_ROWS:
             return self.work < tree_work
         is_hopeless = tree_work > HARD_TREE / 2 and work_left > OUT_OF_REACH
         if is_hopeless and self._run.open_gap > WIDE_GAP / 4 and self.work < ENOUGH:

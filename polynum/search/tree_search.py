@@ -14,14 +14,14 @@ from polynum.search.kernels.state import Part
 from polynum.search.parallel.workers import Workers
 from polynum.search.presolve.counts import Counts, find_counts
 from polynum.search.presolve.reformulation import Reformulation
-from polynum.search.primal_heuristics import Heuristics
+from polynum.search.primal_heuristics import FEW_ROWS, MANY_ROWS, Heuristics
 from polynum.search.tree.root_forest import RootForest
 from polynum.search.tree.subproblem import has_loose_pieces, whole
 from polynum.search.tree.tree import LARGEST_INTERPRETED, Settings
 
 FIRST_SLICE, SLICE = 30_000, 3_000_000  # work between two looks at the run
 HARD, HARD_WITH_JUMPS = 40_000_000, 3_000_000  # work on one part; easy models end within it
-ROOT_WORK = 300_000  # per column, where counts should settle the model at the root
+ROOT_WORK = 300_000  # per column, where the root should settle the model: by counts, or few rows
 SPEED_UP = 0.45  # bounds fall faster near the end: the share of a gap that a forecast counts
 MOST_COUNTED = 50_000  # columns; looking for counts among more would delay the first answer
 HIERARCHY_AFTER, HIERARCHY_GAP = 700_000_000, 0.0025  # about the work that one takes to start
@@ -40,7 +40,8 @@ class TreeSearch:
         self.has_ended = False
         self.shortage = ""  # what ran out of memory
         self.needs_heuristics = True
-        self._work = self._hardest = 0
+        self._work = 0
+        self._hardest = self._widest = 0  # the most work and columns of an open part
         self._bounds: list[tuple[int, float]] = []  # after so much work
         self._hierarchy_after: float = HIERARCHY_AFTER
         self._offered = -np.inf  # the forest's value when the run last saw it
@@ -55,9 +56,11 @@ class TreeSearch:
 
     @property
     def has_proved_hard(self) -> bool:
-        work, program = self._hardest + self._heuristics.work, self._run.program
-        if self.rests_on_counts:
-            return work > HARD + ROOT_WORK * len(program.lower)
+        """A network that falls into small parts never does, however long it is."""
+        program = self._run.program
+        work = self._hardest + self._heuristics.work * (self._widest > MANY_ROWS)
+        if self.rests_on_counts or len(program.limit) <= FEW_ROWS:
+            return work > HARD + ROOT_WORK * self._widest
         return work > (HARD_WITH_JUMPS if program.jumps else HARD)
 
     @property
@@ -116,6 +119,7 @@ class TreeSearch:
         self._offered, self._shared = -np.inf, None
         try:
             while not forest.done:
+                self._widest = forest.largest_open[1]
                 if self._heuristics_are_due(forest):
                     yield self._heuristics.step()
                 elif sum(forest.largest_open) > LARGEST_INTERPRETED and not is_compiled():
@@ -132,7 +136,8 @@ class TreeSearch:
     def _heuristics_are_due(self, forest: RootForest) -> bool:
         if not self.needs_heuristics or (self.rests_on_counts and not self.has_proved_hard):
             return False
-        return self._heuristics.are_due(self._work, self.work_left, *forest.largest_open)
+        work_left = self.work_left if self.bound < np.inf else 0.0
+        return self._heuristics.are_due(self._work, work_left, *forest.largest_open)
 
     def _advance(self, forest: RootForest, work: int, tolerance: float) -> int:
         run, nodes = self._run, forest.nodes

@@ -45,7 +45,7 @@ import polynum as pn
 from polynum.search import compiler
 result = pn.bench.families.sigmoids(200).problem().solve(time_limit=4)
 print(result.stop, result.gap < 0.5, compiler.is_compiled())
-while not compiler.TREE.wait(1): pass
+compiler.build()
 """
     first = run_python(code, NUMBA_CACHE_DIR=str(tmp_path))
     assert (first.stdout, first.stderr) == ("time_limit True False\n", compiler.NOTICE + "\n")

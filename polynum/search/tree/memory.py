@@ -38,14 +38,15 @@ def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Se
     room = piece_start[part.column_id + 1] - piece_start[part.column_id] + 1 + SPARE_SAMPLES
     start = offsets(room)
     stats = np.zeros(1, STATS)[0]
-    stats.value = stats.floor = stats.closed_bound = -np.inf
-    stats.recording, stats.external = recording, not dense
-    stats.signed = (part.rows.entry < 0).any()
-    stats.heap_limit = 0.75 * memory // (16 * n + NODE.itemsize + 24)
-    stats.steps = stats.price_sets = 1  # the root of the log, and the zero prices
-    stats.least_cut = LEAST_RECORDED_CUT if recording else LEAST_CUT
-    columns = part.utilities.columns[part.column_id]
-    stats.step = columns["step"].min() if n else 0.0
+    columns, ids = part.utilities.columns, part.column_id
+    # By key, which is far quicker than by attribute, and a long network has many small parts.
+    stats["value"] = stats["floor"] = stats["closed_bound"] = -np.inf
+    stats["recording"], stats["external"] = recording, not dense
+    stats["signed"] = (part.rows.entry < 0).any()
+    stats["heap_limit"] = 0.75 * memory // (16 * n + NODE.itemsize + 24)
+    stats["steps"] = stats["price_sets"] = 1  # the root of the log, and the zero prices
+    stats["least_cut"] = LEAST_RECORDED_CUT if recording else LEAST_CUT
+    stats["step"] = columns["step"][ids].min() if n else 0.0
     stop, first, last = np.zeros((3, n), np.int64)
     search = Search(
         part=part,
@@ -54,8 +55,8 @@ def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Se
         tableau=_new_tableau(m, n, dense=dense),
         queue=_new_queue(0, n),
         log=Log(np.zeros(1, STEP), np.zeros((1, m))),
-        chains=_groups(columns["chain"], columns["rank"]),
-        path_sets=_groups(columns["path_of"], part.column_id),
+        chains=_groups(columns["chain"][ids], columns["rank"][ids]),
+        path_sets=_groups(columns["path_of"][ids], ids),
         stats=stats,
         node=np.zeros(1, NODE),
         lower=part.lower.copy(),
@@ -77,7 +78,7 @@ def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Se
 
 def _groups(label: Ints, rank: Ints) -> Groups:
     """The columns that share a label of zero or more, each group in order of rank."""
-    member = np.flatnonzero(label >= 0)
+    member = (label >= 0).nonzero()[0]
     if len(member) < 2:
         return _NO_GROUPS
     member = member[np.lexsort([rank[member], label[member]])]
