@@ -64,6 +64,13 @@ def search_response(
     probes = probe(np.arange(3 * count) % count, points).reshape(4, 3, count)
     rises = (probes[2, 0] > 0) & (low < high)
     rate, sensitivity = np.where(rises, high, low), np.zeros(count)
+    hidden = np.flatnonzero(~rises & (inside > np.nextafter(low, high)))
+    if len(hidden) and len(hidden := hidden[probe(hidden, low[hidden])[2] > 0]):
+        # It rises at the end itself, so the peak lies before the first look.
+        own = pull and Proximal(pull.rho[hidden], pull.center[hidden])
+        rate[hidden], sensitivity[hidden] = search_response(
+            lambda at, x: jet(hidden[at], x), price[hidden], low[hidden], inside[hidden], own
+        )
     at = np.flatnonzero(rises & (probes[2, 1] < 0))
     left, right, newest = probes[:, 0, at], probes[:, 1, at], probes[:, 2, at]
     last = before_last = right[0] - left[0]

@@ -132,6 +132,15 @@ def test_a_sigmoid_in_a_sum_is_resolved_on_a_wide_link(text):
     assert len(pieces.left) < 50 and (pieces.slack < 1e-13 * (1 + pieces.right)).all()
 
 
+@pytest.mark.parametrize(
+    ("text", "high", "top"),
+    [("min(1, 1e130*x) - x", 9, 1), ("min(1, 1e250*x) - x", 9, 1), ("x - x^2", 1e140, 0.25)],
+)
+def test_a_peak_next_to_zero_is_found(text, high, top):
+    curves = copies(text, 1).on(np.zeros(1), np.full(1, float(high)))
+    assert curves.peak(np.zeros(1))[1][0] == pytest.approx(top, rel=1e-12)
+
+
 def test_a_needle_is_found():
     curves = copies("exp(-1e12*(x - 0.7234)^2)", 1).on(np.zeros(1), np.full(1, 10.0))
     assert curves.peak(np.zeros(1))[1][0] == pytest.approx(1, rel=1e-6)
