@@ -76,7 +76,7 @@ class InteriorPoint(Method):
                 stuck = follower.slow_steps > _LONG_PATIENCE and proposals.near
                 if stuck or proposals.rejected > _LONG_PATIENCE:
                     return Stop.SOLVER_FAILURE
-                lopsided = run.closed and proposals.rough
+                lopsided = run.closed and proposals.near and proposals.rough
                 if lopsided and follower.slow:
                     follower.coarsen()
                 if not (follower.advance() or (lopsided and follower.coarsen())):
@@ -106,8 +106,8 @@ class _Proposals:
         iterate = follower.iterate
         worth = np.abs(iterate.slope) @ iterate.fill + iterate.weights @ iterate.gross_load
         worth += run.gap * self._first_estimate  # for an optimum at which nothing is sent
-        self.near = run.closed or bool(iterate.gap_estimate <= run.gap * worth)
-        error = iterate.local_error() if self.near else np.inf
+        self.near = bool(iterate.gap_estimate <= run.gap * worth)
+        error = iterate.local_error() if self.near or run.closed else np.inf
         ready = error <= (self._needed if follower.slow else self._wanted)
         # With signed rows an offer may take a linear program, so it waits until it is worth one.
         if ready or not run.model.signed or (self.near and follower.slow_steps % 10 == 9):

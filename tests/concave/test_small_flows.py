@@ -6,6 +6,7 @@ import pytest
 
 import polynum as pn
 from polynum.bench import families
+from tests.conftest import CASES
 
 
 def backbone(nodes):
@@ -36,6 +37,18 @@ def test_weights_of_wildly_different_sizes_give_the_planted_rates(method, flows,
     result = problem.solve(method)
     assert result.status == "optimal"
     assert np.asarray(result.rates) == pytest.approx(rates, rel=5e-3)
+
+
+@pytest.mark.slow
+def test_geant_with_one_flow_capped():
+    path = CASES.parents[2] / "shared/outside/topology-zoo/Geant2012.gml"
+    if not path.exists():
+        pytest.skip("the Topology Zoo is not part of the project")
+    problem = pn.load(path, utility=pn.AlphaFair(4), default_capacity=1000, paths=3)
+    caps = np.append(1e-3, np.full(len(problem.flow_names) - 1, np.inf))
+    free, capped = problem.solve(), problem.replace(max_rate=caps).solve()
+    assert capped.status == "optimal" and "best response" not in capped.message + free.message
+    assert np.sum(capped.rates) == pytest.approx(np.sum(free.rates), rel=5e-3)
 
 
 def test_one_giant_does_not_end_the_solve_for_the_rest():
