@@ -58,8 +58,8 @@ def solve_confining(
         solved = found.status is Status.OPTIMAL or found.gap <= gap
         allowed = max(gap * abs(found.value), found.bound - found.value) + trial.rounding()
         if solved and outside - found.value <= allowed:
-            found = with_bound(found, outside, trial.rounding() / (gap or 1.0))
             optima = found.optima or (found.rates,)
+            found = with_bound(found, outside, trial.rounding() / (gap or 1.0))
             return translation, replace(
                 found, status=Status.OPTIMAL, stop=Stop.CONVERGED, optima=optima
             )

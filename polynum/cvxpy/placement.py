@@ -43,7 +43,7 @@ def place(ranges: Ranges) -> Placement:
 
 
 def within_domains(placement: Placement, system: System) -> Placement:
-    """With each rate kept from passing the far edge of a domain, as in log(1 - 3 x), by rounding."""
+    """Keep rounding from taking a rate past the far edge of a domain, as in log(1 - 3 x)."""
     matrix, max_rate = system.matrix, placement.max_rate.copy()
     rows = np.flatnonzero(system.exact & placement.bounds)
     entries, uses = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
