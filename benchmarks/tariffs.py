@@ -41,7 +41,7 @@ STRAIGHT = [
     Instance("admission", 500, {"shape": "local"}, PROOF, 3),
     Instance("ladders", 100, {}, PROOF, 6),
     Instance("calls", 100, {}, PROOF, 6),
-    Instance("calls", 1000, {"paths": 1}, PROOF, 6),
+    Instance("calls", 1000, {"paths": 1}, PROOF, 10),
 ]
 CURVED = [
     Instance("sigmoids", 150, {}, PROOF, 40),

@@ -93,6 +93,7 @@ def _draw(ax: Axes, result: Result, name: Name, curves: tuple[Tariff, ...]) -> N
         (line,) = ax.plot(grid, charges[label], linewidth=1.1, **look)
         if index < _MOST_LINKS:
             lines[label + " " * (label in lines)] = line
-    marker = {"color": style.INK, "markeredgecolor": "white", "zorder": 3}
-    lines["rate found"] = ax.plot(rate, shown[grid == rate][0], "o", **marker)[0]
+    lines["rate found"] = ax.plot(rate, shown[grid == rate][0], "o", color=style.INK, mec="white")[
+        0
+    ]
     style.legend(ax, list(lines.values()), list(lines))

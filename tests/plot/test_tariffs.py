@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polynum as pn
-from polynum.plot.tariffs import tariffs
+from polynum.plot.charges import tariffs
 
 
 @pytest.fixture(scope="module")

@@ -146,10 +146,10 @@ class _Checker:
         if None in revenues:
             return -INFINITY
         bound = arb(total + self.unit * sum(filter(None, revenues)))
-        for flow, own in routes.items():
+        for flow, paths in routes.items():
             bound += max(
                 self._reply(flow, path, route, charges, tariffs[flow])
-                for path, route in own.items()
+                for path, route in paths.items()
             )
         return up(bound) if bound.is_finite() else INFINITY
 
@@ -167,7 +167,7 @@ class _Checker:
     ) -> Ball:
         """The most that the flow nets on this route. What it pays is `fixed` + `price` × rate."""
         price, fixed = sum(charges.get(column, _ZERO) for column in {flow, path}), _ZERO
-        bends = []
+        bends: list[tuple[Rational, Rational]] = []
         for row, tariff in tariffs.items():
             fixed += self.unit * tariff[0][1]
             use, ramp = self._use(row, path), self.grids[row].ramp

@@ -8,7 +8,6 @@ from polynum.common.arrays import Bools, Floats
 from polynum.decomposition.tariffs.layout import Beliefs, Layout
 
 PRIOR = 0.2  # the stake that the mean pseudocost counts as, beside a flow's own record
-POWER = 2
 _LEAST_STAKE = 1e-3
 
 
@@ -51,5 +50,5 @@ class Pseudocosts:
         """The product of the two falls that each flow promises; -1 where it can't be split."""
         mean = (self._fall.sum() + 1e-9) / (self._moved.sum() + 1e-9)
         lower, upper = (self._fall + PRIOR * mean) / (self._moved + PRIOR)
-        spread = beliefs.doubt * (1 - beliefs.doubt) * (beliefs.stake + _LEAST_STAKE) ** POWER
+        spread = beliefs.doubt * (1 - beliefs.doubt) * (beliefs.stake + _LEAST_STAKE) ** 2
         return np.where(beliefs.first >= 0, lower * upper * spread, -1)

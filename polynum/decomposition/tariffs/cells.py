@@ -11,6 +11,7 @@ from polynum.utilities.curves import ROUNDING
 from polynum.utilities.objective import Objective
 
 _REFINEMENTS = 8  # each at most doubles the cells of a concave piece
+_BULGE = 0.15  # of its rise: a cell that bulges more above its chord is steep
 _APART = 4e-15  # rates that are closer, as a share of their size, count as one
 
 
@@ -101,7 +102,7 @@ class Chords(NamedTuple):
     left: Floats
     right: Floats
     excess: Floats  # over the utility, at the worse end
-    touch: Floats  # the rate at which it touches a concave cell
+    touch: Floats  # the rate at which a concave cell is farthest above its chord
     rounding: Floats  # to add, for the error in evaluating all these
 
 
@@ -112,7 +113,20 @@ def chords(objective: Objective, routes: Routes, cells: Cells) -> Chords:
     slope = np.where(width > 0, (high - low) / width, 0.0)
     if not np.isfinite(slope).all():
         slope = np.where(np.isfinite(slope), slope, own.slope(cells.left + width / 2))
-    bent, touch = cells.concave & (width > 0), cells.left.copy()
+    lines = _lines(own, cells, slope, low, high)
+    # Beside a pole, a raised chord is far too high at its better end. A tangent there is not.
+    steep = cells.concave & (lines.excess > _BULGE * np.abs(high - low))
+    steep = (steep | np.isinf(lines.excess)) & (width > 0)
+    if not steep.any():
+        return lines
+    tangent = own.slope(cells.left + np.where(high > low, 0.999, 0.001) * width)
+    slope = np.where(steep & np.isfinite(tangent), tangent, slope)
+    return _lines(own, cells, slope, low, high)._replace(touch=lines.touch)
+
+
+def _lines(own: Objective, cells: Cells, slope: Floats, low: Floats, high: Floats) -> Chords:
+    """Lines of this slope on concave cells, and chords on the others, raised as far as need be."""
+    bent, touch = cells.concave & (cells.right > cells.left), cells.left.copy()
     for block in own.blocks:
         if (chosen := bent[block.at]).any():
             at, utility = block.columns[chosen], block.utility.take(chosen)

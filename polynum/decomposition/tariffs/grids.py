@@ -45,7 +45,7 @@ def choose_grids(
     link, route, use = entries.row, entries.col, entries.data
 
     def total(weights: Floats | Bools) -> Floats:
-        return np.bincount(link, weights, links)
+        return np.asarray(np.bincount(link, weights, links), float)
 
     count = np.bincount(cells.route, minlength=routes)
     smooth = np.bincount(cells.route, cells.right > cells.left, routes) > 0

@@ -104,13 +104,18 @@ def new_workspace(layout: Layout) -> Workspace:
     stages = int(entries.max(initial=0)) + 1
     table = np.zeros(((entries + 3) * (layout.units + _PADDING)).max(initial=0))
     return Workspace(
-        *(np.zeros(samples) for _ in range(2)),
-        np.zeros(samples, int),
-        np.zeros(len(layout.sample_start), int),
-        np.zeros(knots),
-        *(np.zeros(stages, int) for _ in range(3)),
-        *(np.zeros(knots, int) for _ in range(2)),
-        *(np.zeros(knots) for _ in range(2)),
-        table,
-        table.view(np.float32),
+        net=np.zeros(samples),
+        ceiling=np.zeros(samples),
+        active=np.zeros(samples, int),
+        active_end=np.zeros(len(layout.sample_start), int),
+        at_knot=np.zeros(knots),
+        entry=np.zeros(stages, int),
+        first=np.zeros(stages, int),
+        reach=np.zeros(stages, int),
+        choice_knot=np.zeros(knots, int),
+        weight=np.zeros(knots, int),
+        gain=np.zeros(knots),
+        marginal=np.zeros(knots),
+        exact=table,
+        smooth=table.view(np.float32),
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polynum.common.arrays import Floats, Ints
+from polynum.common.arrays import Bools, Floats, Ints
 from polynum.decomposition.tariffs.cells import (
     Cells,
     chords,
@@ -72,7 +72,7 @@ class Relaxation:
         plain = program.curves.concave[routes.column] & (routes.column == routes.path)
         return np.where(plain, np.nan, typical)
 
-    def _sample(self, cells: Cells) -> tuple[Floats, Floats, Floats]:
+    def _sample(self, cells: Cells) -> tuple[Floats, Floats, Bools]:
         """The rates at the cells' ends, values whose chords bound the utilities, and the joins."""
         lines = chords(self.program.objective, self.routes, cells)
         route, rate = np.repeat(cells.route, 2), np.column_stack([cells.left, cells.right]).ravel()
@@ -97,7 +97,7 @@ class Relaxation:
         self.route: Ints = route[kept]
         return rate[kept], value[kept] / self.scale, joined[kept]
 
-    def _lay_out(self, rate: Floats, value: Floats, joined: Floats) -> Layout:
+    def _lay_out(self, rate: Floats, value: Floats, joined: Bools) -> Layout:
         routes, grids, links = self.routes, self.grids, np.arange(len(self.grids.units) + 1)
         flows = int(routes.flow[-1]) + 1
         sample_start = np.searchsorted(routes.flow[self.route], np.arange(flows + 1))

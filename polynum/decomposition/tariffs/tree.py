@@ -88,10 +88,10 @@ class Tree:
         bound goes first, as its search will end soon.
         """
         crowded = len(self._queue) > self._most_states
-        node: Node | None = self._queue[-1 if crowded else 0][2]
+        node = self._queue[-1 if crowded else 0][2]
         self._in_hand.append(node)  # first, so that `bound` is true wherever this is interrupted
         self._queue.pop() if crowded else heapq.heappop(self._queue)
-        while node is not None:
+        while True:
             children = yield from self._expand(worker, node)
             node.state, node.children = None, children if self._certify else []
             onward = children[:1] if crowded or self._is_promising(node, keep) else []
@@ -99,7 +99,9 @@ class Tree:
                 heapq.heappush(self._queue, (-child.bound, next(self._order), child))
             self._in_hand += onward
             self._in_hand.remove(node)
-            node = onward[0] if onward else None
+            if not onward:
+                return
+            node = onward[0]
 
     def _is_promising(self, node: Node, keep: float) -> bool:
         cutoff = self._incumbent.cutoff

@@ -14,8 +14,9 @@ from typing import Any, TypeAlias, TypeVar, get_type_hints
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
+from polynum.decomposition.tariffs.kernels.bound import evaluate
 from polynum.decomposition.tariffs.kernels.decisions import believe, round_greedily, tighten
-from polynum.decomposition.tariffs.kernels.sweeps import begin_sweep, evaluate, sweep, visit
+from polynum.decomposition.tariffs.kernels.sweeps import begin_sweep, sweep, visit
 from polynum.decomposition.tariffs.layout import (
     Beliefs,
     Layout,
@@ -156,7 +157,7 @@ def _batches(layout: Layout) -> list[Ints]:
 def compile_kernels() -> None:
     """Run each kernel on a relaxation with no flows."""
     kinds = {Floats: float, Ints: int, Bools: bool}
-    arrays = (np.zeros(0, kinds[kind]) for kind in get_type_hints(Layout).values())
+    arrays: list[Any] = [np.zeros(0, kinds[kind]) for kind in get_type_hints(Layout).values()]
     layout = Layout(*arrays)._replace(sample_start=np.zeros(1, int), entry_start=np.zeros(1, int))
     worker, state = Worker(layout), State(np.zeros(0), np.zeros(0), np.zeros(0, bool))
     worker.sweep(state, state, np.ones(1))

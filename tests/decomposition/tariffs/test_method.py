@@ -74,6 +74,12 @@ def test_a_link_with_a_cost_keeps_its_price():
     assert 1.2 <= pn.verify(problem, result.certificate).bound <= result.bound + 1e-8 < 1.22
 
 
+def test_a_pole_does_not_spoil_the_bound():
+    problem = pn.Problem.from_matrix([[1, 1, 1]], [5.5], ["-1/x^9", *[pn.Steps([2], [1])] * 2])
+    result = problem.solve("tariffs")
+    assert 2 - 1.5**-9 <= result.bound < 2 - 1.5**-9 + 1e-3
+
+
 def test_two_cores_sweep_as_well_as_one(monkeypatch):
     problem = families.sigmoids(40).problem()
     alone = problem.solve(pn.Tariffs(resolution=5)).bound

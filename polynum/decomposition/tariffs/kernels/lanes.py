@@ -10,7 +10,7 @@ maximum, which the sweeps need, so one dynamic program serves both.
 import math
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
@@ -66,7 +66,7 @@ def _merge(builder: Any, a: Any, b: Any) -> Any:
     return builder.fadd(top, builder.fmul(square, square, flags=fused), flags=fused)
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, *args), align=4)
@@ -74,7 +74,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return Lanes(array.dtype)(array, types.intp), emit
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
@@ -83,7 +83,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, lanes), emit
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def spread(_: Any, array: Any, number: Any) -> Any:
     """The number in every lane, in the array's precision."""
 
@@ -94,7 +94,7 @@ def spread(_: Any, array: Any, number: Any) -> Any:
     return Lanes(array.dtype)(array, array.dtype), emit
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def merge_sum(_: Any, best: Any, a: Any, b: Any) -> Any:
     """The maximum of `best` and a + b."""
 
@@ -104,7 +104,7 @@ def merge_sum(_: Any, best: Any, a: Any, b: Any) -> Any:
     return best(best, a, b), emit
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def merge_lanes(_: Any, lanes: Any) -> Any:
     """The maximum of all lanes."""
 
