@@ -5,15 +5,13 @@ tables and pictures of its section. With `quick` it runs tiny sizes, only to sho
 """
 
 from benchmarks._examples import run_example
-from benchmarks._parts import Part, Picture, Table, Target, Targets, duration, times
+from benchmarks._parts import Part, Picture, Table, duration, times
 from benchmarks._timing import command_seconds, timed
 
 __all__ = [
     "Part",
     "Picture",
     "Table",
-    "Target",
-    "Targets",
     "command_seconds",
     "duration",
     "run_example",

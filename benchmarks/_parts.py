@@ -15,23 +15,6 @@ class Table(NamedTuple):
         return "\n".join(f"| {' | '.join(line)} |" for line in cells)
 
 
-class Target(NamedTuple):
-    """One figure against its target. `met` is computed from the measurement."""
-
-    what: str
-    target: str
-    measured: str
-    met: bool
-
-
-class Targets(NamedTuple):
-    rows: Sequence[Target]
-
-    def __str__(self) -> str:
-        rows = [(*row[:3], "yes" if row.met else "**no**") for row in self.rows]
-        return str(Table(["what", "target", "measured", "met"], rows))
-
-
 class Picture(NamedTuple):
     """A matplotlib figure, which becomes docs/images/NAME.png."""
 
@@ -43,7 +26,7 @@ class Picture(NamedTuple):
         return f"![{self.description}](images/{self.name}.png)"
 
 
-Part: TypeAlias = str | Table | Targets | Picture
+Part: TypeAlias = str | Table | Picture
 
 
 def duration(seconds: float) -> str:

@@ -5,11 +5,11 @@ from importlib.util import find_spec
 if find_spec("matplotlib") is None:
     raise ImportError("polynum.plot needs matplotlib; install polynum's extra `plot`")
 
+from polynum.plot.charges import tariffs
 from polynum.plot.convergence import degrees, history
 from polynum.plot.curves import utilities
 from polynum.plot.fairness import levels
 from polynum.plot.links import network
 from polynum.plot.pages import overview, save
-from polynum.plot.tariffs import tariffs
 
 __all__ = ["degrees", "history", "levels", "network", "overview", "save", "tariffs", "utilities"]
