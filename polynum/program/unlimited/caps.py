@@ -67,12 +67,11 @@ def without_pinned_flows(network: Network, box: Box) -> Box:
         return box
     low, objective = network.min_rate, network.objective
     steep = objective.slope(low) == np.inf
-    width = np.where(np.isfinite(box.rate_high), box.rate_high - low, 1.0)
-    at_low = objective.value(low)
-    hair, step = (np.abs(objective.value(low + share * width) - at_low) for share in (1e-14, 1e-4))
-    steep &= ~(hair < 5e-10 * step)  # x log x is steep only by a logarithm, which a price deters
+    # x log x is steep only by a logarithm, which a price deters.
+    nearer, near = (objective.slope(low + hair) for hair in (1e-200, 1e-100))
+    steep &= ~(nearer < 3 * near)
     if len(network.capacity) > _MANY_LINKS:  # a logarithm earns nothing from rounding
-        steep &= np.isfinite(at_low)
+        steep &= np.isfinite(objective.value(low))
     flows: Ints = np.flatnonzero(steep & (box.rate_high > low))
     if not len(flows) or not len(flows := JointRows(network, box).pinned(flows)):
         return box
