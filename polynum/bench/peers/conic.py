@@ -1,12 +1,12 @@
 """cvxpy with Clarabel or SCS, at their default tolerances."""
 
-import warnings
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from polynum.bench.peers import Answer, Request
+from polynum.common.threads import no_warnings
 from polynum.problem import Problem
 from polynum.result import Stop
 from polynum.utilities.kinds import Linear, Log
@@ -15,8 +15,7 @@ _TIME_LIMITS = {"clarabel": "time_limit", "scs": "time_limit_secs"}
 
 
 def solve(problem: Problem, request: Request) -> Answer:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the row says how accurate the answer is
+    with no_warnings():  # the row says how accurate the answer is
         plain = request.solver == "clarabel" and _is_textbook(problem)
         model = _textbook(problem) if plain else problem.to_cvxpy()
         try:
