@@ -14,6 +14,7 @@ from importlib import import_module
 from polynum.run import Run
 from polynum.search.clock import Clock
 from polynum.search.compiler import LOADERS
+from polynum.search.primal_heuristics import suit_better
 from polynum.search.tree_search import TreeSearch
 
 # Each engine is a module with `suits(program)`, `steps(run, is_built)` and `build()`. Those that
@@ -52,12 +53,13 @@ class Portfolio:
         self._tree = _Member(tree.steps(), lambda: tree.bound - run.value)
         self._engines: list[_Member] = []
         self._holder: _Member | None = None  # of the bound
-        self._untried = [*LEADING, *JOINING]
+        leading = () if suit_better(run.program) else LEADING
+        self._untried = [*leading, *JOINING]
         self._now = self._lead = 0.0
         self._is_waiting = False  # the present step has asked for machine code in vain
         rows, columns = run.program.matrix.shape
         if rows * columns > LARGE and not tree.rests_on_counts:
-            self._start(LEADING)
+            self._start(leading)
             self._lead = columns * min(LEAD_PER_ENTRY * rows, LEAD_PER_COLUMN)
 
     def step(self) -> None:

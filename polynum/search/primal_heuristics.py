@@ -13,6 +13,7 @@ import numpy as np
 from polynum.common.arrays import Floats
 from polynum.heuristics.admission import Admission
 from polynum.heuristics.price_descent import descend
+from polynum.program.program import Program
 from polynum.run import Run
 from polynum.search.clock import Clock
 from polynum.search.compiler import kernels
@@ -21,6 +22,7 @@ from polynum.search.kernels.state import Part
 
 MANY_ROWS, MANY_COLUMNS = 150, 500  # in one part; the tree seldom finishes on more
 FEW_ROWS = 3  # with so few, the root comes sooner than any heuristic, and is nearly tight
+MESH_ENTRIES = 40  # flows on a link; with more, rounding loses little
 WIDE_GAP = 0.01
 HEAD_START = 200_000  # work per column: about the price descent and two annealing runs
 HARD_TREE = 90_000_000  # work; a tree that ends sooner needs no help
@@ -38,6 +40,13 @@ PRICE_TRAVEL = 15  # the price steps of one annealing run, added up
 STAGES = (0.0, 0.9, 1.0)
 TEMPERATURES = np.log([0.015, 0.002, 1e-5])
 STIFFNESSES = np.log([0.015, 3.0, 30.0])
+
+
+def suit_better(program: Program) -> bool:
+    """Whether the model is a mesh of curves, on which these beat rounding a relaxation."""
+    rows = len(program.limit)
+    is_sparse = rows > MANY_ROWS and program.matrix.nnz <= MESH_ENTRIES * rows
+    return is_sparse and program.packing and not program.jumps
 
 
 class Heuristics:
