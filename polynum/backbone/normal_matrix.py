@@ -40,11 +40,12 @@ class NormalMatrix:
             return self._in_scipy(weights, idle)
         from polynum.backbone.kernels import add_flows
 
-        *entries, path_start = self._packed
+        starts, links, uses, path_start = self._packed
 
         def add(first: int, last: int) -> Floats:
             part = np.zeros((len(self._program.capacity),) * 2)
-            add_flows(*entries, path_start[first : last + 1], weights, idle[first:last], part)
+            own = path_start[first : last + 1]
+            add_flows(starts, links, uses, own, weights, idle[first:last], part)
             return part
 
         if len(self._cuts) == 2:
