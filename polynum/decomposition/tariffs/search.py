@@ -22,6 +22,9 @@ from polynum.run import Run
 
 _STEP_WORK = 20_000_000  # between reports
 _LAYOUT_WORK = 1000  # for each load
+# The root shows no progress until it has cooled. At its full cost, a portfolio that goes by
+# progress would starve it on a large model.
+_ROOT_DISCOUNT = 8
 _SMOOTHING = 2.0  # temperatures that smoothing may add to the bound, for each flow
 FINER, _FINEST = 3, 150  # the next resolution, over the last; and the most
 PLUNGE = 0.7  # of the gap; deeper plunges find rates sooner, and lower the bound later
@@ -57,7 +60,7 @@ class Search:
                 if work > _STEP_WORK or self._bound <= self._incumbent.cutoff:
                     self._offer()
                     reported += work
-                    yield work
+                    yield work if self.tree is not None else work // _ROOT_DISCOUNT
         finally:
             self._pair.close()
             self._offer(last=True)
