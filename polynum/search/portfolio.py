@@ -25,6 +25,7 @@ JOINING: tuple[str, ...] = ("polynum.decomposition.tariffs",)
 LARGE = 150_000  # rows times columns; a smaller tree gives its first answer sooner than an engine
 LEAD_PER_ENTRY, LEAD_PER_COLUMN = 300, 300_000  # work before a large tree is set up: the lesser
 OPENING = 300_000_000  # an engine is trusted for this much work, before its progress counts
+TRIAL_PER_COLUMN = 5_000_000  # work; it keeps a full share for so long, as its bound starts high
 LEAST_SHARE = 0.12  # more wastes time on losers; less delays a member that is slow to start
 BOUND_SHARE = 0.6  # at least, for an engine that holds the bound: that moves in bursts
 NEAR_END, IN_REACH = 1e9, 4e9  # work left, at which the tree goes on alone, or takes the lead
@@ -136,6 +137,10 @@ class Portfolio:
         opening = [other for other in members if other is not self._tree and other.work < OPENING]
         if opening:
             return 1.0 if member in opening else LEAST_SHARE
+        if member is not self._tree and member.work < TRIAL_PER_COLUMN * len(
+            self._run.program.lower
+        ):
+            return 1.0
         fastest = max(other.pace for other in members)
         least = BOUND_SHARE if member is self._holder and member is not self._tree else LEAST_SHARE
         return max(member.pace / fastest, least) if fastest > 0 else 1.0

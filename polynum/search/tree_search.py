@@ -23,6 +23,7 @@ FIRST_SLICE, SLICE = 30_000, 3_000_000  # work between two looks at the run
 HARD, HARD_WITH_JUMPS = 40_000_000, 3_000_000  # work on one part; easy models end within it
 ROOT_WORK = 300_000  # per column, where the root should settle the model: by counts, or few rows
 SPEED_UP = 0.45  # bounds fall faster near the end: the share of a gap that a forecast counts
+FORECAST_NODES = 50  # before so many, bounds fall as the root converges, which foretells nothing
 MOST_COUNTED = 50_000  # columns; looking for counts among more would delay the first answer
 HIERARCHY_AFTER, HIERARCHY_GAP = 700_000_000, 0.0025  # about the work that one takes to start
 MOST_STEPS, STEPS_PER_SECOND = 50_000_000, 8_000_000  # of a proof, to keep and to put in order
@@ -153,7 +154,8 @@ class TreeSearch:
             run.offer_rates(forest.best)
         self.bound = forest.bound
         if self.bound < np.inf:
-            self._bounds.append((self._work, self.bound))
+            if forest.nodes > FORECAST_NODES:
+                self._bounds.append((self._work, self.bound))
             # Slightly high, so that the last bound, which comes with the proof, replaces it.
             run.offer_bound(self.bound + 1e-14 * abs(self.bound))
         self._try_hierarchy()
