@@ -24,7 +24,7 @@ from polynum.bench.instances.families import loaded
 
 TITLE = "Traffic engineering"
 
-_HIGHS_SECONDS, _OUR_SECONDS = 10, 100
+_HIGHS_SECONDS, _OUR_SECONDS = 10, 90
 
 
 def measure(quick: bool) -> Iterator[Part]:
