@@ -95,7 +95,7 @@ class Balancing:
         )
         self._offer(router.routed(self.demands))
         if cut is not None:
-            self._offer_prices(np.bincount(cut.links, cut.prices, len(self.prices)))
+            self._offer_prices(np.bincount(cut.links, cut.prices, len(self.prices)).astype(float))
         clock.record(self.value, self.bound)
         if self.open_gap > self.gap:
             raise Halt(Stop.SOLVER_FAILURE)
@@ -106,10 +106,12 @@ class Balancing:
         paths, sending, capacity = self.pool.paths, self.demands > 0, self.model.capacity
         kept, routing, starts = self.pool.columns(sending, links)
         merged, demands, twin_of = _merged(routing, starts, self.demands[sending])
-        prices, shares = np.zeros(len(capacity)), paths.shares(1.0 * kept)
+        prices, shares = np.zeros(len(capacity)), paths.shares(kept.astype(float))
         even = self.shares_of_capacity(Routed(paths, shares, self.demands)).max()
         limit = Shared([-1.0], -capacity[links, None], None, [1.5 * even])
-        program = FlowProgram(merged.matrix, 0.0 * links, merged.start, demands, shared=limit)
+        program = FlowProgram(
+            merged.matrix, np.zeros(len(links)), merged.start, demands, shared=limit
+        )
         for step in iterates(program):
             rates = np.zeros(len(paths))
             rates[kept], prices[links] = step.path_rates[twin_of], step.prices
@@ -165,4 +167,8 @@ def _merged(routing: Sparse, starts: Ints, demands: Floats) -> tuple[Paths, Floa
     chosen[firsts] = True
     group = (np.cumsum(chosen) - 1)[firsts][kind]
     merged = paths.take(chosen[paths.flow_of])
-    return merged, np.bincount(group, demands), merged.start[group][paths.flow_of] + rank
+    return (
+        merged,
+        np.bincount(group, demands).astype(float),
+        merged.start[group][paths.flow_of] + rank,
+    )

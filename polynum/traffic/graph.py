@@ -37,7 +37,7 @@ class Graph:
 
     def cheapest(self, prices: Floats) -> Floats:
         """The price of each flow's cheapest path; inf if it has none."""
-        return self._search(prices)[0][self._targets]
+        return np.asarray(self._search(prices)[0][self._targets])
 
     def routes(self, prices: Floats, flows: Ints) -> Sparse:
         """A cheapest path for each of these flows, as a links x flows matrix by columns."""

@@ -34,7 +34,8 @@ def cheapest(form: Form, prices: list[Rational]) -> list[End]:
     """For each flow; None if all of its paths are closed."""
     if form.link_ends is not None:
         return _in_graph(form, form.link_ends, prices)
-    charges, closed = [fmpq(0)] * len(form.trees), set()
+    charges = [fmpq(0)] * len(form.trees)
+    closed: set[int] = set()
     for link, uses in enumerate(form.uses):
         if any(use < 0 for _, use in uses):
             raise CertificateError(f"{form.row_name(link)} is used negatively")

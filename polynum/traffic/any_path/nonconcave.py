@@ -57,7 +57,8 @@ def search(relaxed: Relaxation, clock: Clock) -> float:
 
 def every_path(model: Model) -> Paths | None:
     """All paths with no loop, or None if they are many."""
-    graph, routes, flow_of, steps = model.any_path, [], [], 0
+    graph, flow_of, steps = model.any_path, [], 0
+    routes: list[list[int]] = []
     assert graph is not None
     leaving: list[list[int]] = [[] for _ in range(graph.nodes)]
     for link, tail in enumerate(graph.tail.tolist()):

@@ -20,6 +20,7 @@ from polynum.traffic.reach import reachable, require_divisible
 from polynum.traffic.results import placed, result_of
 
 NAME = "progressive-filling"
+_FINEST_GAP = 1e-11  # what rounding a cut's worth upward leaves open
 _NEAR_ZERO = 1e-2  # of a size of utility
 
 
@@ -119,7 +120,7 @@ class _Work:
             clock,
             optimal=clock.stop is Stop.CONVERGED
             and intact
-            and bound - value <= max(gap, 1e-9) * size,
+            and bound - value <= max(gap, _FINEST_GAP) * size,
             method=NAME,
             message=message,
             value=value,

@@ -60,7 +60,7 @@ def _bracket(
         weights = charge * (above - below)
         share = 0.5 if step % 3 == 2 else room / weights.sum()
         probes = needs.utility(below + share * (above - below))[moving]
-        probe = np.average(probes, weights=weights[moving] + 1e-300)
+        probe = float(np.average(probes, weights=weights[moving] + 1e-300))
         if step > 60 or not np.isfinite(probe):
             probe = _between(level, ceiling)
         probe, step = float(np.clip(probe, least, most)), step + 1

@@ -106,7 +106,7 @@ class Rerouting(Router):
             self._add_routes(self._lengths, np.flatnonzero(lost))
         paths = self._state.paths
         blocked = paths.costs(prices) > 0
-        cut_off = paths.least(1.0 * blocked) > 0
+        cut_off = paths.least(blocked.astype(float)) > 0
         self._state = self._state.take(~blocked | cut_off[paths.flow_of])
         return cut_off
 
