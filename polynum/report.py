@@ -64,7 +64,10 @@ def link_table(model: Model, loads: Floats, prices: Floats, title: str) -> Table
     idle = loads < 0.999 * model.capacity
     prices = np.where(idle & (np.abs(prices) < 1e-9 * prices.max()), 0.0, prices)  # solver noise
     rounded = np.frexp(prices)
-    order = np.lexsort((idle, -np.ldexp(rounded[0].round(7), rounded[1])))[:_MAX_LINKS]
+    fullness = np.divide(loads, model.capacity, out=np.ones(len(loads)), where=model.capacity > 0)
+    order = np.lexsort((-fullness.round(6), -np.ldexp(rounded[0].round(7), rounded[1])))[
+        :_MAX_LINKS
+    ]
     rows = [
         [
             plain(model.link_names[link]),
@@ -72,7 +75,8 @@ def link_table(model: Model, loads: Floats, prices: Floats, title: str) -> Table
         ]
         for link in order
     ]
-    footer = f"... the {len(rows)} most valuable of {len(prices):,} links"
+    chosen = "most valuable" if prices.any() else "fullest"
+    footer = f"... the {len(rows)} {chosen} of {len(prices):,} links"
     header = ["link", "load", _with_unit("capacity", model), title]
     return Table(header, rows, footer * (len(prices) > len(rows)))
 

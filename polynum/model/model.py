@@ -27,7 +27,6 @@ from polynum.utilities.objective import Objective
 class Model(Network):
     """Links, flows and utilities."""
 
-    unit: str | None
     layout: Layout | None
 
     def __init__(
@@ -148,10 +147,11 @@ class Model(Network):
             flags(single_path, flows, "single_path"),
             require_flag("max_min", max_min, error=ModelError),
             any_path,
+            unit,
         )
         network.check()
         model = object.__new__(cls)
-        vars(model).update(vars(network), unit=unit, layout=layout)
+        vars(model).update(vars(network), layout=layout)
         model._prepare(network)
         return model
 
@@ -209,13 +209,14 @@ class Model(Network):
                     require_changes(changes, getattr(self, f"{kind}_names"), declared, kind)
             old = edited(self._arrays(), links or {}, flows or {})
             old |= {"routing": as_routing(old["routing"]), "use_range": None}
-        return self._checked(
-            **old
+        new: dict[str, Any] = (
+            old
             | changed_numbers(old, capacity=capacity, min_rate=min_rate, max_rate=max_rate)
             | changed_flags(old, single_path)
             | {"objective": changed_utilities(old, utility)}
             | {"max_min": self.max_min if max_min is None else max_min}
         )
+        return self._checked(**new)
 
     def on_paths_of(self, other: "Model") -> Self:
         """This model of any path, with the paths that another lists for the same graph."""
@@ -223,7 +224,7 @@ class Model(Network):
         return self._checked(**self._arrays() | paths)
 
     def _arrays(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*Network.__annotations__, "unit", "layout")}
+        return {name: getattr(self, name) for name in (*Network.__annotations__, "layout")}
 
     def value(self, path_rates: Any) -> float:
         """The utility of an allocation, less the links' costs. It need not be feasible.

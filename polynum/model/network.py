@@ -42,6 +42,7 @@ class Network:
     single_path: Bools  # of each flow: whether it may use only one of its paths
     max_min: bool  # the least utility counts, and then the next least, in place of their sum
     any_path: AnyPath | None  # if given, `routing` holds only the paths to start from
+    unit: str | None
 
     @property
     def signed(self) -> bool:

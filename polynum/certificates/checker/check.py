@@ -1,6 +1,7 @@
 """Checking a certificate: its model, its allocation, and the proof of its bound."""
 
 import math
+from typing import Any
 
 from polynum.certificates.checker import any_path, reading
 from polynum.certificates.checker.allocation import feasible_point, rounded_up, value_of
@@ -90,7 +91,7 @@ def _order(listed: object, names: Names, kind: str) -> list[int]:
     return order
 
 
-def _check_infeasible(form: Form, rates: object, caps: object, kind: str, proof: object) -> None:
+def _check_infeasible(form: Form, rates: object, caps: object, kind: str, proof: Any) -> None:
     if kind == "tree":
         if _bound(form, caps, kind, proof) > -INFINITY:
             raise CertificateError("rates: there are none, but the proof leaves room for some")
@@ -106,7 +107,7 @@ def _check_infeasible(form: Form, rates: object, caps: object, kind: str, proof:
             raise CertificateError("the prices do not show that the model is infeasible")
 
 
-def _bound(form: Form, listed: object, kind: str, proof: object) -> Ball:
+def _bound(form: Form, listed: object, kind: str, proof: Any) -> Ball:
     if kind in _ON_THE_MODEL:
         with reading.within("proof"):
             return _ON_THE_MODEL[kind](form, proof)
