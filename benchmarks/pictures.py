@@ -11,8 +11,8 @@ TITLE = "Pictures"
 
 def measure(quick: bool) -> Iterator[Part]:
     backbone = run_example("backbone.py")
-    yield "`examples/backbone.py` chooses a rung and paths for each of several hundred video streams."
-    yield Picture("backbone", backbone["figure"], "Bitrate ladders over several paths of a backbone")
+    yield "`examples/backbone.py` picks rungs and paths for several hundred video streams."
+    yield Picture("backbone", backbone["figure"], "Bitrate ladders on a backbone")
 
     problem = bench.families.sigmoids(12 if quick else 30, elastic=0.3).problem()
     problem.solve()  # so that the next history holds no loading of kernels
