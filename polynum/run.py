@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polynum.common.arrays import Floats, Ints
+from polynum.common.arrays import Floats, Ints, total
 from polynum.common.linear_programs import time_limited
 from polynum.program.filling import filled
 from polynum.program.gap import Resolution
 from polynum.program.presolve import PresolvedModel
+from polynum.program.starvation import without_starving
 from polynum.program.stationarity import ACCURACY, unsettled
 from polynum.result import Named, PathRates, Result, Status, Step, Stop
 
@@ -86,12 +87,15 @@ class Run:
 
     def evaluate(self, z: Floats) -> Allocation | None:
         """A point of the program, repaired and valued; None if it has no finite value."""
-        program = self.program
-        return self._valued(self._repaired(program.path_rates(np.asarray(z, float))))
+        return self._allocation(self.program.path_rates(np.asarray(z, float)))
 
-    def _repaired(self, path_rates: Floats) -> Floats | None:
+    def _allocation(self, path_rates: Floats) -> Allocation | None:
+        program = self.program
         with time_limited(max(self.seconds_left, _LAST_REPAIR_SECONDS)):
-            return self.program.repair(path_rates)
+            found = self._valued(program.repair(path_rates))
+            if found is None and program.jumps:
+                return self._valued(without_starving(program, path_rates))
+        return found
 
     def _valued(self, path_rates: Floats | None) -> Allocation | None:
         program = self.program
@@ -100,7 +104,7 @@ class Run:
         point = program.point(path_rates)
         terms = program.objective.value(point)
         size = float(np.abs(terms).sum())
-        return Allocation(path_rates, point, float(terms.sum()), size) if size < math.inf else None
+        return Allocation(path_rates, point, total(terms), size) if size < math.inf else None
 
     def offer_rates(self, z: Floats, *, prefer: bool = False) -> float:
         """Keep the point if it is the best so far; with `prefer`, also if it ties to rounding."""
@@ -108,7 +112,7 @@ class Run:
 
     def offer_path_rates(self, path_rates: Floats, *, prefer: bool = False) -> float:
         """As `offer_rates`, for a rate on each of the model's paths."""
-        return self._keep(self._valued(self._repaired(path_rates)), prefer)
+        return self._keep(self._allocation(path_rates), prefer)
 
     def _keep(self, found: Allocation | None, prefer: bool = False) -> float:
         if found is None:

@@ -1,5 +1,6 @@
 """Array types, and the conversion of users' numbers into them."""
 
+import math
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
@@ -87,3 +88,9 @@ def between(low: Floats, high: Floats) -> Floats:
 def dot(left: Floats, right: Floats) -> float:
     """An inner product that wakes no BLAS threads, which would fight those of our kernels."""
     return float(np.einsum("i,i", left, right))
+
+
+def total(terms: Floats) -> float:
+    """A sum that keeps its small terms where large ones cancel."""
+    rough = float(terms.sum())
+    return math.fsum(terms.tolist()) if abs(rough) < 1e-6 * np.abs(terms).sum() < np.inf else rough

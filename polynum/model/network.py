@@ -18,6 +18,7 @@ from polynum.common.arrays import (
     first,
     frozen,
     require_unlabelled,
+    total,
 )
 from polynum.common.names import Names
 from polynum.errors import ModelError
@@ -104,10 +105,11 @@ class Network:
     def value_of(self, rates: Floats, loads: Floats | None) -> float:
         """The same from the flows' rates, and the links' loads if any has a cost."""
         utilities = self.objective.value(rates)
-        total = utilities.min() if self.max_min else utilities.sum()
-        if loads is not None:
-            total += self.cost_utilities.value(loads[self.cost_links]).sum()
-        return float(total)
+
+        if self.max_min:
+            return float(utilities.min())
+        costs = () if loads is None else self.cost_utilities.value(loads[self.cost_links])
+        return total(np.append(utilities, costs))
 
     def check(self) -> None:
         """Raise a ModelError for the first number that is out of place."""

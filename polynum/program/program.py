@@ -79,11 +79,15 @@ class Program:
         """Feasible path rates near these, which keep the steps that they earn wherever they can."""
         region = self.region.on_chosen_paths(path_rates)
         rates = region.clip(path_rates)
-        if self.jumps:
-            for candidate in (self.jumps.snapped(rates, self.box.rate_high), rates):
-                kept = region.within(*self.jumps.holding(candidate)).repair(candidate)
-                if kept is not None:
-                    return kept
+        if not self.jumps:
+            return region.repair(rates)
+        for candidate in (self.jumps.snapped(rates, self.box.rate_high), rates):
+            kept = region.within(*self.jumps.holding(candidate)).repair(candidate)
+            if kept is not None:
+                # Steps can't give way by a hair, so what lives on that hair must.
+                with np.errstate(invalid="ignore"):
+                    exact = self.region.without_crumbs(kept)
+                return exact if exact is kept or region.contains(exact) else kept
         return region.repair(rates)
 
     @np.errstate(all="ignore")

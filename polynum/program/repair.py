@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import EPS, Floats, Ints, Sparse
+from polynum.common.arrays import EPS, Floats, Ints, Sparse, exact
 from polynum.common.linear_programs import equilibrate, is_out_of_time, maximize, typical_sizes
 from polynum.model.network import Network
 from polynum.program.propagation import Box, Obstacle, load_range
@@ -83,6 +83,24 @@ class Region:
             del self.anchor, self._interior
         return anchor
 
+    def without_crumbs(self, rates: Floats) -> Floats:
+        """Drop each rate that is lost in the rounding of a full row, unless it fits exactly."""
+        allowance = self._generous_limit - self.limit
+        full = np.flatnonzero(self.matrix @ rates >= self.limit - allowance)
+        rows = self.matrix[full]
+        row_of = np.repeat(full, np.diff(rows.indptr))
+        extra = rows.data * (rates - self.low)[rows.indices]
+        crumbs = (extra > 0) & (extra <= 2 * allowance[row_of])
+        for row in np.unique(row_of[crumbs]).tolist():
+            own = row_of == row
+            terms = zip(rows.data[own].tolist(), rates[rows.indices[own]].tolist(), strict=True)
+            if sum(exact(use) * exact(rate) for use, rate in terms if rate) > exact(
+                self.limit[row]
+            ):
+                dropped = np.isin(np.arange(len(rates)), rows.indices[own & crumbs])
+                rates = np.where(dropped, self.low, rates)
+        return rates
+
     def _has_no_room(self) -> bool:
         """Whether one row alone rules out a narrowed region, which then needs no LP."""
         least = load_range(self.matrix, self.low, self.high)[0]
@@ -99,7 +117,7 @@ class Region:
         used = np.flatnonzero(prices)
         rows, limit = self.matrix[used], self.limit[used]
         charge, size = prices[used] @ rows, prices[used] @ abs(rows)
-        charge[np.abs(charge) <= 1e-13 * size] = 0.0
+        charge[np.abs(charge) <= 8 * EPS * size] = 0.0
         cheapest = np.where(charge < 0, self.high, self.low)
         noise = 1e-12 * (size @ np.abs(cheapest) + prices[used] @ np.abs(limit))
         if charge @ cheapest > prices[used] @ limit + noise:
@@ -174,7 +192,7 @@ class Region:
             return rates
         needed = load - self.limit + _CANCELLATION * (self._absolute @ rates)
         relief = load - self.matrix @ self.anchor
-        over &= needed < 1e-6 * relief  # an equality has no relief, and keeps its rounding
+        over &= needed < 0.5 * relief  # an equality has no relief, and keeps its rounding
         moved = rates + (needed[over] / relief[over]).max(initial=0.0) * (self.anchor - rates)
         return moved if self.contains(moved) else rates
 

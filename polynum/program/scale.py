@@ -61,4 +61,4 @@ class UtilitySizes:
         spans = self._change(1.0)
         spans = np.where(np.isfinite(spans), spans, self._swings)[: self._flows]
         sizes = np.append(spans, self.least_best)
-        return float(sizes[sizes > 0].min()) if sizes.any() else self.largest
+        return float(sizes[sizes > 0].min()) if sizes.any() else 1e-290

@@ -127,3 +127,43 @@ def test_two_narrow_peaks_on_a_wide_link(centre):
     assert result.status == "optimal"
     assert result.value == pytest.approx(max(3 * peaks**2 - peaks**4 - peaks), rel=2e-6)
     assert pn.verify(problem, result.certificate).bound == pytest.approx(result.value, rel=1e-5)
+
+
+def test_a_ray_does_not_jump_a_pole_of_a_cost():
+    with pytest.raises(pn.ModelError, match=r"capacity|max_rate"):
+        alone("2*x", Link(cost="x/(10-x)"))
+
+
+def test_nearly_opposite_links_are_kept_to_their_capacities():
+    routing = np.array([[1, -0.99999999], [-1, 1]])
+    result = Problem.from_matrix(routing, [1, 1], "x").solve()
+    assert (routing @ np.asarray(result.rates) <= 1 + 1e-9).all() and result.value > 3.99e8
+
+
+@pytest.mark.parametrize(
+    ("capacity", "utilities", "optimum"),
+    [
+        (0.8, ["9*step(x-0.1)", "9*step(x-0.7)", "x^0.01"], 18),
+        (1e10, ["9*step(x-1e10)", "5*step(x-1e-5)"], 9),
+        (0.8, ["90*step(x-0.1)", "90*step(x-0.7)", "log(x)"], 90 + math.log(0.7)),
+        (1, [pn.Steps([1], [500]), "log(x)"], 0),
+        (1.2, [pn.Steps([0.4], [500]), pn.Steps([0.8], [500]), "log(x)"], 500 + math.log(0.8)),
+        (1, ["1e17+x", "3*x", "x-1e17"], 3),
+    ],
+)
+def test_no_flow_lives_in_the_rounding_of_others(capacity, utilities, optimum):
+    problem = Problem.from_matrix([[1] * len(utilities)], [capacity], utilities)
+    result = problem.solve(time_limit=5)
+    assert result.value == problem.value(result.rates) == pytest.approx(optimum, abs=1e-6)
+    assert result.bound >= optimum
+
+
+def test_a_utility_that_floats_cannot_see_leaves_the_gap_open():
+    result = alone("sqrt(1e20+x)-1e10", 1).solve()
+    assert result.bound >= 5e-11 and (result.status != "optimal" or result.value > 4.9e-11)
+
+
+def test_a_model_that_is_feasible_only_far_out_is_not_infeasible():
+    routing = [[1, -1.00000000000001], [-1, 1]]
+    problem = Problem.from_matrix(routing, [-1, 0], "-x", max_rate=1e15)
+    assert problem.solve(time_limit=5).status != "infeasible"

@@ -20,6 +20,7 @@ from polynum.model.network import Network
 from polynum.program.propagation import Box
 from polynum.program.repair import Region
 from polynum.program.unlimited.deterrence import OpenColumns
+from polynum.program.unlimited.tails import is_below
 
 _BEYOND_FLOATS = 1100  # bits
 # Distances along a ray, as powers of two, from what a logarithm needs to what exp can bear.
@@ -41,12 +42,19 @@ def runaway_flow(network: Network, box: Box) -> int | None:
                 loads[link] = loads.get(link, Fraction()) + exact(use) * step
         if any(load > 0 and network.capacity[link] < np.inf for link, load in loads.items()):
             continue
-        start = _start(region, ray)
+        start = _start(region, ray) if _costs_are_convex(network, loads) else None
         if start is not None and _passes_floats(_along(network, start, ray, loads)):
             flows = network.flow_of[list(ray)]
             gains = network.objective.take(flows).slope(np.full(len(flows), 1e6))
             return int(flows[np.nan_to_num(gains).argmax()])
     return None
+
+
+def _costs_are_convex(network: Network, loads: dict[int, Fraction]) -> bool:
+    """A ray must not jump a pole, such as that of x/(10 - x), to a side where the cost pays."""
+    links = enumerate(network.cost_links.tolist())
+    trees = {network.cost_utilities.tree(column) for column, link in links if loads.get(link)}
+    return all(is_below(tree, 2, 0.0, np.inf, 0.0) for tree in trees)
 
 
 def _start(region: Region, ray: _Ray) -> Floats | None:
