@@ -30,7 +30,14 @@ _DISCOUNTS = (0.999, 0.9, 0.7, 1.1, 0.4, 0.0)  # of the best prices, for other r
 
 @dataclass(frozen=True)
 class Lagrange(Method):
-    """The least bound that link prices alone prove, for any utilities, with its duality gap."""
+    """The least bound that link prices alone prove, for any utilities, with its duality gap.
+
+    Examples:
+        >>> calls = pn.Problem.from_matrix([[1, 1]], [3], pn.Steps([2], [1]))
+        >>> result = calls.solve(pn.Lagrange())
+        >>> result.value, round(result.bound, 3)
+        (1.0, 1.5)
+    """
 
     @property
     def name(self) -> str:

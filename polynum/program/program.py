@@ -68,7 +68,11 @@ class Program:
 
     @cached_property
     def region(self) -> Region:
-        return Region(self.network, self.box)
+        box, paths = self.box, self.network.split_paths
+        if len(paths) and self.jumps:  # so that paths of 0.7 and 0.1 reach a step at 0.8 in floats
+            box = box._replace(high=box.high.copy())
+            box.high[paths] *= 1 + 4 * EPS
+        return Region(self.network, box)
 
     @cached_property
     def jumps(self) -> Jumps:

@@ -59,6 +59,9 @@ class UtilitySizes:
     def smallest(self) -> float:
         """The smallest flow's size: its utility's range, or its best utility if that is less."""
         spans = self._change(1.0)
-        spans = np.where(np.isfinite(spans), spans, self._swings)[: self._flows]
+        spans = np.where(np.isfinite(spans) & (spans > 0), spans, self._swings)[: self._flows]
         sizes = np.append(spans, self.least_best)
-        return float(sizes[sizes > 0].min()) if sizes.any() else 1e-290
+        if sizes.any():
+            return float(sizes[sizes > 0].min())
+        # Rates that can move, to no effect that floats can see, may hide any gain.
+        return 1e-290 if (self._curves.upper > self._curves.lower).any() else self.largest

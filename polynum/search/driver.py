@@ -13,6 +13,7 @@ from polynum.search.clock import Clock
 from polynum.search.parallel.pool import start_workers
 from polynum.search.portfolio import Portfolio
 from polynum.search.progress import record_progress
+from polynum.search.starvation import run_without_starving, take_over
 from polynum.search.tree.tree import Settings
 from polynum.search.tree_search import TreeSearch
 
@@ -25,7 +26,12 @@ def solve(run: Run, workers: int | None, scheduler: Any, memory_mb: float, lp: s
     settings = Settings(run.certify, memory, DENSE_LIMITS[lp], clock, run.program.objective)
     with start_workers(workers, scheduler, run.notes) as pool, clock.catching_ctrl_c():
         try:
-            return _search(run, TreeSearch(run, settings, pool), clock)
+            stop = _search(run, TreeSearch(run, settings, pool), clock)
+            if stop is Stop.SOLVER_FAILURE and (fed := run_without_starving(run)) is not None:
+                settings = replace(settings, recording=False, objective=fed.program.objective)
+                _search(fed, TreeSearch(fed, settings, pool), clock)
+                take_over(run, fed)
+            return stop
         finally:
             clock.expire()  # which stops the threads that are still searching
 

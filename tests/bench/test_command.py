@@ -49,7 +49,7 @@ def test_files_families_and_a_heuristic(tmp_path):
     [
         ("bernouli", "did you mean 'bernoulli'"),
         ("missing.toml", "missing.toml"),
-        ("ring(hops=many)", "'many' is not a number"),
+        ("ring(hops=many)", "hops must be a whole number"),
         ("ring --methods simplex", "unknown method 'simplex'"),
         ("ring --methods newton,newton", "twice"),
         ("ring --methods absent.py:f", "absent.py"),

@@ -156,7 +156,7 @@ def test_a_wrong_step_is_named(steps, complaint):
 def test_only_true_twins_follow_a_split(second):
     """The second flow belongs at 2. If it were capped with the first, the bound would miss that."""
     problem = pn.Problem({"l": 2}, {"f": Flow(["l"], "x^2"), "g": second})
-    steps = [["ordered-split", 0, "1.55"], ["leaf", 0], ["row-upper", 1, "0.9", 0], ["leaf", 0]]
+    steps = [["twin-split", 0, "1.55"], ["leaf", 0], ["row-upper", 1, "0.9", 0], ["leaf", 0]]
     proof = {"kind": "tree", "prices": [[]], "steps": steps}
     best = problem.solve()
     verdict = pn.verify(problem, with_proof(problem, [0, 2], proof))

@@ -10,6 +10,7 @@ SCRIPT = Path(__file__).parents[2] / "examples" / "fazel_chiang.py"
 CASES = ["1", "2-unit", "2", "3", "4", "5-ring-25", "5-ring", "6-small", "6-large", "6-weighted"]
 
 
+@pytest.mark.slow
 def test_the_papers_table(capsys, expected):
     runpy.run_path(str(SCRIPT), run_name="__main__")
     rows = capsys.readouterr().out.splitlines()[1:-2]

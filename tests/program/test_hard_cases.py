@@ -148,6 +148,7 @@ def test_nearly_opposite_links_are_kept_to_their_capacities():
         (0.8, ["90*step(x-0.1)", "90*step(x-0.7)", "log(x)"], 90 + math.log(0.7)),
         (1, [pn.Steps([1], [500]), "log(x)"], 0),
         (1.2, [pn.Steps([0.4], [500]), pn.Steps([0.8], [500]), "log(x)"], 500 + math.log(0.8)),
+        (10, [pn.Steps([5], [50]), pn.Steps([5], [100]), pn.Log()], 100 + math.log(5)),
         (1, ["1e17+x", "3*x", "x-1e17"], 3),
     ],
 )

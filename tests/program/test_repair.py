@@ -102,3 +102,10 @@ def test_a_falling_line_warns_where_more_would_be_free():
     cost = pn.PiecewiseLinear([(0, 0), (2, -4)])
     with pytest.warns(UserWarning, match=r"flow 'plant' can pass 2"):
         Problem({"l": 5}, {"plant": Flow(["l"], cost)})
+
+
+@pytest.mark.parametrize(("capacity", "rung"), [([0.7, 0.1], 0.8), ([0.6, 0.3], 0.9)])
+def test_two_paths_fill_a_rung_as_their_decimals_do(capacity, rung):
+    problem = Problem.from_matrix(np.eye(2), capacity, pn.Steps([rung], [1]), flow_of=[0, 0])
+    result = problem.solve(certify=True)
+    assert result.status == "optimal" and pn.verify(problem, result.certificate).value == 1

@@ -87,8 +87,8 @@ def _formula(atom: Any, *, restricted: bool) -> Rule | None:
         if kind in ("maximum", "minimum"):
             return extremum(kind[:3], len(atom.args))
         if kind == "huber":
-            m = float(atom.M.value)
-            return Rule(f"{{0}}^2 - max({{0}} - {m!r}, -{{0}} - {m!r}, 0)^2")
+            inner = f"min(abs({{0}}), {float(atom.M.value)!r})"  # no squares that cancel far out
+            return Rule(f"{inner}*(2*abs({{0}}) - {inner})")
         if kind == "power":
             return _power(atom, restricted)
     return None

@@ -9,6 +9,7 @@ from polynum.traffic.fairness.needs import Needs
 from polynum.traffic.growth.routers import Cut
 
 NOISE = 2e-13  # of a cut's worth: a smaller overload counts as none
+_HAIR = 1e-7  # of a rate
 
 
 class WaterLine(NamedTuple):
@@ -65,11 +66,28 @@ def _bracket(
             probe = _between(level, ceiling)
         probe, step = float(np.clip(probe, least, most)), step + 1
         rates = needs.at(probe, below, above)
-        if (cost := float(charge @ (rates - below))) <= room + noise:
+        cost = float(charge @ (rates - below))
+        if cost < room - noise or (
+            cost <= room + noise and not _gains_by_rounding(needs, below, rates, noise / charge)
+        ):
             level, below, room = probe, rates, room - cost
         else:
             ceiling, above = probe, rates
     return level, below, above if room > noise else below, room
+
+
+def _gains_by_rounding(needs: Needs, below: Floats, rates: Floats, crumb: Floats) -> bool:
+    """Whether rates that fill a cut owe their level to a hair that is not there.
+
+    That is so if a flow stops right at the end of a flat stretch, or if steps take all the room
+    and other flows get crumbs.
+    """
+    here, value = needs.utility(rates), needs.objective.value
+    behind, ahead = here - value(rates * (1 - _HAIR)), value(rates * (1 + _HAIR)) - here
+    moved, far = rates > below, rates - below > 2 * crumb
+    if (far & (behind < 1e-3 * ahead)).any():
+        return True
+    return bool((far & needs.flat(below, rates)).any() and (moved & ~far).any())
 
 
 def _between(low: float, high: float) -> float:
