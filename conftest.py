@@ -1,18 +1,21 @@
-"""What the examples in docstrings may assume: `pn`, `np`, and a folder with the example files."""
+"""What all tests assume, and the examples in docstrings too: `pn`, `np` and the example files."""
 
+import os
 import shutil
+from importlib import import_module
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-import polynum as pn
+# Tests run side by side, where the threads of BLAS would mostly wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)
 def _doctest_setting(request):
     if isinstance(request.node, pytest.DoctestItem):
-        request.getfixturevalue("doctest_namespace").update(pn=pn, np=np)
+        names = {"pn": import_module("polynum"), "np": import_module("numpy")}
+        request.getfixturevalue("doctest_namespace").update(names)
         folder = request.getfixturevalue("tmp_path")
         shutil.copytree(Path(__file__).parent / "examples", folder, dirs_exist_ok=True)
         request.getfixturevalue("monkeypatch").chdir(folder)

@@ -28,7 +28,7 @@ def test_a_flow_capped_at_next_to_nothing_leaves_the_others_as_they_were(method)
 @pytest.mark.parametrize("method", ["auto", "interior-point"])
 @pytest.mark.parametrize(
     ("flows", "alpha", "orders"),
-    [(100, 1, 16), pytest.param(350, 1, 12, marks=pytest.mark.slow), (350, 3, 9)],
+    [(100, 1, 16), (350, 1, 12), (350, 3, 9)],
 )
 def test_weights_of_wildly_different_sizes_give_the_planted_rates(method, flows, alpha, orders):
     rng, routing = np.random.default_rng(flows), families.zymnis(flows).routing

@@ -1,4 +1,9 @@
-"""Random instance families. The seed fixes the instance, and `Instance.problem()` builds it."""
+"""Random instance families. The seed fixes the instance, and `Instance.problem()` builds it.
+
+Examples:
+    >>> pn.bench.families.ring(5).problem()
+    <Problem: 5 flows, 5 links>
+"""
 
 import numpy as np
 import scipy.sparse as sp

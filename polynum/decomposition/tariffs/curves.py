@@ -52,6 +52,11 @@ class TariffCurves(Mapping[Name, tuple[Tariff, ...]]):
 
     Attributes:
         nonlinear: The names of the links that solved a knapsack.
+
+    Examples:
+        >>> calls = pn.Problem.from_matrix([[1, 1]], [3], pn.Steps([2], [1]))
+        >>> calls.solve("tariffs").tariffs.nonlinear
+        (0,)
     """
 
     def __init__(self, program: Program, prices: Floats, knots: Knots | None = None) -> None:
