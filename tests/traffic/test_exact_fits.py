@@ -22,6 +22,12 @@ PLATEAU = pn.PiecewiseLinear([(0, 1), (1, 1), (3, 3)])
             [-1, 0, 0.5, 0.5],
         ),
         ([[1, 1, 1]], [0.8], ["5*step(x - 0.1)", "5*step(x - 0.7)", "x^0.1"], [0, 5, 5]),
+        (
+            [[1] * 5],
+            [0.3],
+            ["15*x", "15*x", *(f"{v}*step(x - 0.1)" for v in (4, 2, 4))],
+            [0, 0.75, 0.75, 4, 4],
+        ),
     ],
 )
 def test_rounding_wins_no_tie(routing, capacity, utilities, fair):

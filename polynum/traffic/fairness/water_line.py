@@ -36,6 +36,8 @@ def water_line(needs: Needs, cut: Cut, low: Floats, high: Floats) -> WaterLine |
     moving = above > below
     flat = moving & own.flat(below, above)
     smooth = np.where(flat, 0.0, above - below)
+    if flat.any():  # a crumb would lift these flows above a tie that they belong to
+        smooth[charge * smooth <= 2 * noise] = 0.0
     cost = float(charge @ smooth)
     rates, share = needs.at(level, low, high), min(max(room, 0.0) / cost, 1.0) if cost else 0.0
     rates[flows] = below + share * smooth
