@@ -1,9 +1,11 @@
 """The method for concave utilities on a backbone: many flows, several paths each, few links."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from polynum.backbone import sifting
 from polynum.backbone.flows import Flows, can_take, flows_of, network_rates, row_prices
 from polynum.backbone.interior_point import Iterate, iterates
 from polynum.common.arrays import Floats
@@ -59,17 +61,19 @@ class Multipath(Method):
         offer_start(run)
         if not len(flows.path) or not len(flows.link):
             return Newton().solve(run)
-        stop = self._iterate(run, flows)
-        if stop and (is_settled(run) or not run.seconds_left):
-            return stop
+        for steps in _attempts(run, flows):
+            stop = self._iterate(run, flows, steps)
+            if stop and (is_settled(run) or not run.seconds_left):
+                return stop
         run.notes.append("The multipath method stalled, so the interior-point method took over.")
         return InteriorPoint().solve(run)
 
-    def _iterate(self, run: Run, flows: Flows) -> Stop | None:
+    @np.errstate(all="ignore")
+    def _iterate(self, run: Run, flows: Flows, steps: Iterator[Iterate]) -> Stop | None:
         program, exact = run.program, 1e-10 if len(flows.single) <= _FEW_FLOWS else run.gap
         pace = 0.1 if len(flows.single) <= _FEW_FLOWS else 0.01
-        start, last_offer = run.start_prices(), np.inf
-        for step in iterates(flows.relaxation(), None if start is None else start[flows.link]):
+        last_offer = np.inf
+        for step in steps:
             error, late = max(step.gap, step.infeasibility), run.seconds_left <= 0
             # The ledger's checks cost as much as a step, and mending a minimum rate costs more.
             mendable = step.infeasibility < 1e-10 or not program.region.signed
@@ -81,6 +85,14 @@ class Multipath(Method):
             if late or (run.closed and error < exact and is_settled(run)):
                 break
         return run.halt()
+
+
+def _attempts(run: Run, flows: Flows) -> Iterator[Iterator[Iterate]]:
+    """Sifting where it pays, and then steps over all the flows."""
+    relaxation, start = flows.relaxation(), run.start_prices()
+    if sifting.pays(relaxation):
+        yield sifting.sifted(relaxation, run.gap, lambda: run.seconds_left <= 0)
+    yield iterates(relaxation, None if start is None else start[flows.link])
 
 
 def _clean(flows: Flows, step: Iterate) -> Floats:
