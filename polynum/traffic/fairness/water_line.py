@@ -70,7 +70,8 @@ def _bracket(
         rates = needs.at(probe, below, above)
         cost = float(charge @ (rates - below))
         if cost < room - noise or (
-            cost <= room + noise and not _gains_by_rounding(needs, below, rates, noise / charge)
+            cost <= room + noise
+            and not _gains_by_rounding(needs, probe, below, rates, noise / charge)
         ):
             level, below, room = probe, rates, room - cost
         else:
@@ -78,7 +79,9 @@ def _bracket(
     return level, below, above if room > noise else below, room
 
 
-def _gains_by_rounding(needs: Needs, below: Floats, rates: Floats, crumb: Floats) -> bool:
+def _gains_by_rounding(
+    needs: Needs, level: float, below: Floats, rates: Floats, crumb: Floats
+) -> bool:
     """Whether rates that fill a cut owe their level to a hair that is not there.
 
     That is so if a flow stops right at the end of a flat stretch, or if steps take all the room
@@ -86,10 +89,12 @@ def _gains_by_rounding(needs: Needs, below: Floats, rates: Floats, crumb: Floats
     """
     here, value = needs.utility(rates), needs.objective.value
     behind, ahead = here - value(rates * (1 - _HAIR)), value(rates * (1 + _HAIR)) - here
-    moved, far = rates > below, rates - below > 2 * crumb
+    short, far = needs.utility(below) < level, rates - below > 2 * crumb
     if (far & (behind < 1e-3 * ahead)).any():
         return True
-    return bool((far & needs.flat(below, rates)).any() and (moved & ~far).any())
+    return bool(
+        (far & needs.flat(below, rates)).any() and (short & ~far & (rates < needs.top)).any()
+    )
 
 
 def _between(low: float, high: float) -> float:
