@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse, first
 from polynum.errors import MethodError, ModelError
@@ -223,7 +224,7 @@ class Program:
     def bound(self, prices: Floats, charge: Floats | None = None) -> float:
         """The Lagrange bound of nonnegative row prices, rounded up. `charge` is Aᵀ prices."""
         charge = self.matrix.T @ prices if charge is None else charge
-        error = _SUM_ERROR * (charge if self.packing else self._absolute.T @ prices)
+        error = _SUM_ERROR * (charge if self.packing else charge - 2 * (self._negative.T @ prices))
         tops = self.curves.peak(charge - error)[1]
         if not self.packing:
             tops += 2 * error * np.maximum(-self.lower, 0.0)
@@ -233,8 +234,12 @@ class Program:
         return float(total) if np.isfinite(total) else np.inf
 
     @cached_property
-    def _absolute(self) -> Sparse:
-        return abs(self.matrix)
+    def _negative(self) -> Sparse:
+        """The negative entries. They are mostly few, where |A| would be a second matrix."""
+        matrix = self.matrix
+        at = np.flatnonzero(matrix.data < 0)
+        parts = matrix.data[at], matrix.indices[at], np.searchsorted(at, matrix.indptr)
+        return sp.csr_array(parts, shape=matrix.shape)
 
     @np.errstate(all="ignore")
     def settle(self, prices: Floats) -> tuple[Floats, Floats]:

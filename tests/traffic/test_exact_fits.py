@@ -6,6 +6,7 @@ import pytest
 import polynum as pn
 
 PLATEAU = pn.PiecewiseLinear([(0, 1), (1, 1), (3, 3)])
+LATE = pn.PiecewiseLinear([(0, 0), (0.6, 0), (1, 4), (1, 8)])
 
 
 @pytest.mark.parametrize(
@@ -22,6 +23,7 @@ PLATEAU = pn.PiecewiseLinear([(0, 1), (1, 1), (3, 3)])
             [-1, 0, 0.5, 0.5],
         ),
         ([[1, 1, 1]], [0.8], ["5*step(x - 0.1)", "5*step(x - 0.7)", "x^0.1"], [0, 5, 5]),
+        ([[1, 1, 0.5]], [1.1], [LATE, LATE, pn.Steps([1], [4])], [0, 0, 8]),
         (
             [[1] * 5],
             [0.3],

@@ -14,6 +14,8 @@ from polynum.utilities.curves import Curves
 from polynum.utilities.kinds import AlphaFair, Linear, Log, Logistic, Steps, Utility
 from polynum.utilities.objective import Objective
 
+_HAIR = 1e-12  # of a flow's reach: so little must not decide a tie
+
 
 @dataclass(frozen=True, eq=False)
 class Needs:
@@ -26,6 +28,7 @@ class Needs:
     reach: Floats
     best: Floats
     top: Floats
+    least: Floats
 
     @staticmethod
     @np.errstate(all="ignore")
@@ -34,7 +37,7 @@ class Needs:
         _require_rising(model, curves)
         objective, upper = model.objective, curves.upper
         best = objective.value(upper)
-        top = Needs(objective, upper, best, upper).at(best, model.min_rate, upper)
+        top = Needs(objective, upper, best, upper, model.min_rate).at(best, model.min_rate, upper)
         top = np.where(objective.slope(np.nextafter(upper, 0)) > 0, upper, top)
         held = upper < model.max_rate
         if model.any_path is None and np.isinf(model.capacity).any() | (model.routing.nnz == 0):
@@ -44,15 +47,23 @@ class Needs:
         )
         largest = model.capacity[np.isfinite(model.capacity)].max(initial=0.0) or 1.0
         beyond = np.minimum(1.01 * upper + 1e-6 * largest, model.max_rate)
-        return Needs(objective, upper, best, np.where(held, beyond, top))
+        return Needs(objective, upper, best, np.where(held, beyond, top), model.min_rate)
 
     def take(self, flows: Ints) -> "Needs":
-        return Needs(
-            self.objective.take(flows), self.reach[flows], self.best[flows], self.top[flows]
-        )
+        arrays = self.reach, self.best, self.top, self.least
+        return Needs(self.objective.take(flows), *(array[flows] for array in arrays))
 
     def utility(self, rates: Floats) -> Floats:
         return self.objective.value(np.minimum(rates, self.reach))
+
+    def worth(self, rates: Floats) -> Floats:
+        """The utilities, without what a hair past a minimum or a flat stretch adds to them."""
+        hair = _HAIR * self.reach
+        further, behind, here = (
+            self.utility(np.maximum(rates - k * hair, self.least)) for k in (2, 1, 0)
+        )
+        ahead = self.objective.value(rates + hair) - here
+        return np.where((further == behind) & (here - behind <= ahead), behind, here)
 
     def at(self, level: float | Floats, low: Floats, high: Floats) -> Floats:
         """The least rates between `low` and `high` that have this utility, or else `high`."""

@@ -13,7 +13,6 @@ from polynum.traffic.paths import Paths
 
 _MAX_OPEN = 64  # choices left to try; a deeper search could not finish
 _MAX_WORK = 3000  # steps of filling spent on other choices, each a few milliseconds
-_HAIR = 1e-12  # of a flow's reach: so little must not decide a tie
 
 
 class TieSearch:
@@ -50,21 +49,13 @@ class TieSearch:
             if tie is not None:
                 self._break(filling, tie)
         if self._may_win(filling, None):
-            self.best, self._utilities = filling, self._worth(filling.router.rates)
+            self.best, self._utilities = filling, self._needs.worth(filling.router.rates)
         return steps
-
-    def _worth(self, rates: Floats) -> Floats:
-        """The utilities, without what a hair past a minimum or a flat stretch adds to them."""
-        utility, low = self._needs.utility, self.best.router.model.min_rate
-        hair = _HAIR * self._needs.reach
-        further, behind, here = (utility(np.maximum(rates - k * hair, low)) for k in (2, 1, 0))
-        ahead = self._needs.objective.value(rates + hair) - here
-        return np.where((further == behind) & (here - behind <= ahead), behind, here)
 
     def _may_win(self, filling: Filling, tie: Tie | None) -> bool:
         if self._utilities is None:
             return True
-        hopes = self._worth(filling.rates(filling.needs.reach))
+        hopes = self._needs.worth(filling.rates(filling.needs.reach))
         if tie is not None:
             hopes[tie.flows[np.argsort(hopes[tie.flows])[: len(_losers(tie))]]] = tie.level
         rank = first_difference(hopes, self._utilities)

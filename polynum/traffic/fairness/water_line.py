@@ -89,7 +89,7 @@ def _gains_by_rounding(
     """
     here, value = needs.utility(rates), needs.objective.value
     behind, ahead = here - value(rates * (1 - _HAIR)), value(rates * (1 + _HAIR)) - here
-    short, far = needs.utility(below) < level, rates - below > 2 * crumb
+    short, far = needs.worth(below) < level, rates - below > 2 * crumb
     if (far & (behind < 1e-3 * ahead)).any():
         return True
     return bool(
