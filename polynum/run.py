@@ -15,16 +15,14 @@ import numpy as np
 
 from polynum.common.arrays import Floats, Ints, total
 from polynum.common.linear_programs import time_limited
-from polynum.program.filling import filled
 from polynum.program.gap import Resolution
 from polynum.program.presolve import PresolvedModel
 from polynum.program.starvation import without_starving
-from polynum.program.stationarity import ACCURACY, unsettled
+from polynum.program.stationarity import unsettled
 from polynum.result import Named, PathRates, Result, Status, Step, Stop
 
 _DISTINCT = 1e-4  # optima differ by this share of some flow's range
 _MAX_OPTIMA = 256
-_FILLINGS = 3  # trimming rates to their steps frees room again
 _LAST_REPAIR_SECONDS = 2.0  # past the time limit, so that there are rates to return
 
 
@@ -285,36 +283,6 @@ class Run:
             flows = unsettled(self.program, self.incumbent.path_rates, self._link_prices)
             self._unsettled = state, flows
         return self._unsettled[1]
-
-    def finish(self) -> None:
-        """Hand out free room, put rates back on their steps, and own up to rough rates."""
-        program = self.program
-        if self.incumbent is None:
-            self.offer_rates(program.upper)
-        if self.incumbent is None or (
-            program.concave and self.closed and not len(self.unsettled())
-        ):
-            return
-        self._trim()
-        for _ in range(_FILLINGS if program.jumps else 1):
-            rates = filled(program, self.incumbent.path_rates)
-            if rates is self.incumbent.path_rates:
-                break
-            self.offer_path_rates(rates, prefer=True)
-            self._trim()
-        if self.closed and len(flows := self.unsettled()):
-            others = f" and {len(flows) - 1:,} more" * (len(flows) > 1)
-            self.notes.append(
-                f"The total utility is within the gap, but the rate of "
-                f"{program.column_name(int(flows[0]))}{others} may be off by over {ACCURACY:.1%}: "
-                "it is not a best response to the prices. A smaller gap may settle it."
-            )
-
-    def _trim(self) -> None:
-        if self.incumbent is not None and self.program.jumps:
-            rates = self.program.jumps.trimmed(self.incumbent.path_rates)
-            if self.program.region.contains(rates):
-                self._keep(self._valued(rates), prefer=True)
 
     def _same(self, one: Allocation, other: Allocation) -> bool:
         flows = len(self.model.flow_names)

@@ -12,6 +12,7 @@ from polynum.common.names import suggestion
 from polynum.common.options import require_limits
 from polynum.common.progress import on_terminal, status_line
 from polynum.errors import MethodError
+from polynum.finishing import finish
 from polynum.program.presolve import PresolvedModel
 from polynum.program.propagation import Obstacle
 from polynum.result import Result, Status, Step, Stop
@@ -116,7 +117,7 @@ def _attempt(method: Method, run: Run) -> Stop:
             stop = method.solve(run)
         except KeyboardInterrupt:
             stop = Stop.INTERRUPTED
-        run.finish()
+        finish(run)
     return stop
 
 

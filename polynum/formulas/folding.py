@@ -1,6 +1,7 @@
 """A tree with each constant part as one number, and each step as the rate where it switches."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 
 from polynum.common.arrays import Values, exact
@@ -32,7 +33,23 @@ def constant(number: Number) -> Node:
 
 def folded(tree: Node, *, signed: bool = False) -> Node:
     """Steps become `rise` and `fall`: 1 where x is at least, or at most, the node's number."""
-    return _folded(tree, signed)[0]
+    result = _folded(tree, signed)[0]
+    switches = list(_switches(result))
+    for rise in (node.number for node in switches if node.op == "rise"):
+        for fall in (node.number for node in switches if node.op == "fall"):
+            if fall < rise and (rise - fall) * 2**51 <= abs(rise):
+                raise ModelError(
+                    "one step switches on where another switches off, at a rate that no decimal "
+                    "holds, so that both count there alone; write that rate as a decimal"
+                )
+    return result
+
+
+def _switches(node: Node) -> Iterator[Node]:
+    if node.op in ("rise", "fall"):
+        yield node
+    for arg in node.args:
+        yield from _switches(arg)
 
 
 def _folded(node: Node, signed: bool) -> tuple[Node, Values]:

@@ -168,3 +168,10 @@ def test_a_model_that_is_feasible_only_far_out_is_not_infeasible():
     routing = [[1, -1.00000000000001], [-1, 1]]
     problem = Problem.from_matrix(routing, [-1, 0], "-x", max_rate=1e15)
     assert problem.solve(time_limit=5).status != "infeasible"
+
+
+@pytest.mark.parametrize("utility", ["step(x-1/3)*step(1/3-x)", "step(3*x-1) + step(1-3*x)"])
+def test_a_peak_that_no_float_holds_is_refused(utility):
+    with pytest.raises(pn.ModelError, match="no decimal"):
+        alone(utility, 1)
+    assert alone(utility.replace("3", "4"), 1).solve().rates["f"] == 0.25

@@ -6,6 +6,7 @@ If the list holds every path, the search's bound holds for all routings too.
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.finishing import finish
 from polynum.model import Model
 from polynum.result import Stop
 from polynum.run import Run
@@ -46,7 +47,7 @@ def search(relaxed: Relaxation, clock: Clock) -> float:
         clock.stop = BranchAndBound().solve(run)
     except KeyboardInterrupt:
         clock.stop = Stop.INTERRUPTED
-    run.finish()
+    finish(run)
     if run.incumbent is not None:
         rates = run.incumbent.point[: len(model.flow_names)]
         relaxed.offer(Routed(paths, paths.shares(run.incumbent.path_rates), rates))
