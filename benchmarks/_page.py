@@ -12,6 +12,7 @@ ORDER = [
     "newton",
     "classical",
     "backbones",
+    "equal_time",
     "search",
     "tariffs",
     "traffic",

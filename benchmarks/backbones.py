@@ -27,14 +27,14 @@ def measure(quick: bool) -> Iterator[Part]:
         yield _against_highs({"ladders": 0.1}, 40, {"4 nodes": (4, 1)}, 0.2)
         return
     portfolio.build()
-    geant = _geant()
-    networks = {"30 nodes": (30, 5)} | ({"Geant2012": (geant, 1)} if geant else {})
+    graph = geant()
+    networks = {"30 nodes": (30, 5)} | ({"Geant2012": (graph, 1)} if graph else {})
     yield (
         "2,000 flows with three paths each. polynum stops at the gap asked, and HiGHS's MIP solver "
         "gets 10 s. Both gaps are from the rates found to polynum's proved bound. For `videos` "
         "HiGHS is given a fine polyline in place of each sigmoid. Each cell has the median and the "
         "worst of the seeds."
-        + ("" if geant else " `POLYNUM_TOPOLOGY_ZOO` was not set, so Geant2012 was not measured.")
+        + ("" if graph else " `POLYNUM_TOPOLOGY_ZOO` was not set, so Geant2012 was not measured.")
     )
     yield _against_highs(GAPS, 2000, networks, 10)
     yield f"More flows, with three paths each on 100 nodes, to a gap of {LARGE_GAP:.1%}."
@@ -45,14 +45,14 @@ def measure(quick: bool) -> Iterator[Part]:
     yield from _bitrates()
 
 
-def _geant() -> Any:
+def geant() -> Any:
     if not (folder := os.environ.get("POLYNUM_TOPOLOGY_ZOO")):
         return None
     path = Path(folder, "Geant2012.gml")
     return nx.Graph(pn.load(path, utility="x", default_capacity=1).layout.ends.tolist())
 
 
-def _cases(name: str, flows: int, network: Any, seeds: int) -> list[bench.Case]:
+def backbone_cases(name: str, flows: int, network: Any, seeds: int) -> list[bench.Case]:
     draw = partial(getattr(bench.families, name), flows, paths=3, network=network)
     return [bench.Case(f"{name}, seed {seed}", partial(draw, seed)) for seed in range(seeds)]
 
@@ -63,26 +63,26 @@ def _against_highs(
     rows = []
     for name, gap in gaps.items():
         for label, (network, seeds) in networks.items():
-            cases = _cases(name, flows, network, seeds)
+            cases = backbone_cases(name, flows, network, seeds)
             options: dict[str, Any] = {"time_limit": seconds, "reference": None, "workers": 1}
             runs = bench.sweep(cases, ["auto", "highs"], gap=gap, **options)
             ours, theirs = runs.gaps("auto"), runs.gaps("highs")
-            time = _spread([row.total_seconds for row in runs.of("auto")], duration)
-            found = _spread(ours), _spread(theirs), f"{(ours < theirs).sum()} of {seeds}"
+            time = spread([row.total_seconds for row in runs.of("auto")], duration)
+            found = spread(ours), spread(theirs), f"{(ours < theirs).sum()} of {seeds}"
             rows.append([f"`{name}`", label, f"{gap:.1%}", time, *found])
     header = ["family", "network", "gap asked", "time", "gap", "HiGHS's gap", "better rates"]
     return Table(header, rows)
 
 
 def _large(name: str, flows: int, seeds: int) -> list[str]:
-    cases = _cases(name, flows, 100, seeds)
+    cases = backbone_cases(name, flows, 100, seeds)
     runs = bench.sweep(cases, gap=LARGE_GAP, time_limit=flows / 1000, reference=None, workers=1)
-    time = _spread([row.total_seconds for row in runs], duration)
+    time = spread([row.total_seconds for row in runs], duration)
     memory = f"{max(row.megabytes for row in runs) / 1000:.2f} GB"
-    return [f"`{name}`", f"{flows:,}", str(seeds), time, _spread(runs.gaps("auto")), memory]
+    return [f"`{name}`", f"{flows:,}", str(seeds), time, spread(runs.gaps("auto")), memory]
 
 
-def _spread(numbers: Any, show: Any = "{:.2%}".format) -> str:
+def spread(numbers: Any, show: Any = "{:.2%}".format) -> str:
     shown = [show(n) if np.isfinite(n) else "none" for n in (np.median(numbers), np.max(numbers))]
     return ", ".join(shown[: len(numbers)])
 
