@@ -19,7 +19,8 @@ def alone(utility, capacity):
     ("text", "capacity", "optimum", "rate"),
     [
         ("log(1 + exp(x)) - x^2/1000", 700, 250, None),
-        ("(1 + x^50)^(1/50) - x^2/1e8", 9e7, 2.5e7, None),
+        ("(1 + x^50)^(1/50) - x^2/10000", 9000, 2500, None),
+        pytest.param("(1 + x^50)^(1/50) - x^2/1e8", 9e7, 2.5e7, None, marks=pytest.mark.slow),
         ("1e18*x^2/(1e18 + x^2) + log(1 + x)", 10, 100 + math.log(11), 10),
         ("log(1 + x/1e12)", 1, math.log1p(1e-12), None),
         ("-x*log(x)", 3, 1 / math.e, None),
