@@ -9,6 +9,7 @@ demo: $(VENV)/.has-plot
 	$(BIN)/polynum solve examples/backbone.gml --utility "log(x)"
 
 test: $(VENV)/.has-test
+	$(BIN)/polynum compile
 	$(BIN)/python -m pytest -n auto --dist worksteal
 
 test-slow: $(VENV)/.has-test
