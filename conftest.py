@@ -19,3 +19,11 @@ def _doctest_setting(request):
         folder = request.getfixturevalue("tmp_path")
         shutil.copytree(Path(__file__).parent / "examples", folder, dirs_exist_ok=True)
         request.getfixturevalue("monkeypatch").chdir(folder)
+
+
+@pytest.fixture(autouse=True)
+def _nothing_is_written_into_the_checkout():
+    """A file with a bare name would land there. Caches begin with a dot or an underscore."""
+    before = set(Path(__file__).parent.glob("[!._]*"))
+    yield
+    assert set(Path(__file__).parent.glob("[!._]*")) <= before, "write into tmp_path"

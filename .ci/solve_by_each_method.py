@@ -1,6 +1,7 @@
 """One solve by each method and each library behind it, against known optima."""
 
 import math
+import tempfile
 
 import networkx as nx
 
@@ -45,5 +46,6 @@ assert math.isclose(
     pn.utilization(pn.from_networkx(nx.cycle_graph(4), **ring)).value, 1.5, rel_tol=1e-5
 )
 check("auto", pn.from_networkx(nx.cycle_graph(4), **ring, max_min=True), 2)
-LOGS[0].save("model.xlsx")
-check("auto", pn.load("model.xlsx"), LOGS[1])
+with tempfile.TemporaryDirectory() as folder:
+    LOGS[0].save(f"{folder}/model.xlsx")
+    check("auto", pn.load(f"{folder}/model.xlsx"), LOGS[1])

@@ -1,16 +1,21 @@
-"""Programs written against release 0.1 keep working. Never edit what is in `manual/`."""
+"""Programs written against a release keep working. Never edit `names.txt` or the manuals.
 
+`manual/` is that of the first release, and `manual-2/` has what the second changed or added.
+"""
+
+import pkgutil
+import runpy
 import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 from polynum.cli import main
 
-MANUAL = Path(__file__).parent / "manual"
+HERE = Path(__file__).parent
+MANUALS = HERE / "manual", HERE / "manual-2"
+PAGES = sorted(f"{own.name}/{page.name}" for own in MANUALS for page in own.glob("*.txt"))
 COMMANDS = """
 solve video.toml
 solve links.csv --flows flows.csv --output rates.csv
@@ -19,27 +24,48 @@ solve video.toml --certificate proof.json
 verify video.toml proof.json
 audit links.csv rates.csv --flows flows.csv
 convert backbone.gml --utility "log(x)" --output backbone.toml
+solve backbone.gml --utility "log(x)"
+solve edges.csv --demands traffic.csv --max-min --output fair.xlsx
+solve edges.csv --demands traffic.csv --max-min --utility "x/demand" --output fair.csv
+utilization edges.csv --demands traffic.csv
+utilization edges.csv --demands traffic.csv --paths any --output paths.csv --plot map.png
+"""
+SWEEPS = """
+bench bernoulli --seeds 5 --methods newton,semismooth --output runs.csv --plot profile.png
+bench "sigmoids(30, elastic=0.4)" paper video.toml --methods auto,scip,mine.py:greedy
 """
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    shutil.copytree(MANUAL, tmp_path, dirs_exist_ok=True)
+    for manual in MANUALS:
+        shutil.copytree(manual, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
 
-@pytest.mark.parametrize("page", sorted(page.stem for page in MANUAL.glob("*.txt")))
+@pytest.mark.parametrize("page", PAGES)
 def test_the_code_of_a_released_page_runs(page, folder):
-    script = shutil.copy(f"{page}.txt", "page.py")
-    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    runpy.run_path(str(HERE / page), run_name="__main__")  # its assertions are the test
 
 
 def test_the_released_commands_run(folder):
     for line in COMMANDS.strip().splitlines():
         assert main(shlex.split(line)) == 0, line
     assert (folder / "backbone.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.slow
+def test_the_released_sweeps_run(folder):
+    (folder / "mine.py").write_text("def greedy(problem):\n    return [0] * len(problem.flows)\n")
+    for line in SWEEPS.strip().splitlines():
+        assert main(shlex.split(line)) == 0, line
+    assert (folder / "profile.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_name_in_a_released_manual_is_still_there():
+    for name in (HERE / "names.txt").read_text().split():
+        assert pkgutil.resolve_name(name) is not None
 
 
 def test_the_names_that_the_released_manual_mentions_in_passing():
