@@ -17,6 +17,7 @@ def load(
     paths: int | Literal["any"] | None = None,
     disjoint: bool = False,
     weight: str | None = None,
+    parallel_links: Literal["bundle", "separate"] | None = None,
     single_path: bool = False,
     max_min: bool = False,
     encoding: str | None = None,
@@ -42,6 +43,9 @@ def load(
         disjoint: With `paths=K`, up to K paths that share no link.
         weight: The edge attribute or column by which paths are short, such as an IGP metric. By
             default that is "hops", or the weights of a Repetita file.
+        parallel_links: "bundle" makes parallel edges one link with their summed capacity, and
+            "separate" makes each a link and a next hop of its own. By default they are separate
+            in a Repetita file, and bundled in any other.
         single_path: Each flow uses only one of its paths. Without `paths`, a flow of a topology
             takes one shortest path in place of ECMP.
         max_min: Make the least utility greatest, then the next least, and so on.
@@ -72,6 +76,7 @@ def load(
         paths=paths,
         disjoint=disjoint,
         weight=weight,
+        parallel_links=parallel_links,
         single_path=single_path,
         max_min=max_min,
         encoding=encoding,
@@ -89,6 +94,7 @@ def from_networkx(
     paths: int | Literal["any"] | None = None,
     disjoint: bool = False,
     weight: str | None = None,
+    parallel_links: Literal["bundle", "separate"] | None = None,
     single_path: bool = False,
     max_min: bool = False,
 ) -> Problem:
@@ -98,13 +104,14 @@ def from_networkx(
 
     Args:
         graph: Any networkx graph, with a `capacity` on its edges. An undirected edge is full
-            duplex, and parallel edges add up.
+            duplex.
         demands: Each caps a flow's rate. They may be `{(source, target): value}`;
             `{source: {target: value}}`; a list of `(source, target)`, `(source, target, value)`
             or dicts with the keys source, target, demand, name and utility; a file; a DataFrame,
             as a matrix labelled by nodes or with the columns source, target and demand; or a
             square array from rows to columns. Row k of an array is node k if the nodes are
-            0, 1, ..., and otherwise the k-th of `graph.nodes`. By default `graph.graph["demands"]`.
+            numbered from 0 or from 1, and otherwise the k-th of `graph.nodes`. By default
+            `graph.graph["demands"]`.
         utility: For flows that have none: a utility object, or a formula in `x` and `demand`.
             With demands or `max_min` it defaults to "x", the rate itself.
         default_capacity: For edges that have none: a number, or text such as "10G".
@@ -112,6 +119,8 @@ def from_networkx(
         paths: K for each flow's K shortest paths, or "any". By default ECMP.
         disjoint: With `paths=K`, up to K paths that share no link.
         weight: The edge attribute by which paths are short. By default "hops".
+        parallel_links: "bundle", the default, makes parallel edges one link with their summed
+            capacity. "separate" makes each a link and a next hop of its own.
         single_path: Each flow uses only one of its paths, or else one shortest path.
         max_min: Make the least utility greatest, then the next least, and so on.
 
@@ -139,6 +148,7 @@ def from_networkx(
         paths=paths,
         disjoint=disjoint,
         weight=weight,
+        parallel_links=parallel_links,
         single_path=single_path,
         max_min=max_min,
     )

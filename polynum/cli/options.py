@@ -31,7 +31,11 @@ Flows = Annotated[
 ]
 Utility = Annotated[
     str | None,
-    Option(metavar="FORMULA", help="For flows that have none: a formula in x, and in demand."),
+    Option(
+        metavar="FORMULA",
+        help="For flows that have none: a formula in x and demand, or a class such as"
+        " 'Steps([1, 4], [5, 7])'.",
+    ),
 ]
 DefaultCapacity = Annotated[
     str | None, Option(metavar="C", help='For links that have none: 1000, or "1 Gbit/s".')
@@ -54,6 +58,14 @@ Paths = Annotated[
 Disjoint = Annotated[bool, Option(help="With --paths K: up to K paths that share no link.")]
 Weight = Annotated[
     str | None, Option(metavar="NAME", help="Route by this column or attribute, in place of hops.")
+]
+ParallelLinks = Annotated[
+    str | None,
+    Option(
+        metavar="bundle|separate",
+        help="Parallel edges are one link, or each is a link and a next hop. Default: bundle,"
+        " but separate for Repetita.",
+    ),
 ]
 SinglePath = Annotated[bool, Option(help="Each flow uses only one of its paths.")]
 MaxMin = Annotated[
@@ -84,6 +96,7 @@ class Reading:
     paths: Paths = None
     disjoint: Disjoint = False
     weight: Weight = None
+    parallel_links: ParallelLinks = None
     single_path: SinglePath = False
     encoding: Encoding = None
 

@@ -7,9 +7,10 @@ import argparse
 import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import is_dataclass
+from pathlib import Path
 from typing import Any, NoReturn, get_args, get_origin
 
-from polynum.cli.console import UsageError
+from polynum.cli.console import UsageError, warn
 from polynum.common.names import suggestion
 
 Command = Callable[..., int | None]  # returns the exit status, or None for 0
@@ -18,6 +19,20 @@ Command = Callable[..., int | None]  # returns the exit status, or None for 0
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}; see '{self.prog} --help'")
+
+
+class _Once(argparse.Action):
+    """argparse would silently drop the first of two values."""
+
+    given = False
+
+    def __call__(self, parser: Any, space: Any, value: Any, flag: str | None = None) -> None:
+        if self.given and value != getattr(space, self.dest):
+            if self.type is Path:
+                raise UsageError(f"{flag} is given twice, and takes one file")
+            warn(f"{flag} is given twice; the last, {value}, counts")
+        self.given = True
+        setattr(space, self.dest, value)
 
 
 def parse(
@@ -82,7 +97,8 @@ def _declare(parser: argparse.ArgumentParser, parameter: inspect.Parameter) -> a
     }
     if required and parameter.kind is not parameter.KEYWORD_ONLY:
         return parser.add_argument(parameter.name, **settings)
-    return parser.add_argument(flag, default=parameter.default, required=required, **settings)
+    settings |= {"action": _Once, "default": parameter.default, "required": required}
+    return parser.add_argument(flag, **settings)
 
 
 def _with_values_attached(words: Sequence[str], takes_value: dict[str, bool]) -> list[str]:

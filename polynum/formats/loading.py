@@ -8,6 +8,7 @@ from polynum.common.progress import status_line
 from polynum.errors import ModelError
 from polynum.formats.models.document import read_document
 from polynum.formats.options import FOR_TOPOLOGIES, Options
+from polynum.formats.tables.utility_cells import read_class
 from polynum.formats.text.decoding import read_bytes
 from polynum.formats.text.messages import at, quote
 from polynum.formats.text.source import TABLES, Source, open_source
@@ -19,7 +20,7 @@ from polynum.program.presolve import PresolvedModel
 
 def load(path: str | os.PathLike[str], **given: Any) -> PresolvedModel:
     """Read a model file, tables or a topology. `given` are the fields of `Options`."""
-    file, options = _path(path, "path"), Options(**given)
+    file, options = _path(path, "path"), _options(given)
     with status_line() as show:
         show(f"reading {file.name}")
         content = _read(file, options)
@@ -30,9 +31,15 @@ def load(path: str | os.PathLike[str], **given: Any) -> PresolvedModel:
 
 def from_networkx(graph: Any, demands: Any = None, **given: Any) -> PresolvedModel:
     """A model from a graph, by the same rules as from a topology file."""
-    options = Options(demands=demands, **given)
+    options = _options(given | {"demands": demands})
     with status_line() as show:
         return _build(read_graph(graph, with_demands=demands is None), options, None, show)
+
+
+def _options(given: dict[str, Any]) -> Options:
+    with at("utility"):
+        utility = read_class(given.get("utility"))
+    return Options(**given | {"utility": utility})
 
 
 def _path(given: Any, option: str) -> Path:

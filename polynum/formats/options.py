@@ -8,9 +8,10 @@ from polynum.errors import ModelError
 from polynum.formats.text.messages import warn
 from polynum.routing.limits import MAX_PATHS
 
-FOR_TOPOLOGIES = ("demands", "paths", "disjoint", "weight")
+FOR_TOPOLOGIES = ("demands", "paths", "disjoint", "weight", "parallel_links")
 
 _RATE = "x"
+_PARALLEL = (None, "bundle", "separate")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Options:
     paths: int | str | None = None
     disjoint: bool = False
     weight: str | None = None
+    parallel_links: str | None = None
     single_path: bool = False
     max_min: bool = False
     encoding: str | None = None
@@ -37,6 +39,8 @@ class Options:
             raise bad_option("weight", "the name of an attribute", self.weight, ModelError)
         if isinstance(self.paths, str) and self.paths != "any":
             raise bad_option("paths", "a whole number or 'any'", self.paths, ModelError)
+        if not isinstance(way := self.parallel_links, str | None) or way not in _PARALLEL:
+            raise bad_option("parallel_links", "'bundle' or 'separate'", way, ModelError)
         counted = not isinstance(self.paths, str | None)
         if counted:
             require_count("paths", self.paths, 1, MAX_PATHS, error=ModelError)

@@ -10,8 +10,10 @@ from polynum.common.names import Names
 from polynum.common.options import require_flag
 from polynum.common.units import as_rate
 from polynum.errors import ModelError
+from polynum.model.demand_formulas import from_template, uses_demand, with_demands, with_utilities
 from polynum.model.editing import Arrays, position
 from polynum.model.labels import as_changes
+from polynum.model.network import one_each
 from polynum.utilities.objective import Objective
 
 
@@ -44,15 +46,22 @@ def changed_flags(old: Arrays, change: Any) -> Arrays:
     return {"single_path": flags}
 
 
-def changed_utilities(old: Arrays, change: Any) -> Objective:
+def changed_utilities(old: Arrays, change: Any, max_rate: Any) -> Objective:
+    """In a formula, `demand` is the flow's `max_rate`, as that is now."""
     objective: Objective = old["objective"]
-    names, count = _names(old, "flow"), len(objective)
+    names = _names(old, "flow")
     change = as_changes(change, names, "utility")
-    if not isinstance(change, Mapping):
-        return objective if change is None else Objective.from_blocks(change, count)
-    columns = np.arange(count)
-    columns[[position(names, name, "flow") for name in change]] = count + np.arange(len(change))
-    return Objective.join([objective, Objective.of(change.values(), list(change))]).take(columns)
+    if change is None and max_rate is old["max_rate"]:
+        return objective
+    max_rate = one_each(max_rate, len(objective), "max_rate", "flow")
+    if uses_demand(change):
+        return from_template(change, max_rate, names)
+    if change is not None and not isinstance(change, Mapping):
+        return Objective.from_blocks(change, len(objective))
+    if change:
+        flows = np.array([position(names, name, "flow") for name in change])
+        objective = with_utilities(objective, flows, list(change.values()), max_rate, names)
+    return with_demands(objective, np.asarray(old["max_rate"], float), max_rate, names)
 
 
 def _names(arrays: Arrays, kind: str) -> Names:

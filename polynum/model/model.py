@@ -184,7 +184,8 @@ class Model(Network):
                 A pandas Series counts as a dict, here and below.
             utility: Likewise, by flow.
             min_rate: Likewise, by flow.
-            max_rate: Likewise, by flow. In a dict, None lifts a flow's limit.
+            max_rate: Likewise, by flow. In a dict, None lifts a flow's limit. A formula's
+                `demand` follows it.
             links: A dict of changes: a capacity or a `Link` adds or replaces a link, and None
                 removes it, with every path that crosses it.
             flows: A dict of changes: a `Flow` adds or replaces a flow, and None removes it.
@@ -209,13 +210,10 @@ class Model(Network):
                     require_changes(changes, getattr(self, f"{kind}_names"), declared, kind)
             old = edited(self._arrays(), links or {}, flows or {})
             old |= {"routing": as_routing(old["routing"]), "use_range": None}
-        new: dict[str, Any] = (
-            old
-            | changed_numbers(old, capacity=capacity, min_rate=min_rate, max_rate=max_rate)
-            | changed_flags(old, single_path)
-            | {"objective": changed_utilities(old, utility)}
-            | {"max_min": self.max_min if max_min is None else max_min}
-        )
+        new = old | changed_numbers(old, capacity=capacity, min_rate=min_rate, max_rate=max_rate)
+        new |= changed_flags(old, single_path)
+        new["objective"] = changed_utilities(old, utility, new["max_rate"])
+        new["max_min"] = self.max_min if max_min is None else max_min
         return self._checked(**new)
 
     def on_paths_of(self, other: "Model") -> Self:

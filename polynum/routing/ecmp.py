@@ -14,7 +14,7 @@ def ecmp(
 ) -> sp.csr_array:
     """Flows x links: the share of each flow on each link.
 
-    `portion` is each link's part of the traffic to its next hop: 1, unless links are parallel.
+    `portion` is the number of next hops that each link counts as: 1, or its part of a bundle.
     """
     blocks, order, routed, entries = [], [], 0, 0
     for flows, rows, distance in graph.batches(targets):

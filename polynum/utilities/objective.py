@@ -30,6 +30,7 @@ class Objective:
     sources: tuple[Spec, ...]
     source_of: Ints
     row_of: Ints
+    templates: Any = None  # by column: the formula before its `demand` was filled in, if it was
 
     @staticmethod
     def of(
@@ -110,6 +111,7 @@ class Objective:
             tuple(source for part in parts for source in part.sources),
             np.concatenate(source_of),
             np.concatenate([part.row_of for part in parts]),
+            _joined_templates(parts),
         )
 
     def take(self, columns: Ints) -> "Objective":
@@ -121,7 +123,9 @@ class Objective:
             if len(here):
                 blocks.append(Block(block.utility.take(position[columns[here]]), here))
         source_of, rows = self.source_of[columns], self.row_of[columns]
-        return Objective(tuple(blocks), self.constant[columns], self.sources, source_of, rows)
+        templates = None if self.templates is None else self.templates[columns]
+        constant = self.constant[columns]
+        return Objective(tuple(blocks), constant, self.sources, source_of, rows, templates)
 
     @cached_property
     def _places(self) -> tuple[Ints, Ints]:
@@ -170,3 +174,11 @@ class Objective:
 
     def __len__(self) -> int:
         return len(self.constant)
+
+
+def _joined_templates(parts: Sequence[Objective]) -> Any:
+    if all(part.templates is None for part in parts):
+        return None
+    return np.concatenate(
+        [np.full(len(part), None) if part.templates is None else part.templates for part in parts]
+    )

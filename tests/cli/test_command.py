@@ -257,3 +257,25 @@ def test_compile_builds_every_part_or_says_what_to_set(run, monkeypatch, tmp_pat
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
     outcome = run("compile")
     assert (outcome.status, "NUMBA_CACHE_DIR" in outcome.err, len(built)) == (2, True, 1)
+
+
+def test_the_utility_may_be_a_class(run):
+    answer = run("solve", *NETWORK, "--utility", "Steps([0.1, 1e3], [5, 7])", "--json").json
+    assert answer["value"] == pytest.approx(5 * len(answer["rates"]))
+    assert "utility: the parameters in" in run("solve", *NETWORK, "--utility", "Steps([1, a])").err
+
+
+def test_an_option_given_twice_is_not_dropped_in_silence(run):
+    twice = run("utilization", *NETWORK, "--demands", "other.csv")
+    assert (twice.status, "--demands is given twice" in twice.err) == (2, True)
+    assert run("utilization", *NETWORK, *NETWORK[1:]).status == 0
+    last = run("solve", LINE, "--gap", "0.1", "--gap=0.01")
+    assert (last.status, last.err) == (0, "warning: --gap is given twice; the last, 0.01, counts\n")
+
+
+def test_parallel_links(run, tmp_path):
+    (tmp_path / "e.csv").write_text("source,target,capacity\nA,B,10\nA,B,30\n")
+    (tmp_path / "d.csv").write_text("source,target,demand\nA,B,8\n")
+    for way, busiest in (("bundle", 0.2), ("separate", 0.4)):
+        words = "utilization", "e.csv", "--demands", "d.csv", "--parallel-links", way, "--json"
+        assert run(*words).json["value"] == pytest.approx(busiest)

@@ -38,6 +38,8 @@ def test_published_file_gives_its_optimum(name):
         ("Abilene", "Abilene.0000", 1.2770135),
         ("Geant2012", "Geant2012.0000", 2.1016631),
         ("rf1755_real_hard", "rf1755_real_hard", 1.4232854),
+        ("Grnet", "Grnet.0000", 1.8228922),
+        ("Nordu2005", "Nordu2005.0000", 1.1399051),
     ],
 )
 def test_repetita_under_ecmp(name, demands, busiest):

@@ -84,8 +84,9 @@ def test_any_path_states_its_graph():
         (WEIGHTED, {"paths": "all"}, "a whole number or 'any'"),
         (WEIGHTED, {"paths": "any", "single_path": True}, "--single-path"),
         (WEIGHTED, {"max_min": "yes"}, "True or False"),
+        (WEIGHTED, {"parallel_links": "both"}, "'bundle' or 'separate'"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bad_routing_options(tmp_path, text, options, words):
     assert words in refusal(route, tmp_path, text, **options)
@@ -97,7 +98,10 @@ def repetita(folder, graph=GRAPH, demands=DEMANDS, **options):
 
 
 def test_repetita(tmp_path):
-    model = repetita(tmp_path)
+    apart = repetita(tmp_path)
+    assert list(capacities(apart).values()) == [1, 2.5, 9, 0.5, 8]
+    assert apart.flows["d0"].route == {"Aa->Bb,+X": 0.5, "Aa->Bb,+X (2)": 0.5, "Bb,+X->Cc": 1}
+    model = repetita(tmp_path, parallel_links="bundle")
     links = {"Aa->Bb,+X": 1.5, "Bb,+X->Cc": 2.5, "Aa->Cc": 9, "Aa->Bb,+X (2)": 8}
     assert (capacities(model), model.unit, model.max_rate.tolist()) == (links, "Mbit/s", [1.1, 0.3])
     assert model.flows["d0"].route == ("Aa->Bb,+X", "Bb,+X->Cc")

@@ -18,7 +18,7 @@ from polynum.formats.tables.utility_cells import read_utility_cell
 from polynum.formats.text.decimals import Decimals
 from polynum.formats.text.messages import at, check_keys, count, quote, warn
 from polynum.formats.text.quantities import Quantities, bare_number
-from polynum.formats.utility_column import objective_of
+from polynum.model.demand_formulas import objective_of
 from polynum.program.presolve import PresolvedModel
 
 _LINKS = Columns(
@@ -102,7 +102,7 @@ def read_tables(link_book: Book, flow_book: Book, options: Options) -> Presolved
         return PresolvedModel.assemble(
             routing=routing,
             capacity=capacity,
-            objective=objective_of(utilities, demand, flows.names),
+            objective=objective_of(utilities, demand, flows.names, max_rate),
             link_names=Names(links.names),
             flow_names=Names(flows.names),
             min_rate=min_rate,

@@ -1,4 +1,4 @@
-"""The utility in one cell of a table: a formula, or a class as in `Steps([1, 2], [40, 70])`."""
+"""The utility in a cell or an option: a formula, or a class as in `Steps([1, 2], [40, 70])`."""
 
 import ast
 import re
@@ -17,9 +17,15 @@ _VARIABLE = re.compile(r"\b(?:x|demand)\b")
 
 
 def read_utility_cell(cell: str, decimals: Decimals) -> str | Utility:
-    call = _CALL.fullmatch(cell)
+    utility: str | Utility = read_class(cell)
+    return decimals.formula(utility) if isinstance(utility, str) else utility
+
+
+def read_class(cell: Any) -> Any:
+    """The utility that text such as "Log(2)" names. Anything else stays as it is."""
+    call = _CALL.fullmatch(cell.strip()) if isinstance(cell, str) else None
     if call is None or call[1] not in _CLASSES or _VARIABLE.search(cell):
-        return decimals.formula(cell)
+        return cell
     kind = _CLASSES[call[1]]
     try:
         listed, named = _arguments(call[2])

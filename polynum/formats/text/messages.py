@@ -1,17 +1,13 @@
 """How the readers word their errors and warnings."""
 
-import inspect
-import traceback
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import takewhile
-from pathlib import Path
 
+from polynum.common.messages import warn
 from polynum.common.names import suggestion
 from polynum.errors import ModelError
 
-_PACKAGE = str(Path(__file__).parents[2])
+__all__ = ["at", "check_keys", "count", "listed", "quote", "warn"]
 
 
 def quote(value: object) -> str:
@@ -42,10 +38,3 @@ def at(place: object) -> Iterator[None]:
         yield
     except ModelError as error:
         raise ModelError(str(error) if place is None else f"{place}: {error}") from None
-
-
-def warn(message: str) -> None:
-    """Report something that was assumed or left out, at the line of the user's script."""
-    frames = traceback.walk_stack(inspect.currentframe())
-    inside = takewhile(lambda entry: entry[0].f_code.co_filename.startswith(_PACKAGE), frames)
-    warnings.warn(message, UserWarning, stacklevel=len(list(inside)) + 1)

@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Sparse
+from polynum.common.arrays import Sparse, first
 from polynum.errors import ModelError
 from polynum.formats.options import Options
-from polynum.formats.text.messages import count, warn
+from polynum.formats.text.messages import count, quote, warn
 from polynum.formats.text.quantities import Quantities, bare_number
 from polynum.formats.topologies.flows import Flows, flows_of
 from polynum.formats.topologies.links import Links, links_of
@@ -30,6 +30,9 @@ def build_model(topology: Topology, options: Options, show: Show) -> PresolvedMo
     link_names = PairNames(labels, topology.index, (graph.tail, graph.head))
     link_names.require_distinct("link")
     routing, path_start = _route(links, flows, options, show)
+    by_ecmp = options.paths is None and not options.single_path
+    if by_ecmp and not topology.lists_nodes and options.parallel_links is None:
+        _warn_of_bundles(links, link_names, flows, routing, show)
     show(f"checking {count(len(flows.names), 'flow')}")
     positions = np.array([node.position for node in topology.nodes])
     return PresolvedModel.assemble(
@@ -82,6 +85,26 @@ def _warn_of_assumed_units(topology: Topology, quantities: Quantities, options: 
             warn(f"the demands state no unit, so they are taken as {topology.unit}")
     else:
         quantities.warn_if_mixed()
+
+
+def _warn_of_bundles(
+    links: Links, names: PairNames, flows: Flows, routing: Sparse, show: Show
+) -> None:
+    """An edge list doesn't say whether its parallel rows are one aggregate or several next hops."""
+    edges = np.array([len(part) for part in links.parts], float)
+    if edges.max() == 1:
+        return
+    apart = ecmp(links.graph, edges, flows.sources, flows.targets, show).T
+    changed = abs(apart - routing).sum(axis=1) > 1e-9
+    if np.isfinite(flows.max_rate).all():  # an equal split may overload a bundle's smallest edge
+        load, least = routing @ flows.max_rate, np.array([min(part) for part in links.parts])
+        changed |= (load <= links.capacity) & (load > edges * least * (1 + 1e-9))
+    if (link := first(changed & (edges > 1))) is not None:
+        warn(
+            f"parallel edges, such as the {edges[link]:.0f} of {quote(names[link])}, were bundled"
+            " into one link, which changes how ECMP splits the traffic. If routers count each as a"
+            " next hop, give --parallel-links separate (parallel_links= in Python); if not, bundle"
+        )
 
 
 def _any_path(links: Links, sources: Indices, targets: Indices) -> AnyPath:

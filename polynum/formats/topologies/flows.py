@@ -13,7 +13,7 @@ from polynum.formats.text.messages import at, count, quote, warn
 from polynum.formats.text.quantities import Quantities
 from polynum.formats.topologies.pair_names import PairNames
 from polynum.formats.topologies.topology import Demands, Topology, Walk
-from polynum.formats.utility_column import objective_of, shared_objective, uses_demand
+from polynum.model.demand_formulas import from_template, objective_of, uses_demand
 from polynum.routing.graph import Digraph, Indices
 from polynum.routing.limits import check_route_entries
 from polynum.utilities.objective import Objective
@@ -46,12 +46,20 @@ def flows_of(
     check_route_entries(int(hops.sum()))
     own = _taken(demands.utilities, kept)
     if own is None:
-        objective = shared_objective(options.default_utility(demands=True), values, names)
+        objective = _shared_objective(options.default_utility(demands=True), values, names)
     else:
         missing = any(utility is None for utility in own)
         default = options.default_utility(demands=True) if missing else None
         objective = objective_of([default if u is None else u for u in own], values, names)
     return Flows(sources, targets, names, objective, values, _taken(demands.paths, kept) or ())
+
+
+def _shared_objective(utility: Any, demand: Floats, names: PairNames) -> Objective:
+    """One utility for all flows. It may have a row of parameters for each."""
+    if uses_demand(utility):
+        return from_template(utility, demand, names)
+    with at("utility"):
+        return Objective.from_blocks(utility, len(demand))
 
 
 def _taken(column: Sequence[Any] | None, rows: Indices) -> list[Any] | None:

@@ -24,16 +24,18 @@ class Links(NamedTuple):
     capacity: list[float]
     portion: Floats  # of the traffic that ECMP sends to the link's head
     of_step: dict[tuple[int, int], int]  # a step of a `Walk` -> its link
+    parts: list[list[float]]  # the capacities of each link's edges
 
 
 def links_of(
     topology: Topology, labels: Sequence[str], quantities: Quantities, options: Options
 ) -> Links:
-    """Parallel edges add up into one link, unless the routes tell them apart."""
+    """Bundled parallel edges add up into one link, unless the routes tell them apart."""
     default = options.default_capacity
     fallback = math.nan if default is None else _capacity(default, quantities, "default_capacity")
     attribute = _weight_attribute(topology, options)
-    apart = _told_apart(topology) if options.paths is None else set()
+    separate = (options.parallel_links or topology.parallel_links) == "separate"
+    apart = _told_apart(topology) if options.paths is None and not separate else set()
     number: dict[tuple[int, int, float, int], int] = {}
     parts: list[list[float]] = []
     weights: list[float] = []
@@ -48,7 +50,8 @@ def links_of(
             given = edge.capacity
             capacity = fallback if given is None else _capacity(given, quantities, "capacity")
             weight = 1.0 if attribute is None else _weight(edge, attribute)
-        kind = 0.0 if options.paths == "any" else weight, position if position in apart else -1
+        own = position if separate or position in apart else -1
+        kind = 0.0 if options.paths == "any" else weight, own
         for tail, head in (ends,) if edge.one_way else (ends, ends[::-1]):
             link = of_step[position, tail] = number.setdefault((tail, head, *kind), len(number))
             if link == len(parts):
@@ -59,7 +62,8 @@ def links_of(
     tails, heads = np.array([key[:2] for key in number], np.intp).T
     graph = Digraph(len(labels), tails, heads, whole_weights(np.array(weights), len(labels)))
     capacities = [_decimal_sum(part) for part in parts]
-    return Links(graph, capacities, _portions(graph, np.array(capacities)), of_step)
+    portion = np.ones(len(parts)) if separate else _portions(graph, np.array(capacities))
+    return Links(graph, capacities, portion, of_step, parts)
 
 
 def _capacity(value: object, quantities: Quantities, what: str) -> float:

@@ -62,7 +62,8 @@ class _Section:
 
 
 def read_repetita(text: str) -> Topology:
-    sections, topology = _sections(text, "NODES", "EDGES"), Topology(weight="weight")
+    sections = _sections(text, "NODES", "EDGES")
+    topology = Topology(weight="weight", parallel_links="separate")
     nodes, edges = sections["NODES"], sections["EDGES"]
     for row, line in enumerate(nodes.lines):
         topology.add_node(row, nodes.record(row), f"line {line}")

@@ -59,6 +59,7 @@ class Topology:
     lists_nodes: bool = True  # an edge list does not, so its nodes have no order
     unit: str | None = None  # the model's, unless the user names another
     weight: str | None = None  # the attribute that the format routes by
+    parallel_links: str = "bundle"  # as the format defines them
     metric: str = "weight"  # the attribute that the user may expect it to route by
 
     @property
