@@ -72,7 +72,7 @@ class _CentralPath:
     def __init__(self, program: FlowProgram, prices: Floats | None, normal: NormalMatrix) -> None:
         self.program, self.normal = program, normal
         self.charges = program.by_path.T
-        primal, dual, self.flow_prices = starting_point(program, prices)
+        primal, dual, self.flow_prices, self._sure = starting_point(program, prices)
         self.x, self.z = np.concatenate(primal), np.concatenate(dual)
         ends = np.cumsum([0, *map(len, primal)])
         self._parts = [slice(*pair) for pair in pairwise(ends)]
@@ -90,7 +90,7 @@ class _CentralPath:
     def _measure(self) -> None:
         """The residuals of the optimality conditions."""
         program, (value, on_links, on_flows) = self.program, self.program.columns
-        y, fills, _, t, slack = self._split(self.x)
+        y, fills, room, t, slack = self._split(self.x)
         z_y, z_fill, z_room, z_t, prices = self._split(self.z)
         self.rates, loads = program.over_paths(y), program.by_path @ y
         self.link_error = program.capacity - loads - on_links @ t - slack
@@ -101,7 +101,9 @@ class _CentralPath:
         self.slopes = program.slopes(fills)
         self.paid = self.flow_prices[program.stretches.flow] + z_room - z_fill
         self.shared_error = z_t + value - prices @ on_links - self.flow_prices @ on_flows
-        earned = np.abs(self.slopes) @ fills + np.abs(value) @ t
+        # What a full segment earns beyond its price would drown all that is still undecided.
+        moving = np.where(self._sure, np.minimum(fills, room), fills)
+        earned = np.abs(self.slopes) @ moving + np.abs(value) @ t
         # With nothing to earn, the prices vanish with the gap, and are no measure for it.
         least = (1e-30 if earned else 1.0) * self.first_worth + 1e-300
         self.worth = max(float(earned + prices @ np.abs(loads)), least)
@@ -109,7 +111,7 @@ class _CentralPath:
             np.abs(self.link_error / (self._link_sizes + np.abs(loads))).max(initial=0.0),
             np.abs(self.flow_error).sum() / (self.rates.sum() + 1e-300),
         )
-        wrong = np.abs(self.path_error) @ y + np.abs(self.slopes - self.paid) @ fills
+        wrong = np.abs(self.path_error) @ y + np.abs(self.slopes - self.paid) @ moving
         self.dual_error = float(wrong + np.abs(self.shared_error) @ t) / self.worth
 
     def iterate(self) -> Iterate:

@@ -102,4 +102,8 @@ def _clean(flows: Flows, step: Iterate) -> Floats:
     rates, prices = step.rates[flows.flow_of], np.abs(step.flow_prices)[flows.flow_of]
     trace = (step.path_rates < 1e-5 * rates) & (step.reduced_costs > 1e-3 * prices)
     trace &= (step.rates > 1.001 * flows.outline.low)[flows.flow_of]
-    return np.where(trace, 0.0, step.path_rates)
+    kept = np.where(trace, 0.0, step.path_rates)
+    # A flow at its maximum may lose far more by a trace than its links charge for one.
+    top = flows.outline.rate[flows.outline.start[1:] - 1]
+    share = np.where(step.rates > (1 - 1e-6) * top, step.rates / flows.rates(kept), 1.0)
+    return np.asarray(kept * share[flows.flow_of])

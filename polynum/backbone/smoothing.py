@@ -37,7 +37,7 @@ class SmoothedDual:
 
     def __init__(self, program: FlowProgram) -> None:
         self.program, self._random = program, np.random.default_rng(0)
-        (path_rates, fills, *_, self._slack), dual, _ = starting_point(program, None)
+        (path_rates, fills, *_, self._slack), dual, _, _ = starting_point(program, None)
         self.temperature = 0.3 * float(np.abs(program.stretches.slope) @ fills / fills.sum())
         self._weights = path_rates.sum() * program.capacity / program.capacity.sum()
         self._before: Floats | None = None

@@ -3,15 +3,20 @@
 import numpy as np
 
 from polynum.backbone.flow_program import FlowProgram
-from polynum.common.arrays import Floats
+from polynum.common.arrays import Bools, Floats
 
 _SHARES = 4.0  # a segment counts as no wider than so many equal shares of its links
+_NARROW = 0.1  # of such a share; all the narrow segments together can't fill a link
+_OUTBIDS = 10.0  # times the highest slope: less distorts the first prices too little to matter
 
 
 def starting_point(
     program: FlowProgram, guess: Floats | None
-) -> tuple[list[Floats], list[Floats], Floats]:
-    """The parts of x, those of z, and the flows' prices. Each flow splits its rate evenly."""
+) -> tuple[list[Floats], list[Floats], Floats, Bools]:
+    """The parts of x, those of z, the flows' prices, and the segments that are sure to fill.
+
+    Each flow splits its rate evenly.
+    """
     (value, on_links, on_flows), (owner, width, *_) = program.columns, program.stretches
     flow_of, first, routing = program.flow_of, program.path_start[:-1], program.by_path
     uses = abs(routing) if routing.data.min(initial=0) < 0 else routing
@@ -28,13 +33,20 @@ def starting_point(
     width_asked = np.minimum(width, _SHARES / along(crowd)[owner])
     wanted = uses @ (program.over_segments(width_asked) / paths)[flow_of]
     fills = width_asked / (2 + along(wanted / np.where(room > 0, room, np.inf))[owner])
+    # A narrow segment that outbids all the wide ones starts next to full, and bids no more.
+    narrow = width * along(crowd)[owner] < _NARROW
+    highest = np.abs(program.slopes(fills)[~narrow]).max(initial=0.0) or np.inf
+    sure = narrow & (program.slopes(width) > _OUTBIDS * highest)
+    unfilled = (width - fills) * np.where(sure, highest / program.slopes(width), 1.0)
+    fills = np.where(sure, width - unfilled, fills)
     y = _positive((fixed + program.over_segments(fills)) / paths)[flow_of]
     loads = uses @ y
     sizes = _positive(loads + np.abs(room))
     slack = np.maximum(room - routing @ y, 0.25 * sizes)
 
     slopes = program.slopes(fills)
-    gains = program.over_segments(np.abs(slopes) * fills) / program.over_paths(y)
+    bids = np.where(sure, highest, np.abs(slopes))
+    gains = program.over_segments(bids * fills) / program.over_paths(y)
     path_value = np.zeros(len(y)) if program.path_value is None else program.path_value
     worth = uses @ (y * (gains[flow_of] + np.abs(path_value)) / crossed)
     prices = _positive(worth + np.abs(value) @ t * loads / (loads.sum() + 1e-300)) / sizes
@@ -45,10 +57,10 @@ def starting_point(
     flow_prices = np.minimum.reduceat(charge, first) - margin / 2
     surplus = slopes - flow_prices[owner]
     of_fill = np.maximum(-surplus, 0) + margin[owner]
-    of_room = np.maximum(surplus, 0) + margin[owner] * fills / (width - fills)
+    of_room = np.maximum(surplus, 0) + margin[owner] * fills / np.where(sure, width, unfilled)
     of_shared = _positive(np.abs(value) + np.abs(prices @ on_links + flow_prices @ on_flows)) / 2
     dual = [charge - flow_prices[flow_of], of_fill, of_room, of_shared, prices]
-    return [y, fills, width - fills, t, slack], dual, flow_prices
+    return [y, fills, unfilled, t, slack], dual, flow_prices, sure
 
 
 def _positive(values: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The method for concave multipath models, against Newton's."""
 
+import numpy as np
 import pytest
 
 import polynum as pn
@@ -31,3 +32,13 @@ def test_auto_picks_it_for_a_backbone_and_its_prices_verify():
 def test_it_names_the_method_for_what_it_cannot_take():
     with pytest.raises(pn.MethodError, match="branch-and-bound"):
         model("single", CONCAVE).solve("multipath")
+
+
+@pytest.mark.parametrize("cap", [1e-2, 1e-4, 1e-7])
+def test_a_flow_with_a_tiny_maximum_costs_no_more_steps(cap):
+    problem = families.ladders(300, paths=2, network=10).problem().replace(utility=pn.AlphaFair(3))
+    caps = np.where(np.arange(300) == 5, cap, np.inf)
+    plain, capped = (p.solve("multipath") for p in (problem, problem.replace(max_rate=caps)))
+    assert (capped.status, capped.message) == ("optimal", "")
+    assert capped.iterations <= plain.iterations + 4
+    assert capped.rates[5] == pytest.approx(cap, rel=1e-9)
