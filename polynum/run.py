@@ -17,7 +17,6 @@ from polynum.common.arrays import Floats, Ints, total
 from polynum.common.linear_programs import time_limited
 from polynum.program.gap import Resolution
 from polynum.program.presolve import PresolvedModel
-from polynum.program.starvation import without_starving
 from polynum.program.stationarity import unsettled
 from polynum.result import Named, PathRates, Result, Status, Step, Stop
 
@@ -88,12 +87,8 @@ class Run:
         return self._allocation(self.program.path_rates(np.asarray(z, float)))
 
     def _allocation(self, path_rates: Floats) -> Allocation | None:
-        program = self.program
         with time_limited(max(self.seconds_left, _LAST_REPAIR_SECONDS)):
-            found = self._valued(program.repair(path_rates))
-            if found is None and program.jumps:
-                return self._valued(without_starving(program, path_rates))
-        return found
+            return self._valued(self.program.repair(path_rates))
 
     def _valued(self, path_rates: Floats | None) -> Allocation | None:
         program = self.program

@@ -12,7 +12,7 @@ import numpy as np
 from polynum.backbone.flows import Flows
 from polynum.backbone.outline import GAP
 from polynum.common.arrays import Floats
-from polynum.heuristics.groups import adding_up
+from polynum.common.groups import adding_up
 
 _MOVE_WORK = 110
 _BATCH, _LEAST_BATCHES = 40_000, 200  # the schedule and the prices move between batches of moves

@@ -13,8 +13,8 @@ from polynum.backbone.flows import Flows
 from polynum.backbone.interior_point import iterates
 from polynum.backbone.outline import GAP
 from polynum.common.arrays import Bools, Floats
+from polynum.common.groups import first_of_each
 from polynum.heuristics.admission import fit_in_turn
-from polynum.heuristics.groups import first_of_each
 
 _MOST_ROUNDS = 14
 _SETTLED = 0.5  # of the undecided flows in each round; fewer lose less, in more rounds

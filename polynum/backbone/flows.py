@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from polynum.backbone.flow_program import FlowProgram
 from polynum.backbone.outline import GAP, Outline, outline
 from polynum.common.arrays import Bools, Floats, Ints, Sparse
-from polynum.heuristics.groups import adding_up, first_of_each, least_of_each
+from polynum.common.groups import adding_up, first_of_each, least_of_each
 from polynum.program.program import Program
 from polynum.utilities.objective import Objective
 

@@ -5,7 +5,7 @@ import numpy as np
 from polynum.backbone.flows import Flows
 from polynum.backbone.outline import GAP
 from polynum.common.arrays import Bools, Floats
-from polynum.heuristics.groups import least_of_each
+from polynum.common.groups import least_of_each
 
 _SLIDING = 0.1  # of its payment: what a flow that can shed a little at no loss is ranked as losing
 

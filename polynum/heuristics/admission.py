@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse
-from polynum.heuristics.groups import adding_up, first_of_each, least_of_each
+from polynum.common.groups import adding_up, first_of_each, least_of_each
 from polynum.run import Run
 
 DISCOUNTS = (1.0, 0.6, 0.3, 0.0)  # of the prices; what is left over is given away ever cheaper

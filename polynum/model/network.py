@@ -20,6 +20,7 @@ from polynum.common.arrays import (
     require_unlabelled,
     total,
 )
+from polynum.common.groups import adding_up
 from polynum.common.names import Names
 from polynum.errors import ModelError
 from polynum.model.parts import AnyPath
@@ -93,6 +94,17 @@ class Network:
         if self.path_start is None:
             return path_rates
         return np.add.reduceat(path_rates, self.path_start[:-1])
+
+    def scaled_to(self, path_rates: Floats, rates: Floats) -> Floats:
+        """Path rates in the same proportions, which add up to exactly these rates."""
+        if self.path_start is None:
+            return rates
+        now = self.rates_of(path_rates)
+        if not (changed := now != rates).any():
+            return path_rates
+        share = np.divide(rates, now, out=np.ones(len(now)), where=now > 0)
+        scaled = adding_up(path_rates * share[self.flow_of], self.flow_of, rates)
+        return np.where(changed[self.flow_of], scaled, path_rates)
 
     def loads(self, path_rates: Floats) -> Floats:
         return np.asarray(self.routing @ path_rates)

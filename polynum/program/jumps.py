@@ -6,7 +6,6 @@ from polynum.common.arrays import Bools, Floats, Ints
 from polynum.model.network import Network
 
 _NEAR = 1e-9  # of a jump's rate: a solver that lands this close meant the jump
-_NUDGES = 4
 
 
 class Jumps:
@@ -33,14 +32,6 @@ class Jumps:
         np.minimum.at(high, self.flow[spared], self.rate[spared])
         return low, high
 
-    def holding(self, path_rates: Floats) -> tuple[Floats, Floats]:
-        """The same interval for each path, in proportion to what the paths carry."""
-        rates = self._network.rates_of(path_rates)
-        low, high = self.interval(rates)
-        falls = np.isfinite(high)
-        most = self._scaled(path_rates, np.where(falls, high, rates), at_most=True)
-        return self._scaled(path_rates, low), np.where(falls[self._network.flow_of], most, np.inf)
-
     def snapped(self, path_rates: Floats, reach: Floats) -> Floats:
         """With each flow that just misses the better side of a jump put on the jump."""
         rates = self._network.rates_of(path_rates)
@@ -48,7 +39,7 @@ class Jumps:
         size = np.where(self.rate > 0, self.rate, 1e-3 * reach[self.flow])
         near, target = (short > 0) & (short <= _NEAR * size), rates.copy()
         target[self.flow[near]] = self.rate[near]
-        return self._scaled(path_rates, target) if near.any() else path_rates
+        return self._network.scaled_to(path_rates, target) if near.any() else path_rates
 
     @np.errstate(all="ignore")
     def trimmed(self, path_rates: Floats) -> Floats:
@@ -58,23 +49,4 @@ class Jumps:
         floor = np.maximum(self.interval(rates)[0], network.min_rate)
         idle = network.objective.value(floor) >= network.objective.value(rates)
         idle &= np.bincount(self.flow, minlength=len(rates)) > 0
-        return self._scaled(path_rates, np.where(idle, floor, rates))
-
-    def _scaled(self, path_rates: Floats, target: Floats, *, at_most: bool = False) -> Floats:
-        """Path rates in the same proportions whose float sum is the target, or on its safe side."""
-        network = self._network
-        if network.path_start is None:
-            return target
-        rates, starts = network.rates_of(path_rates), network.path_start[:-1]
-        share = np.divide(target, rates, out=np.ones(len(rates)), where=rates > 0)
-        scaled = path_rates * share[network.flow_of]
-        tops = np.flatnonzero(scaled == np.maximum.reduceat(scaled, starts)[network.flow_of])
-        largest = tops[np.diff(network.flow_of[tops], prepend=-1) > 0]
-        for _ in range(_NUDGES):
-            if not (missing := target - network.rates_of(scaled)).any():
-                return scaled
-            scaled[largest] += missing
-        side = -1.0 if at_most else 1.0
-        wrong = side * (target - network.rates_of(scaled)) > 0
-        scaled[largest[wrong]] += side * 2 * np.spacing(target[wrong])
-        return scaled
+        return network.scaled_to(path_rates, np.where(idle, floor, rates))

@@ -14,6 +14,7 @@ from polynum.program.jumps import Jumps
 from polynum.program.propagation import Box, load_range
 from polynum.program.repair import Region
 from polynum.program.scale import UtilitySizes
+from polynum.program.starvation import Starvation
 from polynum.program.unlimited.deterrence import Deterrent
 from polynum.program.unlimited.retreat import worth_sending
 
@@ -73,27 +74,33 @@ class Program:
         if len(paths) and self.jumps:  # so that paths of 0.7 and 0.1 reach a step at 0.8 in floats
             box = box._replace(high=box.high.copy())
             box.high[paths] *= 1 + 4 * EPS
-        return Region(self.network, box)
+        return Region(self.network, box, self.jumps.flow)
 
     @cached_property
     def jumps(self) -> Jumps:
         """Where the flows' utilities jump."""
         return Jumps(self.network, *self.curves.jumps)
 
+    @cached_property
+    def starvation(self) -> Starvation:
+        return Starvation(self.region, self.jumps)
+
     def repair(self, path_rates: Floats) -> Floats | None:
         """Feasible path rates near these, which keep the steps that they earn wherever they can."""
         region = self.region.on_chosen_paths(path_rates)
-        rates = region.clip(path_rates)
         if not self.jumps:
-            return region.repair(rates)
-        for candidate in (self.jumps.snapped(rates, self.box.rate_high), rates):
-            kept = region.within(*self.jumps.holding(candidate)).repair(candidate)
-            if kept is not None:
-                # Steps can't give way by a hair, so what lives on that hair must.
-                with np.errstate(invalid="ignore"):
-                    exact = self.region.without_crumbs(kept)
-                return exact if exact is kept or region.contains(exact) else kept
-        return region.repair(rates)
+            return region.repair(path_rates)
+        rates = region.clip(
+            self.starvation.off_poles(region.clip(path_rates), self.network.min_rate)
+        )
+        snapped = self.jumps.snapped(rates, self.box.rate_high)
+        for candidate in [rates] if snapped is rates else [snapped, rates]:
+            held = region.holding(*self.jumps.interval(self.network.rates_of(candidate)))
+            if (kept := held.repair(candidate)) is not None and (
+                kept := self.starvation.without_crumbs(region, kept)
+            ) is not None:
+                return kept
+        return region.repair(self.starvation.off_poles(rates, self.starvation.crumb))
 
     @np.errstate(all="ignore")
     def _require_representable(self) -> None:

@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import EPS, Floats, Ints, Sparse, exact
+from polynum.common.arrays import EPS, Floats, Ints, Sparse
+from polynum.common.groups import first_of_each, least_of_each
 from polynum.common.linear_programs import equilibrate, is_out_of_time, maximize, typical_sizes
 from polynum.model.network import Network
 from polynum.program.propagation import Box, Obstacle, load_range
@@ -13,22 +14,33 @@ from polynum.program.propagation import Box, Obstacle, load_range
 _OVERLOAD = 1e-12  # of a capacity; users are promised 1e-9
 _CANCELLATION = 4e-15  # of the terms of a signed row
 _NOISE = 1e-13  # of a rate's typical size
-_MAX_PROJECTIONS, _MAX_FLUSHES = 4, 50
+_NEAR = 1e-6  # of a capacity: steps that overload a link by more are not worth an LP
+_MAX_PROJECTIONS, _MAX_FLUSHES, _MAX_REROUTINGS = 4, 50, 20
 
 
 class Region:
-    """The rows are the links, then the maximum and the minimum rates of multipath flows."""
+    """The rows are the links, then the `ceiling` and the `floor` of multipath flows' rates.
 
-    def __init__(self, network: Network, box: Box) -> None:
+    `stepped` names the flows that `holding` may give a floor, although they have no minimum rate.
+    """
+
+    def __init__(self, network: Network, box: Box, stepped: Ints | None = None) -> None:
         self.network, self.low, self.high = network, box.low, box.high
-        self._rate_high, split = box.rate_high, network.split_flows
-        self._floored = split[network.min_rate[split] > 0]
-        self.signed = network.signed or len(self._floored) > 0
+        self.floor, self.ceiling, split = network.min_rate, box.rate_high, network.split_flows
+        floored = self.floor[split] > 0
+        self._floored = split[floored if stepped is None else floored | np.isin(split, stepped)]
         self._whole = self
+
+    @cached_property
+    def signed(self) -> bool:
+        """Whether sending less may break a row."""
+        return self.network.signed or bool(self.floor[self._floored].any())
 
     @cached_property
     def matrix(self) -> Sparse:
         network, split = self.network, self.network.split_flows
+        if self._whole is not self:
+            return self._whole.matrix
         if not len(split):
             return network.routing
         paths = np.arange(len(network.flow_of), dtype=np.int32)
@@ -37,28 +49,34 @@ class Region:
 
     @cached_property
     def limit(self) -> Floats:
-        network = self.network
-        limits = self._rate_high[network.split_flows], -network.min_rate[self._floored]
-        return np.concatenate([network.capacity, *limits])
+        limits = self.ceiling[self.network.split_flows], -self.floor[self._floored]
+        return np.concatenate([self.network.capacity, *limits])
 
     def within(self, low: Floats, high: Floats) -> "Region":
         """The part of this region in which the path rates keep to narrower intervals."""
         high = np.maximum(np.minimum(self.high, high), self.low)
-        part = Region(self.network, Box(np.clip(low, self.low, high), high, self._rate_high))
-        part.matrix, part.limit, part._whole = self.matrix, self.limit, self._whole
+        part = Region(self.network, Box(np.clip(low, self.low, high), high, self.ceiling))
+        part.floor, part._floored, part._whole = self.floor, self._floored, self._whole
+        return part
+
+    def holding(self, floor: Floats, ceiling: Floats) -> "Region":
+        """The part in which the flows' rates keep to narrower intervals, however they split."""
+        network, ceiling = self.network, np.maximum(np.minimum(self.ceiling, ceiling), self.floor)
+        floor = np.clip(floor, self.floor, ceiling)
+        low = floor[network.flow_of]
+        low[network.split_paths] = 0.0
+        part = self.within(low, ceiling[network.flow_of])
+        part.floor, part.ceiling = floor, ceiling
         return part
 
     def on_chosen_paths(self, rates: Floats) -> "Region":
         """The part in which each flow that may not split keeps to its fullest path."""
         network = self.network
-        if network.path_start is None or not len(network.unsplittable):
+        if not len(network.unsplittable):
             return self
-        rates, flow_of = np.fmax(rates, 0.0), network.flow_of
-        fullest = np.maximum.reduceat(rates, network.path_start[:-1])
-        tops = np.flatnonzero(rates == fullest[flow_of])
-        chosen = tops[np.diff(flow_of[tops], prepend=-1) > 0][network.unsplittable]
-        low, high = self.low.copy(), np.where(network.single_path[flow_of], 0.0, np.inf)
-        high[np.diff(network.path_start)[flow_of] == 1] = np.inf
+        chosen = first_of_each(network.flow_of, -np.fmax(rates, 0.0))[network.unsplittable]
+        low, high = self.low.copy(), self.high.copy()
+        high[np.isin(network.flow_of, network.unsplittable)] = 0.0
         low[chosen], high[chosen] = network.min_rate[network.unsplittable], np.inf
         return self.within(low, high)
 
@@ -67,39 +85,34 @@ class Region:
 
     def repair(self, rates: Floats) -> Floats | None:
         """Feasible path rates near these, or None if none were found."""
-        rates = self.clip(rates)
-        excess = self._excess(rates)
-        if not self.network.signed and (excess > 0).any():
-            rates = self._shrink(rates, excess)
-            excess = self._excess(rates)
-        if not (excess > 0).any():
-            return self._firm(rates)
+        rates = self._between_limits(self.clip(rates))
+        if not self.network.signed and not self.contains(rates):
+            rates = self.shrink(rates)
+        found = rates if self.contains(rates) else self._moved_inside(rates)
+        return None if found is None else self._between_limits(self._firm(found))
+
+    def _between_limits(self, rates: Floats) -> Floats:
+        """With each multipath flow exactly between its floor and ceiling, where a step may be."""
+        network = self.network
+        if not len(network.split_flows):
+            return rates
+        totals = network.rates_of(rates)
+        if (idle := (totals == 0) & (self.floor > 0)).any():
+            rates = np.where(idle[network.flow_of], np.fmin(self.high, self.floor.max()), rates)
+            totals = np.where(idle, self.floor, totals)
+        return network.scaled_to(rates, np.clip(totals, self.floor, self.ceiling))
+
+    def _moved_inside(self, rates: Floats) -> Floats | None:
         if not self.signed or self._has_no_room():
+            return None
+        if not self._whole.signed and (self._excess(rates) > _NEAR * np.abs(self.limit)).any():
             return None
         for candidate in (self._flush, self._blend, self._project):
             if (moved := candidate(rates)) is not None and self.contains(moved):
-                return self._firm(moved)
+                return moved
         if (anchor := self.anchor) is None and is_out_of_time():  # a later call may have more
             del self.anchor, self._interior
         return anchor
-
-    def without_crumbs(self, rates: Floats) -> Floats:
-        """Drop each rate that is lost in the rounding of a full row, unless it fits exactly."""
-        allowance = self._generous_limit - self.limit
-        full = np.flatnonzero(self.matrix @ rates >= self.limit - allowance)
-        rows = self.matrix[full]
-        row_of = np.repeat(full, np.diff(rows.indptr))
-        extra = rows.data * (rates - self.low)[rows.indices]
-        crumbs = (extra > 0) & (extra <= 2 * allowance[row_of])
-        for row in np.unique(row_of[crumbs]).tolist():
-            own = row_of == row
-            terms = zip(rows.data[own].tolist(), rates[rows.indices[own]].tolist(), strict=True)
-            if sum(exact(use) * exact(rate) for use, rate in terms if rate) > exact(
-                self.limit[row]
-            ):
-                dropped = np.isin(np.arange(len(rates)), rows.indices[own & crumbs])
-                rates = np.where(dropped, self.low, rates)
-        return rates
 
     def _has_no_room(self) -> bool:
         """Whether one row alone rules out a narrowed region, which then needs no LP."""
@@ -109,9 +122,23 @@ class Region:
     def contains(self, rates: Floats) -> bool:
         return not (self._excess(rates) > 0).any()
 
+    def has_slack(self) -> bool:
+        """Whether it is plain, without an LP, that no rows together hold a flow at its floor."""
+        network = self.network
+        if not self.signed:
+            return True
+        if network.signed:
+            return not self.floor[self._floored].any() and bool(
+                (network.loads(self.low) < network.capacity).all()
+            )
+        raised = self.within(self.low, self.high)
+        raised.floor = self.floor * (1 + _NEAR * np.isin(range(len(self.floor)), self._floored))
+        raised.ceiling = np.maximum(self.ceiling, raised.floor)
+        return raised.contains(raised.shrink(self.low))
+
     def require_feasible(self) -> None:
         """Raise an Obstacle if some prices show that no allocation fits."""
-        if not self.signed or self.contains(self.low) or self._interior is None:
+        if self.has_slack() or self.contains(self.low) or self._interior is None:
             return
         prices = self._interior[1]
         used = np.flatnonzero(prices)
@@ -145,7 +172,7 @@ class Region:
         return " and ".join(names) + (f" and {len(rows) - 8} more" if len(rows) > 8 else "")
 
     def _excess(self, rates: Floats) -> Floats:
-        excess = self.matrix @ rates - self._whole._generous_limit
+        excess = self.matrix @ rates - self._generous_limit
         if self.signed:
             excess -= _CANCELLATION * (self._whole._absolute @ rates)
         return np.asarray(excess)
@@ -170,21 +197,55 @@ class Region:
         return np.flatnonzero(greatest > self.limit)
 
     def shrink(self, rates: Floats) -> Floats:
-        """Divide each path's rate above its minimum by the worst overload on the path."""
-        return self._shrink(rates, self._excess(rates))
+        """Divide each path's rate above its share of the floor by the worst overload on the path.
 
-    def _shrink(self, rates: Floats, excess: Floats) -> Floats:
-        overloaded = np.flatnonzero((excess > 0) & (self.limit >= 0))
-        rows, extra = self.matrix[overloaded], rates - self.low
-        room = np.maximum(self.limit[overloaded] - rows @ self.low, 0.0)
-        share = np.ones(len(rates))
-        fits = room / np.maximum(rows @ extra, 1e-300)
+        No use of a link may be negative.
+        """
+        network, rates = self.network, self._between_limits(rates)
+        held = base = self.low
+        if self.signed:
+            held = network.scaled_to(rates, self.floor)
+            base = self._rerouted(held)
+        extra = np.maximum(rates - held, 0.0)
+        kept = self._fitting(base, extra)
+        return np.where((kept == extra) & (base == held), rates, base + kept)
+
+    def _fitting(self, base: Floats, extra: Floats, times: float = 1.0) -> Floats:
+        """What stays of `extra` if each link cuts its paths alike, by `times` its overload."""
+        routing, capacity = self.network.routing, self.network.capacity
+        loads = routing @ (base + extra)
+        overloaded = np.flatnonzero(loads > self._generous_limit[: len(capacity)])
+        rows, share = routing[overloaded], np.ones(len(extra))
+        room = capacity[overloaded] - (times - 1) * (loads - capacity)[overloaded]
+        fits = np.maximum(room - rows @ base, 0.0) / np.maximum(rows @ extra, 1e-300)
         np.minimum.at(share, rows.indices, np.repeat(fits, np.diff(rows.indptr)))
-        return np.where(share < 1, self.low + share * extra, rates)
+        return share * extra
+
+    def _rerouted(self, held: Floats) -> Floats:
+        """The same rates, with what overloads a link moved to its flow's roomiest path.
+
+        Flows with nowhere to go come back, so each round cuts more, and the others stay away.
+        """
+        network, moved = self.network, held
+        for times in range(1, _MAX_REROUTINGS):
+            if self.contains(moved):
+                return moved
+            by_path = self._whole._by_path
+            moved = self.low + self._fitting(self.low, moved - self.low, times)
+            room = network.capacity - network.loads(moved)
+            free = least_of_each(room[by_path.indices] / by_path.data, by_path.indptr)
+            roomiest = first_of_each(network.flow_of, -np.where(self.high > 0, free, -np.inf))
+            moved[roomiest] += np.maximum(self.floor - network.rates_of(moved), 0.0)
+            moved = network.scaled_to(moved, self.floor)
+        return held
+
+    @cached_property
+    def _by_path(self) -> Sparse:
+        return sp.csc_array(self.network.routing)
 
     def _firm(self, rates: Floats) -> Floats:
         """Step back from a row whose terms dwarf its capacity, and whose rounding overloads it."""
-        if not self.signed:
+        if not self.network.signed:
             return rates
         load = self.matrix @ rates
         over = (load - self.limit > 1e-10 * np.abs(self.limit)) & (self.limit != 0)

@@ -58,10 +58,14 @@ class UtilitySizes:
     @np.errstate(all="ignore")
     def smallest(self) -> float:
         """The smallest flow's size: its utility's range, or its best utility if that is less."""
-        spans = self._change(1.0)
-        spans = np.where(np.isfinite(spans) & (spans > 0), spans, self._swings)[: self._flows]
+        spans, upper = self._change(1.0), self._curves.upper
+        moves = upper - self._curves.lower > 1e-12 * np.abs(upper)  # by more than rounding
+        spans = np.where(np.isfinite(spans) & (spans > 0), spans, self._swings)
+        spans = np.where(moves, spans, 0.0)[: self._flows]
         sizes = np.append(spans, self.least_best)
         if sizes.any():
             return float(sizes[sizes > 0].min())
+        if (costs := self._swings[self._flows :]).any():
+            return float(costs[costs > 0].min())
         # Rates that can move, to no effect that floats can see, may hide any gain.
-        return 1e-290 if (self._curves.upper > self._curves.lower).any() else self.largest
+        return 1e-290 if moves.any() else self.largest

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from polynum.program.starvation import WIDER_CERTIFICATE
 from polynum.result import Stop
 from polynum.run import Run
 from polynum.search.alternative_optima import find_ties
@@ -13,7 +14,6 @@ from polynum.search.clock import Clock
 from polynum.search.parallel.pool import start_workers
 from polynum.search.portfolio import Portfolio
 from polynum.search.progress import record_progress
-from polynum.search.starvation import run_without_starving, take_over
 from polynum.search.tree.tree import Settings
 from polynum.search.tree_search import TreeSearch
 
@@ -23,15 +23,10 @@ DENSE_LIMITS = {"auto": 1e6, "dense": np.inf, "highs": -1.0}  # entries of a tab
 def solve(run: Run, workers: int | None, scheduler: Any, memory_mb: float, lp: str) -> Stop:
     clock = Clock.for_model(run.seconds_left, len(run.program.lower))
     memory = min(memory_mb, 1e9) * 2**20
-    settings = Settings(run.certify, memory, DENSE_LIMITS[lp], clock, run.program.objective)
+    settings = Settings(run.certify, memory, DENSE_LIMITS[lp], clock, run.program)
     with start_workers(workers, scheduler, run.notes) as pool, clock.catching_ctrl_c():
         try:
-            stop = _search(run, TreeSearch(run, settings, pool), clock)
-            if stop is Stop.SOLVER_FAILURE and (fed := run_without_starving(run)) is not None:
-                settings = replace(settings, recording=False, objective=fed.program.objective)
-                _search(fed, TreeSearch(fed, settings, pool), clock)
-                take_over(run, fed)
-            return stop
+            return _search(run, TreeSearch(run, settings, pool), clock)
         finally:
             clock.expire()  # which stops the threads that are still searching
 
@@ -44,8 +39,10 @@ def _search(run: Run, tree: TreeSearch, clock: Clock) -> Stop:
             record_progress(run, clock)
     tree.polish()
     record_progress(run, clock, always=True)
+    if run.certify and run.program.jumps and run.program.starvation.has_occurred:
+        run.notes.append(WIDER_CERTIFICATE)
     if run.closed:
-        find_ties(run, replace(tree.settings, recording=False, objective=None))
+        find_ties(run, replace(tree.settings, recording=False, splits_left=0))
     return _reason_to_stop(run, clock, tree.shortage)
 
 

@@ -96,8 +96,9 @@ class TreeSearch:
         run = self._run
         if self.needs_heuristics:
             yield from self._heuristics.first_answer()
-        loose = has_loose_pieces(self._part, run.tolerance)  # workers cannot find pieces anew
-        yield from self._search(None if loose else self._workers, 1.0)
+        # Workers have no program, in which to find pieces anew or to test for starvation.
+        alone = has_loose_pieces(self._part, run.tolerance) or bool(run.program.starvation)
+        yield from self._search(None if alone else self._workers, 1.0)
         # A second search, stricter and alone, is for the rare first one that ends with its gap
         # open: the tolerance shrinks as a negative value nears zero, and workers cannot rescale.
         if not (run.closed or self.shortage or run.gap < FINEST_GAP):

@@ -7,7 +7,7 @@ import numpy as np
 from polynum.common.arrays import Bools, Floats, Ints, Sparse
 from polynum.errors import MethodError
 from polynum.model import Model
-from polynum.traffic.graph import Graph
+from polynum.model.cheapest_paths import Graph
 from polynum.traffic.paths import Paths
 
 MOST_LINKS = 12_000  # the dense matrix of links by links then takes a gigabyte

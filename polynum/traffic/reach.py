@@ -4,8 +4,8 @@ import numpy as np
 
 from polynum.common.arrays import EPS, Floats, first
 from polynum.errors import MethodError, ModelError
+from polynum.model.cheapest_paths import Graph
 from polynum.program.presolve import PresolvedModel
-from polynum.traffic.graph import Graph
 from polynum.utilities.curves import Curves
 from polynum.utilities.kinds import UndefinedError
 

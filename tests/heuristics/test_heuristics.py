@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 import polynum as pn
+from polynum.common.groups import adding_up
 from polynum.heuristics.admission import Admission, fit_in_turn
-from polynum.heuristics.groups import adding_up
 from polynum.heuristics.local_search import UnitProgram
 from polynum.heuristics.newton_polish import polish
 from polynum.run import Run

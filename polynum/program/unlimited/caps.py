@@ -15,6 +15,7 @@ from polynum.errors import ModelError
 from polynum.model.network import Network
 from polynum.program.lifting import column_name
 from polynum.program.propagation import Box, Obstacle, reach
+from polynum.program.repair import Region
 from polynum.program.unlimited import deterrence, retreat
 from polynum.program.unlimited.deterrence import Deterrent
 from polynum.program.unlimited.rows import JointRows
@@ -59,18 +60,20 @@ def finite_box(network: Network, box: Box) -> tuple[Box, float, Deterrent | None
 
 @np.errstate(all="ignore")
 def without_pinned_flows(network: Network, box: Box) -> Box:
-    """Close the intervals that signed rows leave no room in, where a hair's breadth would count.
+    """Close the intervals that rows together leave no room in, where a crumb would count.
 
     A root such as x^0.1 earns much from a rate that is only rounding, and no price deters it.
     """
-    if not network.signed or (network.loads(box.low) < network.capacity).all():
+    if Region(network, box).has_slack():
         return box
     low, objective = network.min_rate, network.objective
     steep = objective.slope(low) == np.inf
     # x log x is steep only by a logarithm, which a price deters.
     nearer, near = (objective.slope(low + hair) for hair in (1e-200, 1e-100))
     steep &= ~(nearer < 3 * near)
-    if len(network.capacity) > _MANY_LINKS:  # a logarithm earns nothing from rounding
+    if (
+        network.signed and len(network.capacity) > _MANY_LINKS
+    ):  # a logarithm earns nothing from rounding
         steep &= np.isfinite(objective.value(low))
     flows: Ints = np.flatnonzero(steep & (box.rate_high > low))
     if not len(flows) or not len(flows := JointRows(network, box).pinned(flows)):

@@ -20,12 +20,14 @@ from polynum.search.kernels.state import (
     FINISHED,
     IDLE,
     INFEASIBLE,
+    MAY_STARVE,
     NEEDS_LP,
     NEEDS_ROOM,
     PAUSED,
     SEPARATED,
     SOLVED,
     SOLVING,
+    STARVED,
     STEP_NOISE,
     UNSEEDED,
     Search,
@@ -49,7 +51,7 @@ def advance(state: Search, until: int) -> int:
             if not pop_node(search):
                 return FINISHED
             stats.phase, stats.rounds = CHANGED, 0
-        elif stats.phase == CHANGED:
+        elif stats.phase in (CHANGED, STARVED):
             _prepare(search)
         elif stats.phase == SOLVING:
             if stats.external:
@@ -57,6 +59,8 @@ def advance(state: Search, until: int) -> int:
             stats.phase = iterate(search, until)
         elif stats.phase == INFEASIBLE:
             _process_ray(search)
+        elif stats.phase == SOLVED and stats.may_starve and _has_crumbs(search):
+            return MAY_STARVE
         elif _process_solution(search):
             return SEPARATED
     return PAUSED
@@ -102,7 +106,7 @@ def _cutoff(search: Search) -> float:
 @kernel
 def _prepare(search: Search) -> None:
     stats = search.stats
-    if _has_crossed_ends(search):  # a checker passes over this leaf
+    if stats.phase == STARVED or _has_crossed_ends(search):  # a leaf that adds no bound
         log_step(search, LEAF, 0, 0.0, search.node[0].prices)
         stats.phase = IDLE
         return
@@ -135,6 +139,14 @@ def _has_crossed_ends(search: Search) -> bool:
     for j in search.path_sets.member:
         crossed |= search.lower[j] > search.upper[j]
     return bool(crossed)
+
+
+@kernel
+def _has_crumbs(search: Search) -> bool:
+    columns, found = search.part.utilities.columns, False
+    for j in range(len(search.lower)):
+        found |= search.x[j] <= columns[search.part.column_id[j]].crumb
+    return bool(found)
 
 
 @kernel

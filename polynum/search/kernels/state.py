@@ -12,9 +12,9 @@ NEGLIGIBLE = 1e-12  # an interval this narrow, relative to its column, counts as
 STEP_NOISE = 1e-5  # of the step that values are multiples of: far more than rounding moves them
 
 # What the current node waits for.
-UNSEEDED, IDLE, CHANGED, SOLVING, SOLVED, INFEASIBLE = range(6)
+UNSEEDED, IDLE, CHANGED, SOLVING, SOLVED, INFEASIBLE, FED, STARVED = range(8)
 # Why `advance` came back.
-PAUSED, FINISHED, NEEDS_ROOM, NEEDS_LP, SEPARATED = range(5)
+PAUSED, FINISHED, NEEDS_ROOM, NEEDS_LP, SEPARATED, MAY_STARVE = range(6)
 
 
 def _record(floats: str, ints: str = "") -> np.dtype[Any]:
@@ -24,8 +24,9 @@ def _record(floats: str, ints: str = "") -> np.dtype[Any]:
 
 # Where a column's parameters lie, and where its tape starts if it is a formula. Its utility is a
 # multiple of `step`. It has a `rank` and a `shift` in a `chain` of like flows, and may be a path
-# of the flow `path_of`, which must keep to one; -1 stands for no chain and no such flow.
-UTILITY = _record("constant step shift", "kind start stop ops chain rank path_of")
+# of the flow `path_of`, which must keep to one; -1 stands for no chain and no such flow. A rate
+# up to its `crumb` may be rounding, and yet be worth a lot.
+UTILITY = _record("constant step shift crumb", "kind start stop ops chain rank path_of")
 # A point of a utility's graph, with its value rounded up. `concave` and `slack` describe the span
 # to the next sample: U is concave there, or else at most `slack` above its chord. If the span is
 # a `jump`, that is 1 or -1 as U rises or falls.
@@ -40,7 +41,7 @@ STATS = _record(
     "value floor tolerance closed_bound step least_cut",
     "work nodes phase rounds pivots iterations retries "
     "heap_size stack_size free_size heap_limit plunge_ends may_grow dropped "
-    "steps price_sets recording external signed may_separate pricing has_jumps",
+    "steps price_sets recording external signed may_separate pricing has_jumps may_starve",
 )
 
 

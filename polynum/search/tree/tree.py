@@ -12,6 +12,7 @@ import numpy as np
 
 from polynum.certificates.tree_proof import TreeProof
 from polynum.common.arrays import EPS, Floats
+from polynum.program.program import Program
 from polynum.search.clock import Clock
 from polynum.search.compiler import kernels
 from polynum.search.kernels import state
@@ -19,13 +20,13 @@ from polynum.search.kernels.state import Part, Records
 from polynum.search.tree.memory import new_search, open_slots, with_room
 from polynum.search.tree.record import proof_of_parts, proof_of_tree
 from polynum.search.tree.subproblem import has_loose_pieces, split, with_pieces
-from polynum.utilities.objective import Objective
 
 if TYPE_CHECKING:
     from polynum.search.tree.sparse_lp import SparseLp
 
 LARGEST_INTERPRETED = 200  # rows and columns; one step on more could overrun a time limit
 SETUP_WORK = 200_000
+STARVATION_WORK = 50_000
 TURN_WORK = 2_000_000
 
 
@@ -35,8 +36,9 @@ class Settings:
     memory: float  # bytes for open nodes
     dense_limit: float  # entries of a tableau
     clock: Clock
-    objective: Objective | None = None  # without it, no node gets a search of its own
+    program: Program | None = None  # without it, no node gets a search of its own
     splits_left: int = 30  # how deep such searches may nest
+    box: Floats | None = None  # of all columns, at the node that such a search is for
 
 
 class Tree:
@@ -52,7 +54,7 @@ class Tree:
             part, dense=dense, recording=settings.recording, memory=settings.memory
         )
         self.stats = self.search.stats
-        self.stats.may_separate = settings.objective is not None and settings.splits_left > 0
+        self.stats.may_separate = settings.program is not None and settings.splits_left > 0
         self.done = False
         self.inner_work = 0  # spent on nodes that came apart
         self._is_large = len(part.lower) + len(part.limit) > LARGEST_INTERPRETED
@@ -117,19 +119,49 @@ class Tree:
         elif event == state.SEPARATED:
             self._inner = self._search_anew()
             self.stats.work += SETUP_WORK
+        elif event == state.MAY_STARVE:
+            self.stats.phase = self._pin_starved_flows()
+            self.stats.work += STARVATION_WORK
         elif event == state.NEEDS_LP:
             from polynum.search.tree.sparse_lp import SparseLp
 
             self._lp = self._lp or SparseLp(search)
             self.stats.phase = self._lp.iterate(search, self.settings.clock.seconds_left)
 
+    def _whole_box(self, program: Program) -> Floats:
+        """The lower and the upper ends of all the program's columns, at the current node."""
+        search, outer = self.search, self.settings.box
+        box = np.array([program.lower, program.upper] if outer is None else outer)
+        box[:, search.part.column_id] = search.lower, search.upper
+        return box
+
+    def _pin_starved_flows(self) -> int:
+        """Hold the flows that the node's rungs starve at their minimum. Returns the next phase."""
+        search, program = self.search, self.settings.program
+        assert program is not None
+        columns = search.part.column_id
+        on_crumbs = search.x[: len(columns)] <= search.part.utilities.columns["crumb"][columns]
+        lower, upper = self._whole_box(program)
+        starved = program.starvation.starved(lower, upper, columns[on_crumbs])
+        if program.starvation.has_pole[starved].any():
+            return state.STARVED
+        pinned = np.isin(columns, starved) & (search.upper > search.lower)
+        if self.stats.recording or not pinned.any():  # later steps must follow from the proof's box
+            return state.FED
+        search.upper[pinned] = search.lower[pinned]
+        return state.CHANGED
+
     def _search_anew(self) -> "Forest":
         """The current node as a problem of its own: in its parts, its units and its pieces."""
         search, settings = self.search, self.settings
         part, box = search.part, (search.lower, search.upper)
-        if settings.objective and has_loose_pieces(part, self.stats.tolerance):
-            part = with_pieces(part, settings.objective.take(part.column_id).on(*box).pieces)
+        assert settings.program is not None
+        if has_loose_pieces(part, self.stats.tolerance):
+            curves = settings.program.objective.take(part.column_id).on(*box)
+            part = with_pieces(part, curves.pieces)
         nested = replace(settings, memory=settings.memory / 2, splits_left=settings.splits_left - 1)
+        if settings.program.starvation:
+            nested = replace(nested, box=self._whole_box(settings.program))
         return Forest(part, *box, nested)
 
     def _step_inner(self, inner: "Forest", until: int) -> None:

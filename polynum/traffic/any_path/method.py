@@ -5,6 +5,7 @@ import numpy as np
 from polynum import certificates
 from polynum.certificates.traffic_proofs import AnyPathProof
 from polynum.program.presolve import PresolvedModel
+from polynum.program.starvation import WIDER_CERTIFICATE
 from polynum.result import Result, Stop
 from polynum.traffic.any_path.relaxation import Relaxation
 from polynum.traffic.clock import Clock
@@ -42,6 +43,8 @@ def solve_any_path(
         )
     if certify and searched < relaxed.bound - gap * size:
         notes.append(f"The certificate proves only the bound of link prices, {relaxed.bound:.9g}.")
+    if certify and relaxed.has_starved_flows:
+        notes.append(WIDER_CERTIFICATE)
     proof = AnyPathProof(relaxed.prices)
     return result_of(
         model,

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from polynum.backbone.flow_program import FlowProgram
 from polynum.backbone.interior_point import iterates
-from polynum.common.arrays import EPS, Floats, first
+from polynum.common.arrays import EPS, Floats, Ints, first
 from polynum.errors import MethodError, ModelError
 from polynum.program.gap import Resolution
 from polynum.program.presolve import PresolvedModel
@@ -19,7 +19,7 @@ from polynum.result import Result
 from polynum.traffic.any_path.envelope import Envelope
 from polynum.traffic.clock import Clock
 from polynum.traffic.generation import Pool
-from polynum.traffic.growth.minimums import route_minimums
+from polynum.traffic.growth.minimums import route_minimums, starved_by_minimums
 from polynum.traffic.paths import Routed
 from polynum.traffic.reach import reachable
 from polynum.utilities.curves import Curves
@@ -50,6 +50,7 @@ class Relaxation:
         self.best: Routed | None = None
         self.last: Routed | None = None  # the relaxation's own rates
         self.value, self.bound = -np.inf, np.inf
+        self.has_starved_flows = False  # then the prices alone prove less than `bound`
         self.offer_prices(self.prices)
 
     def _point(self, routed: Routed) -> Floats:
@@ -97,6 +98,8 @@ class Relaxation:
             route_minimums(router)
             least = router.routed(model.min_rate).without_shares_below(0.0)
             self.pool = Pool(model, least.paths)
+            if len(starved := starved_by_minimums(router)):
+                self._hold_at_minimum(starved)
             self.offer(least)
         paths = self.pool.paths
         shares = paths.shares(1.0 * np.isfinite(self.pool.costs(self.prices)))
@@ -108,6 +111,11 @@ class Relaxation:
             self.offer_prices(prices)
             self.pool.extend(prices)
 
+    def _hold_at_minimum(self, flows: Ints) -> None:
+        lower, upper = self.curves.lower, self.curves.upper.copy()
+        upper[flows], self.has_starved_flows = lower[flows], True
+        self.curves = self.objective.on(lower, upper)
+
     def solve(self, clock: Clock) -> None:
         envelope = Envelope(self.objective, self.curves)
         wanted = self.gap if self.concave else max(self.gap, _NONCONCAVE_GAP)
@@ -115,7 +123,8 @@ class Relaxation:
         while stalled < _PATIENCE and (self.curves.upper > 0).any():
             clock.check()
             exact = left <= 100 * wanted and self._flows <= _FEW_FLOWS
-            prices = self._round(envelope, 0.0 if exact else _ROUND_ACCURACY * left, prices, clock)
+            accuracy = 0.0 if exact else _ROUND_ACCURACY ** (1 + stalled) * left
+            prices = self._round(envelope, accuracy, prices, clock)
             assert self.last is not None
             responses, kept = self.offer_prices(prices), self.offer(self.last, within_gap=exact)
             clock.record(self.value, self.bound, f"{len(self.pool.paths):,} paths")
@@ -158,6 +167,7 @@ class Relaxation:
             ):
                 break
         totals = np.clip(paths.sums(rates), model.min_rate, self.curves.upper[: self._flows])
+        totals = np.where(totals > (1 - 1e-11) * model.max_rate, model.max_rate, totals)
         self.last = Routed(paths, paths.shares(rates), totals)
         return prices
 

@@ -14,7 +14,7 @@ from polynum.traffic.fairness.least_utility import LeastUtility
 from polynum.traffic.fairness.levels import levels_of
 from polynum.traffic.fairness.needs import Needs
 from polynum.traffic.fairness.ties import TieSearch
-from polynum.traffic.growth.minimums import route_minimums
+from polynum.traffic.growth.minimums import route_minimums, starved_by_minimums
 from polynum.traffic.growth.routers import Cut, FixedRoutes, Router
 from polynum.traffic.reach import reachable, require_divisible
 from polynum.traffic.results import placed, result_of
@@ -62,6 +62,7 @@ class _Work:
 
             router = Rerouting(model, self.clock)
             route_minimums(router)
+            starved_by_minimums(router.copy())  # for its refusal
         root = Filling(router, self.needs, self._on_cut)
         self.search = TieSearch(root, self._on_step)
         closed = np.flatnonzero(model.capacity == 0)

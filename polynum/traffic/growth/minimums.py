@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from polynum.common.arrays import Floats
+from polynum.common.arrays import Floats, Ints
+from polynum.errors import ModelError
+from polynum.program.starvation import is_steep, whole_prices, without_room
 from polynum.result import Stop
 from polynum.traffic.clock import Halt
 from polynum.traffic.growth.routers import Router
 from polynum.traffic.paths import OVERLOAD
+
+_CRUMB = 1e-9  # of the greatest minimum rate
 
 
 class Infeasible(Exception):
@@ -35,3 +39,24 @@ def route_minimums(router: Router) -> None:
         f"on any paths, only {share:.2%} of the flows' minimum rates fit through the links {names}",
         prices,
     )
+
+
+def starved_by_minimums(router: Router) -> Ints:
+    """The flows of steep utility to which minimum rates, once routed, leave exactly nothing."""
+    model, starved = router.model, np.empty(0, int)
+    every, least = np.arange(len(model.min_rate)), model.min_rate
+    while least.any() and (hungry := is_steep(model) & ~np.isin(every, starved)).any():
+        share, cut = router.stretch(every, least, hungry * least.max())
+        if cut is None or share > _CRUMB:
+            break
+        prices = whole_prices(cut.links, cut.prices)
+        held = without_room(model, prices, least, model.max_rate)
+        if not hungry[held].any():
+            break
+        starved = np.union1d(starved, held)
+    for flow in starved[np.isneginf(model.objective.value(least)[starved])][:1]:
+        raise ModelError(
+            f"minimum rates fill every path of flow {model.flow_names[flow]!r}, so it can send "
+            "nothing more, and its utility has no finite value there"
+        )
+    return starved

@@ -11,8 +11,8 @@ import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
 from polynum.model import Model
+from polynum.model.cheapest_paths import Graph
 from polynum.traffic.clock import Clock
-from polynum.traffic.graph import Graph
 from polynum.traffic.growth.key_paths import Amounts, KeyPathProgram, Vertex
 from polynum.traffic.growth.routers import Cut, Router
 from polynum.traffic.paths import Paths, Routed

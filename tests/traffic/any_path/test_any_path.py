@@ -143,3 +143,12 @@ def test_an_early_stop_keeps_the_promise():
         assert result.value < best.value < result.bound
         assert_feasible(result)
     assert problem.solve(start=best, time_limit=0).bound == pytest.approx(best.bound)
+
+
+def test_an_optimum_of_zero_with_every_demand_met_is_reached():
+    graph = nx.DiGraph([("a", "c", {"capacity": 1e-4}), ("a", "b"), ("b", "c")])
+    problem = pn.from_networkx(
+        graph, demands={("a", "c"): 1}, utility="log(x)", paths="any", default_capacity=2
+    )
+    result = problem.solve()
+    assert (result.status, result.value) == ("optimal", pytest.approx(0, abs=1e-8))

@@ -15,7 +15,7 @@ OVERLOAD_ALLOWED = 1e-10  # relative to a row's terms
 def evaluate_rates(search: Search) -> tuple[float, float]:
     """The utility of the LP's rates, and their height on the envelopes. Fills `excess`."""
     part = search.part
-    value, relaxed = 0.0, 0.0
+    value, relaxed, on_crumb = 0.0, 0.0, False
     for j in range(len(search.lower)):
         x = min(max(search.x[j], search.lower[j]), search.upper[j])
         x = search.x[j] = _onto_jump(search, j, x) if search.stats.has_jumps else x
@@ -26,11 +26,15 @@ def evaluate_rates(search: Search) -> tuple[float, float]:
             utility = value_at(part.utilities, part.column_id[j], search.x[j])
         value += utility
         relaxed += height
+        on_crumb |= search.lower[j] < search.x[j] <= part.utilities.columns[part.column_id[j]].crumb
     search.stats.work += 60 * len(search.lower)
     if search.stats.has_jumps:
         search.stats.work += 12 * len(search.sampling.samples)
         for i in range(len(search.prices)):
             value -= _step_off_rungs(search, i)
+    # Only rungs that the box holds have been tested for starving a flow.
+    for j in range(len(search.lower) if on_crumb else 0):
+        value -= _step_down(search, j)
     return value, relaxed
 
 
@@ -58,12 +62,22 @@ def _rung_under(search: Search, j: int) -> int:
 
 
 @kernel
+def _step_down(search: Search, j: int) -> float:
+    """Off a rung that the box does not hold, to its foot. Returns its height, which is excess."""
+    samples, foot = search.sampling.samples, _rung_under(search, j)
+    if foot < 0 or samples[foot].x <= search.lower[j]:
+        return 0.0
+    search.x[j], search.excess[j] = samples[foot].x, samples[foot + 1].value - samples[foot].value
+    return float(search.excess[j])
+
+
+@kernel
 def _step_off_rungs(search: Search, i: int) -> float:
     """The LP lets rungs overload a row by its tolerance, which no repair could mend.
 
-    Then flows step down to the foot of theirs, and get its height as excess. Returns the loss.
+    Then flows step down from theirs. Returns the loss.
     """
-    rows, x, samples = search.part.rows, search.x, search.sampling.samples
+    rows, x = search.part.rows, search.x
     over, size, loss = -search.part.limit[i], abs(search.part.limit[i]), 0.0
     for k in range(rows.start[i], rows.start[i + 1]):
         over += rows.entry[k] * x[rows.other[k]]
@@ -74,12 +88,9 @@ def _step_off_rungs(search: Search, i: int) -> float:
             j = rows.other[k]
             if over <= 0:
                 return loss
-            foot = _rung_under(search, j)
-            if rows.entry[k] > 0 and (foot >= 0) == on_rung and x[j] > search.lower[j]:
-                if on_rung and samples[foot].x > search.lower[j]:
-                    x[j], height = samples[foot].x, samples[foot + 1].value - samples[foot].value
-                    search.excess[j], loss = height, loss + height
-                if not on_rung or x[j] == samples[foot].x:
+            if rows.entry[k] > 0 and (_rung_under(search, j) >= 0) == on_rung:
+                loss += _step_down(search, j)
+                if _rung_under(search, j) < 0:
                     over -= rows.entry[k] * (x[j] - search.lower[j])
     return loss
 

@@ -24,10 +24,11 @@ def first_of_each(owner: Ints, *keys: Floats) -> Ints:
 def adding_up(parts: Floats, owner: Ints, totals: Floats) -> Floats:
     """Nonnegative parts, moved by rounding so that each group's sum is exactly its total.
 
-    They become multiples of the total's last digit, so that no order of adding rounds.
+    They become multiples of the total's last digit, so that no order of adding rounds. Only the
+    largest of a group can grow, and so no small part outgrows a small link.
     """
     digit = np.spacing(totals)[owner]
-    parts = np.round(parts / digit) * digit
+    parts = np.floor(parts / digit) * digit
     largest = first_of_each(owner, -parts)
     parts[largest] = 0.0
     parts[largest] = totals - np.bincount(owner, parts, len(totals))
