@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polynum.common.arrays import Floats
+from polynum.common.arrays import Bools, Floats
 from polynum.model import Model
 
 _MAX_FLOWS, _MAX_LINKS = 12, 8
@@ -59,26 +59,27 @@ def flow_table(model: Model, rates: Floats, path_rates: Floats) -> Table:
     return Table(header, rows, footer)
 
 
-def link_table(model: Model, loads: Floats, prices: Floats, title: str) -> Table:
-    """The links, the most valuable first, and of equals the fullest."""
+def link_table(model: Model, loads: Floats, worth: dict[str, Floats], together: Bools) -> Table:
+    """The links, the most valuable first by the first kind of worth, and of equals the fullest."""
     idle = loads < 0.999 * model.capacity
-    prices = np.where(idle & (np.abs(prices) < 1e-9 * prices.max()), 0.0, prices)  # solver noise
-    rounded = np.frexp(prices)
+    columns = [np.where(idle & (abs(w) < 1e-9 * w.max()), 0.0, w) for w in worth.values()]  # noise
+    digits, exponent = np.frexp(columns[0])
     fullness = np.divide(loads, model.capacity, out=np.ones(len(loads)), where=model.capacity > 0)
-    order = np.lexsort((-fullness.round(6), -np.ldexp(rounded[0].round(7), rounded[1])))[
-        :_MAX_LINKS
-    ]
+    order = np.lexsort((-fullness.round(6), -np.ldexp(digits.round(7), exponent)))[:_MAX_LINKS]
     rows = [
         [
             plain(model.link_names[link]),
-            *(f"{n[link]:.6g}" for n in (loads, model.capacity, prices)),
+            *(f"{n[link]:.6g}" for n in (loads, model.capacity, *columns)),
         ]
         for link in order
     ]
-    chosen = "most valuable" if prices.any() else "fullest"
-    footer = f"... the {len(rows)} {chosen} of {len(prices):,} links"
-    header = ["link", "load", _with_unit("capacity", model), title]
-    return Table(header, rows, footer * (len(prices) > len(rows)))
+    chosen = "most valuable" if columns[0].any() else "fullest"
+    notes = [f"... the {len(rows)} {chosen} of {len(loads):,} links"] * (len(loads) > len(rows))
+    if together.any():
+        names = _some([model.link_names[link] for link in np.flatnonzero(together).tolist()])
+        notes.append(f"{names} count together with other full links: alone, each may earn less")
+    header = ["link", "load", _with_unit("capacity", model), *worth]
+    return Table(header, rows, "; ".join(notes))
 
 
 def level_table(levels: Sequence[tuple[float, Sequence[Any], Sequence[Any]]]) -> Table:

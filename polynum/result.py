@@ -13,7 +13,7 @@ from polynum import report
 from polynum.common.arrays import Floats, frozen
 from polynum.common.names import Name, Names
 from polynum.program.presolve import PresolvedModel
-from polynum.program.sensitivity import marginal_values
+from polynum.program.sensitivity import Growth, marginal_values
 
 _Entry = TypeVar("_Entry")
 
@@ -216,17 +216,27 @@ class Result:
     def marginal_values(self) -> Named | None:
         """How fast the value of these rates, re-optimized locally, grows with each capacity.
 
-        For a concave model these are the prices. They hold for small changes: a link whose flows
-        all sit on steps has the value 0, though enough more capacity would pay for another step.
+        For a concave model these are the prices, unless links fill together: widening one of two
+        equal links in series gains nothing. They hold for small changes: a link whose flows all
+        sit on steps has the value 0, though enough more capacity would pay for another step.
 
         Examples:
             >>> pn.Problem.from_matrix([[1, 1]], [4], "x^2").solve().marginal_values
             {0: 8}
         """
-        if self.path_rates is None or self._prices_are_marginal:
+        if self.path_rates is None or self.prices is None:
+            return None
+        values, prices = self._growth.values, np.asarray(self.prices)
+        if self._prices_are_marginal and np.allclose(
+            values, prices, 1e-6, 1e-9 * prices.max(initial=0)
+        ):
             return self.prices
-        values = marginal_values(self.model, np.asarray(self.path_rates))
         return Named(self.model.link_names, values)
+
+    @cached_property
+    def _growth(self) -> Growth:
+        prices = np.asarray(self.prices) if self._prices_are_marginal else None
+        return marginal_values(self.model, np.asarray(self.path_rates), prices)
 
     @property
     def _prices_are_marginal(self) -> bool:
@@ -314,9 +324,14 @@ class Result:
             if self.levels:
                 tables.append(report.level_table(self.levels))
             elif len(self.model.capacity) and self.prices is not None:
-                loads, values = np.asarray(self.loads), np.asarray(self.marginal_values)
-                title = "price" if self._prices_are_marginal else "marginal value"
-                tables.append(report.link_table(self.model, loads, values, title))
+                columns = {"price": self.prices} if self._prices_are_marginal else {}
+                if (values := self.marginal_values) is not None and values is not self.prices:
+                    columns["marginal value"] = values
+                numbers = {title: np.asarray(column) for title, column in columns.items()}
+                together = self._growth.together
+                tables.append(
+                    report.link_table(self.model, np.asarray(self.loads), numbers, together)
+                )
         return tables
 
     def _summary(self) -> list[list[str]]:

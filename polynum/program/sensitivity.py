@@ -4,37 +4,72 @@ These are the multipliers of the optimality conditions at the allocation. Where 
 multipliers fit, a link's value is its least in any of them, as that is what growth earns.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 
-from polynum.common.arrays import EPS, Floats, Sparse
+from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse
+from polynum.common.groups import first_of_each
 from polynum.common.linear_programs import maximize
+from polynum.model.cheapest_paths import Graph
 from polynum.model.network import Network
 
 _TOUCHING = 1e-7  # of a capacity or a rate: nearer than this to a limit or a corner is on it
+_SAME = 1e-4  # of a slope or a price: closer ones differ only as rates are inexact
 _MOST_ENTRIES = 30_000  # for linear programs; beyond, least squares
-_LP_BUDGET = 1_500_000  # entries, over the programs of all links
+_LP_BUDGET, _LP_SETUP = 1_500_000, 5000  # entries over the programs of all links, and for each
+_MOST_LINKS, _MOST_PATH_ENTRIES = 2000, 1_000_000  # to find which multipliers are unique
+
+
+class Growth(NamedTuple):
+    """The links that count `together` were too many to tell apart, and may each earn less."""
+
+    values: Floats
+    together: Bools
+
+
+class _Conditions(NamedTuple):
+    """No small move pays if `rows` @ values >= `least`. The `equal` rows leave no slack."""
+
+    rows: Sparse
+    least: Floats
+    equal: Bools
+
+    def take(self, rows: Bools, links: Ints | slice = slice(None)) -> "_Conditions":
+        return _Conditions(self.rows[rows][:, links], self.least[rows], self.equal[rows])
 
 
 @np.errstate(all="ignore")
-def marginal_values(network: Network, path_rates: Floats) -> Floats:
-    values, loads = np.zeros(len(network.capacity)), network.loads(path_rates)
-    sizes = abs(network.routing) @ path_rates
-    full = np.flatnonzero(network.capacity - loads <= _TOUCHING * sizes)
-    if not len(full):
-        return values
-    costs = np.zeros(len(values))
-    costs[network.cost_links] = -network.cost_utilities.slope(loads[network.cost_links])
-    rows, least = _conditions(network, path_rates, network.routing.T @ costs)
-    rows = rows[:, full]
-    useful = (abs(rows).sum(axis=1) > 0) & np.isfinite(least)
-    if not useful.any() or not (unit := np.abs(least[useful]).max()) > 0:
-        return values
-    fit = _least_multipliers if rows.nnz <= _MOST_ENTRIES else _least_squares
-    weights = _weights(rows[useful], least[useful] / unit)
-    scaled = sp.csr_array(sp.diags_array(weights) @ rows[useful])
-    values[full] = unit * fit(scaled, weights * least[useful] / unit)
-    return values
+def marginal_values(network: Network, path_rates: Floats, prices: Floats | None) -> Growth:
+    """`prices` are multipliers that fit, if any are known. They include the links' costs."""
+    loads, count = network.loads(path_rates), len(network.capacity)
+    tolls = np.zeros(count)
+    tolls[network.cost_links] = -network.cost_utilities.slope(loads[network.cost_links])
+    room, sizes = network.capacity - loads, abs(network.routing) @ path_rates
+    is_full = room <= (_TOUCHING if prices is None else _SAME) * sizes
+    if prices is None and not is_full.any():
+        return Growth(np.zeros(count), is_full)
+    if prices is not None:
+        prices = np.where(is_full, np.maximum(prices - tolls, 0.0), 0.0)
+        if is_full.sum() > _MOST_LINKS or network.routing.nnz > _MOST_PATH_ENTRIES:
+            return _without_twins(network, prices)
+    moves = _Moves(network, path_rates, tolls, 0 * tolls if prices is None else prices)
+    if prices is None or (network.max_min and network.routing.nnz <= _MOST_ENTRIES):
+        prices = moves.multipliers(np.flatnonzero(is_full))
+    return moves.least_multipliers(prices, np.flatnonzero(is_full))
+
+
+def _without_twins(network: Network, prices: Floats) -> Growth:
+    """Of a large model: links that all paths use alike can pass a price from one to another."""
+    signature = network.routing @ np.cos(np.arange(len(network.flow_of)))
+    keys = np.column_stack([signature, network.capacity])
+    _, kind, alike = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    twins = (alike[kind] > 1) & (prices > 0)
+    if network.any_path is not None:
+        return Growth(prices, twins)
+    return Growth(np.where(twins, 0.0, prices), np.zeros(len(prices), bool))
 
 
 def _one_sided_slopes(network: Network, rates: Floats, sizes: Floats) -> tuple[Floats, Floats]:
@@ -44,34 +79,145 @@ def _one_sided_slopes(network: Network, rates: Floats, sizes: Floats) -> tuple[F
     for side, limit in ((1, network.max_rate), (-1, network.min_rate)):
         beside = np.clip(rates + side * step, network.min_rate, network.max_rate)
         slope, here = objective.slope(beside), objective.slope(rates)
-        slope = np.where(np.abs(slope - here) <= 1e-4 * np.abs(here), here, slope)  # no corner
+        slope = np.where(np.abs(slope - here) <= _SAME * np.abs(here), here, slope)  # no corner
         smooth = 10 * step * np.fmax(abs(slope), abs(here)) + 64 * EPS * objective.magnitude(rates)
         barred = (side * (limit - rates) <= step) | ~(value - objective.value(beside) <= smooth)
         slopes.append(np.where(barred, -side * np.inf, slope))
     return slopes[0], slopes[1]
 
 
-def _conditions(network: Network, path_rates: Floats, tolls: Floats) -> tuple[Sparse, Floats]:
-    """Rows on the links' values, `rows @ values >= least`, that say no small move pays."""
-    flow_of, rates = network.flow_of, network.rates_of(path_rates)
-    uses = abs(network.routing)
-    # An idle flow is sized by the loads that it would join.
-    per_load = np.nan_to_num(1 / (uses @ path_rates), posinf=0.0)
-    beside = np.nan_to_num(1 / (uses.T @ per_load), posinf=0.0)
-    sizes = np.maximum(rates, 1e-3 * network.rates_of(beside))
-    gain, loss = _one_sided_slopes(network, rates, sizes)
-    by_path = network.routing.T.tocsr()
-    used = path_rates > _TOUCHING * sizes[flow_of]
-    allowed = used | ~network.single_path[flow_of] | (rates[flow_of] == 0)
-    tops = np.flatnonzero(used)
-    main = np.full(len(rates), -1)
-    main[flow_of[tops]] = tops
-    other = allowed & (main[flow_of] >= 0) & (main[flow_of] != np.arange(len(used)))
-    shifts = by_path[other] - by_path[main[flow_of[other]]]
-    saved, both_ways = tolls[main[flow_of[other]]] - tolls[other], used[other]
-    rows = [by_path[allowed], -by_path[used], shifts, -shifts[both_ways]]
-    least = [(gain[flow_of] - tolls)[allowed], (tolls - loss[flow_of])[used], saved]
-    return sp.vstack(rows, format="csr"), np.concatenate([*least, -saved[both_ways]])
+class _Moves:
+    """What flows can do from an allocation: send more, send less, or shift to another path."""
+
+    def __init__(self, network: Network, path_rates: Floats, tolls: Floats, guess: Floats) -> None:
+        self._network, self._tolls, flow_of = network, tolls, network.flow_of
+        rates, uses = network.rates_of(path_rates), abs(network.routing)
+        # An idle flow is sized by the loads that it would join.
+        per_load = np.nan_to_num(1 / (uses @ path_rates), posinf=0.0)
+        beside = np.nan_to_num(1 / (uses.T @ per_load), posinf=0.0)
+        sizes = np.maximum(rates, 1e-3 * network.rates_of(beside))
+        self._gain, self._loss = _one_sided_slopes(network, rates, sizes)
+        self._by_path = by_path = network.routing.T.tocsr()
+        used = path_rates > _TOUCHING * sizes[flow_of]
+        main = first_of_each(flow_of, -path_rates * used, by_path @ (guess + tolls))
+        self._main, self._sends = by_path[main], used[main]
+        self._known: set[tuple[int, float]] = set()  # of the new paths
+        parts = []
+        if network.max_min:
+            parts.append(self._raising_the_least(rates))
+        allowed = used | ~network.single_path[flow_of] | (rates[flow_of] == 0)
+        smooth = self._sends & (self._gain == self._loss)
+        rows = -self._main[self._sends]
+        parts.append(_Conditions(rows, -self._loss[self._sends], smooth[self._sends]))
+        parts.append(self._taking(by_path[allowed], flow_of[allowed]))
+        used[main] = False
+        shifts = self._main[flow_of[used]] - by_path[used]
+        parts.append(_Conditions(shifts, np.zeros(used.sum()), np.ones(used.sum(), bool)))
+        self._conditions = self._net_of_tolls(_joined(parts))
+
+    def _raising_the_least(self, rates: Floats) -> _Conditions:
+        """A unit more for all who have least costs one, and the others give way for free."""
+        objective, gain = self._network.objective, self._gain
+        utilities = objective.value(rates)
+        size = np.nan_to_num(objective.magnitude(rates), posinf=0.0)
+        least = utilities <= utilities.min() + _TOUCHING * size
+        row = sp.csr_array([np.where(least & (gain > 0), 1 / gain, 0.0) @ self._main])
+        self._gain, self._loss = np.full(len(rates), -np.inf), np.where(least, np.inf, 0.0)
+        self._loss[rates <= self._network.min_rate * (1 + _TOUCHING)] = np.inf
+        self._sends = self._sends | least
+        return _Conditions(row, np.array([1.0 * (gain[least] > 0).all()]), np.zeros(1, bool))
+
+    def _taking(self, routes: Sparse, flows: Ints) -> _Conditions:
+        """It pays these flows neither to send more on these routes, nor to shift to them."""
+        sends = self._sends[flows]
+        shifts = routes[sends] - self._main[flows[sends]]
+        least = np.append(self._gain[flows], np.zeros(shifts.shape[0]))
+        return _Conditions(sp.vstack([routes, shifts], "csr"), least, np.zeros(len(least), bool))
+
+    def _net_of_tolls(self, conditions: _Conditions) -> _Conditions:
+        least = conditions.least - conditions.rows @ self._tolls
+        return conditions._replace(least=least).take(least > -np.inf)
+
+    def _takes_new_paths(self, values: Floats) -> bool:
+        """On any path, add the conditions of the cheapest paths that these values break."""
+        if (ends := self._network.any_path) is None:
+            return False
+        graph, prices = Graph(ends, np.ones(len(values), bool)), values + self._tolls
+        paid = np.where(self._sends, self._main @ prices, self._gain)
+        flows = np.flatnonzero(graph.cheapest(prices) < paid - _SAME * np.abs(paid))
+        routes = sp.csr_array(graph.routes(prices, flows).T)
+        keys = [*zip(flows.tolist(), routes @ np.cos(np.arange(len(values))), strict=True)]
+        new = np.array([key not in self._known for key in keys], bool)
+        self._known.update(keys)
+        added = self._net_of_tolls(self._taking(routes[new], flows[new]))
+        self._conditions = _joined([self._conditions, added])
+        return bool(new.any())
+
+    def multipliers(self, full: Ints) -> Floats:
+        """Values for the full links, that miss the conditions as little as may be."""
+        values = np.zeros(len(self._tolls))
+        while True:
+            rows, least, _ = self._conditions.take(np.isfinite(self._conditions.least), full)
+            useful = abs(rows).sum(axis=1) > 0
+            if (unit := np.abs(least[useful]).max(initial=0.0)) > 0:
+                fit = _least_violation if rows.nnz <= _MOST_ENTRIES else _least_squares
+                weights = _weights(rows[useful], least[useful] / unit)
+                scaled = sp.csr_array(sp.diags_array(weights) @ rows[useful])
+                values[full] = unit * fit(scaled, weights * least[useful] / unit)
+            if self._conditions.rows.nnz > _MOST_ENTRIES or not self._takes_new_paths(values):
+                return values
+
+    def least_multipliers(self, fitting: Floats, full: Ints) -> Growth:
+        """Each link's least, in any multipliers that meet the conditions as well as these do."""
+        network, fitting = self._network, fitting.copy()
+        closed = (network.capacity == 0) & (network.any_path is not None)
+        # Solvers keep off such a link, as if its price were higher than any other.
+        steepest = np.abs(self._gain[np.isfinite(self._gain)]).max(initial=0.0)
+        fitting[closed] = max((self._main @ (fitting + self._tolls)).max(), steepest)
+        if not len(full):
+            return Growth(fitting, closed)
+        free = full[_undetermined(self._conditions.rows[self._conditions.equal][:, full])]
+        values, together, spent = fitting.copy(), np.zeros(len(fitting), bool), 0
+        for link in sorted(free[fitting[free] > 0], key=lambda link: not closed[link]):
+            while spent <= _LP_BUDGET:
+                lowest, entries = self._lowest(link, free, fitting)
+                values[link], spent = lowest[link], spent + entries + _LP_SETUP
+                if not self._takes_new_paths(lowest):
+                    break
+            else:
+                values[link], together[link] = fitting[link], True
+        return Growth(values, together)
+
+    def _lowest(self, link: int, free: Ints, fitting: Floats) -> tuple[Floats, int]:
+        """Multipliers in which this link's is least and only the free ones differ; and the work."""
+        rows, least, equal = self._conditions
+        slack = rows @ fitting - least
+        slack[equal | (slack < _SAME * (abs(rows) @ fitting))] = 0.0
+        rows, unit = rows[:, free], fitting[link]
+        kept = np.flatnonzero(np.diff(rows.indptr))
+        matrix = sp.vstack([-rows[kept], rows[equal]], "csr")
+        limit = np.append(slack[kept], slack[equal]) / unit
+        low, high = -fitting[free] / unit, np.full(len(free), np.inf)
+        found, lowest = maximize(-1.0 * (free == link), matrix, limit, low, high), fitting.copy()
+        if found is not None:
+            lowest[free] = np.maximum(lowest[free] + unit * found.point, 0.0)
+            lowest[link] *= lowest[link] > _SAME * unit
+        return lowest, matrix.nnz
+
+
+def _joined(parts: list[_Conditions]) -> _Conditions:
+    rows, least, equal = zip(*parts, strict=True)
+    return _Conditions(sp.vstack(rows, "csr"), np.concatenate(least), np.concatenate(equal))
+
+
+def _undetermined(equations: Sparse) -> Bools:
+    """The unknowns that these equations leave free."""
+    if equations.shape[1] > _MOST_LINKS:
+        return np.asarray(abs(equations).sum(axis=0) == 0)
+    gram = (equations.T @ equations).toarray()
+    sizes = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    null = scipy.linalg.eigh(gram / np.outer(sizes, sizes), subset_by_value=(-1, 1e-10))[1]
+    return np.asarray((null**2).sum(axis=1) > 1e-10)
 
 
 def _weights(rows: Sparse, least: Floats) -> Floats:
@@ -80,23 +226,13 @@ def _weights(rows: Sparse, least: Floats) -> Floats:
     return np.asarray(1 / np.maximum(sizes, 1e-4 * abs(rows).max(axis=1).toarray().ravel()))
 
 
-def _least_multipliers(rows: Sparse, least: Floats) -> Floats:
-    """Rates are optimal only nearly, so the conditions first get the least slack that they need."""
+def _least_violation(rows: Sparse, least: Floats) -> Floats:
+    """Rates are optimal only nearly, so the conditions get the least slack that they need."""
     count, links = rows.shape
     matrix = sp.hstack([-rows, -sp.eye_array(count)], format="csr")
     gain, top = np.append(np.zeros(links), -np.ones(count)), np.full(links + count, np.inf)
     found = maximize(gain, matrix, -least, np.zeros(len(top)), top)
-    if found is None:
-        return _least_squares(rows, least)
-    values = found.point[:links]
-    limit = -np.minimum(least, rows @ values) + 1e-10
-    priced = np.flatnonzero(values)
-    affordable = len(priced) * (rows.nnz + 5000) <= _LP_BUDGET
-    for group in priced[:, None] if affordable else [priced]:
-        gain = -np.bincount(group, minlength=links).astype(float)
-        if (lowest := maximize(gain, -rows, limit, np.zeros(links), top[:links])) is not None:
-            values[group] = np.where(lowest.point[group] > 1e-9, lowest.point[group], 0.0)
-    return values
+    return _least_squares(rows, least) if found is None else found.point[:links]
 
 
 def _least_squares(rows: Sparse, least: Floats) -> Floats:

@@ -1,16 +1,12 @@
 """Marginal values, against solving again with a little more capacity."""
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import polynum as pn
 from polynum import Flow, Link, Problem
 from polynum.program import sensitivity
-
-
-def by_solving_again(problem, step=1e-4):
-    value, more = problem.solve(gap=1e-10).value, problem.capacity + step * np.eye(3)
-    return [(problem.replace(capacity=c).solve(gap=1e-10).value - value) / step for c in more]
 
 
 def random_problem(seed):
@@ -28,7 +24,7 @@ def random_problem(seed):
 def test_marginal_values_are_what_more_capacity_adds(seed):
     problem = random_problem(seed)
     values = np.asarray(problem.solve().marginal_values)
-    assert values == pytest.approx(by_solving_again(problem), rel=5e-3, abs=2e-4)
+    assert values == pytest.approx(growth(problem), rel=5e-3, abs=2e-4)
 
 
 def test_the_report_shows_them_and_not_the_root_prices():
@@ -62,3 +58,68 @@ def test_least_squares_agree_where_the_values_are_unique(monkeypatch):
     monkeypatch.setattr(sensitivity, "_MOST_ENTRIES", 0)
     result = Problem.from_matrix([[1, 1, 0], [1, 0, 1]], [1, 2], "x^2").solve()
     assert list(result.marginal_values.values()) == pytest.approx([2, 4], rel=1e-3)
+
+
+def growth(problem, step=1e-4):
+    value, more = problem.solve(gap=1e-10).value, step * np.eye(len(problem.capacity))
+    return [
+        (problem.replace(capacity=problem.capacity + extra).solve(gap=1e-10).value - value) / step
+        for extra in more
+    ]
+
+
+def tied_network(seed):
+    """Whole capacities on a ring with a chord, so that links often fill together."""
+    rng, graph = np.random.default_rng(seed), nx.DiGraph()
+    for tail, head in ["ab", "bc", "cd", "da"]:
+        graph.add_edge(tail, head, capacity=int(rng.integers(1, 3)))
+    graph.add_edge("a", "c", capacity=int(rng.integers(0, 2)))
+    pairs = [("a", "c"), ("a", "d"), ("b", "d"), ("c", "a")]
+    demands = {pair: int(rng.integers(1, 5)) for pair in pairs[: rng.integers(1, 5)]}
+    return pn.from_networkx(
+        graph,
+        demands=demands,
+        utility=str(rng.choice(["log(x)", "x", "sqrt(x)"])),
+        paths=["any", 2][seed % 2],
+        max_min=seed % 3 == 0,
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_links_that_fill_together_are_worth_what_each_adds_alone(seed):
+    problem = tied_network(seed)
+    values = np.asarray(problem.solve().marginal_values)
+    assert values == pytest.approx(growth(problem), rel=5e-3, abs=2e-4)
+
+
+def test_equal_links_in_series_have_a_price_and_no_marginal_value():
+    result = Problem.from_matrix([[1], [1]], [5, 5], "log(x)").solve()
+    assert sum(result.prices.values()) == pytest.approx(0.2)
+    assert list(result.marginal_values.values()) == [0, 0]
+    assert "price  marginal value" in str(result)
+
+
+def test_a_closed_link_is_worth_what_any_path_would_gain_on_it():
+    graph = nx.DiGraph([("a", "b", {"capacity": 0}), ("a", "c"), ("c", "b", {"capacity": 4})])
+    problem = pn.from_networkx(
+        graph, demands={("a", "b"): 9}, utility="log(x)", paths="any", default_capacity=8
+    )
+    assert dict(problem.solve().marginal_values) == pytest.approx(
+        {"a->b": 0.25, "a->c": 0, "c->b": 0.25}, rel=1e-4
+    )
+
+
+def test_room_on_a_link_with_a_cost_is_worth_nothing():
+    result = Problem({"l": Link(9, cost="x^2")}, {"f": Flow(["l"], "4*x")}).solve()
+    assert (result.prices["l"], result.marginal_values["l"]) == pytest.approx((4, 0))
+
+
+def test_the_report_says_when_links_were_too_many_to_tell_apart(monkeypatch):
+    monkeypatch.setattr(sensitivity, "_LP_BUDGET", -1)
+    assert "count together" in str(Problem.from_matrix([[1], [1]], [5, 5], "log(x)").solve())
+
+
+def test_twins_in_a_large_model_are_worth_nothing_alone(monkeypatch):
+    monkeypatch.setattr(sensitivity, "_MOST_LINKS", 0)
+    result = Problem.from_matrix([[1, 0], [1, 0], [0, 1]], [5, 5, 5], "log(x)").solve()
+    assert list(result.marginal_values.values()) == pytest.approx([0, 0, 0.2])
