@@ -9,7 +9,7 @@ from typing import Any
 import polynum as pn
 from benchmarks import Part, Table, duration, timed, times
 from polynum.bench import families
-from polynum.search import compiler
+from polynum.common import jit
 
 TITLE = "Certificates"
 SEARCH = pn.BranchAndBound(workers=1)
@@ -18,7 +18,7 @@ SEARCH = pn.BranchAndBound(workers=1)
 def measure(quick: bool) -> Iterator[Part]:
     small, large, ring, concave = (6, 8, 4, 100) if quick else (50, 80, 30, 10_000)
     if not quick:
-        compiler.build()
+        jit.build()
     checks = [
         ("sigmoids", small, SEARCH),
         ("sigmoids", large, SEARCH),

@@ -22,11 +22,9 @@ def measure(quick: bool) -> Iterator[Part]:
     instances = ["zymnis(10)"] if quick else ["zymnis(100_000)", "sigmoids(30)"]
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        began = time.perf_counter()
         fresh = [_solve(instance, 1, environment) for instance in instances]
         if not quick:
             _python(environment, "-m", "polynum", "compile")
-        compiled = time.perf_counter() - began
         later = [_solve(instance, 2, environment) for instance in instances]
     yield (
         "Each solve runs in a new process, to a gap of 1e-6. Its time includes loading machine "
@@ -36,7 +34,14 @@ def measure(quick: bool) -> Iterator[Part]:
     rows = zip(instances, fresh, later, strict=True)
     yield Table(header, [[f"`{instance}`", *first, *after[1:]] for instance, first, after in rows])
     if not quick:
-        yield f"Those first solves and then `polynum compile` took {duration(compiled)} together."
+        yield f"With nothing compiled, `polynum compile` takes {duration(_compile())}."
+
+
+def _compile() -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        began = time.perf_counter()
+        _python(os.environ | {"NUMBA_CACHE_DIR": cache}, "-m", "polynum", "compile")
+        return time.perf_counter() - began
 
 
 def _solve(instance: str, count: int, environment: dict[str, str]) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import polynum as pn
 from benchmarks import Part, Table, duration, timed, times
 from polynum import bench
-from polynum.search import compiler
+from polynum.common import jit
 
 TITLE = "Branch and bound"
 GAP = 1e-4
@@ -35,7 +35,7 @@ ALONE = [
 def measure(quick: bool) -> Iterator[Part]:
     seeds = 1 if quick else 5
     if not quick:
-        compiler.build()
+        jit.build()
     yield (
         f"`auto` to a gap of 1e-4, model building included, as geometric means over {seeds} seeds. "
         "A run that reaches its time limit counts as that limit, and a peer that is known to reach "

@@ -9,7 +9,7 @@ import polynum as pn
 from benchmarks import Part, Picture, Table, duration, times
 from polynum import bench, plot
 from polynum.bench import families
-from polynum.search import compiler
+from polynum.common import jit
 
 TITLE = "Tariffs"
 PROOF = 1e-4
@@ -57,7 +57,7 @@ def measure(quick: bool) -> Iterator[Part]:
     if quick:
         yield _proofs([Instance("calls", 10, {"network": 5}, PROOF, 1)], 1)
         return
-    compiler.build()
+    jit.build()
     yield (
         "`auto` and HiGHS's MIP solver, to a gap of 1e-4, on five seeds. Times are geometric means "
         "with model building included, and a run that reaches the limit counts as that limit. "

@@ -9,10 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from polynum.backbone.annealing_kernel import State, sweep
 from polynum.backbone.flows import Flows
 from polynum.backbone.outline import GAP
 from polynum.common.arrays import Floats
 from polynum.common.groups import adding_up
+from polynum.common.jit import compiled
 
 _MOVE_WORK = 110
 _BATCH, _LEAST_BATCHES = 40_000, 200  # the schedule and the prices move between batches of moves
@@ -53,8 +55,6 @@ class Annealing:
 
     def run(self, path_rates: Floats, moves: int, seed: int) -> Generator[int, None, Floats]:
         """Cool once from these path rates, and return the last ones, which may need trimming."""
-        from polynum.backbone.annealing_kernel import State, sweep
-
         flows, points, routing = self.flows, self.flows.outline, self.flows.routing
         state = State(
             routing.indptr.astype(np.uint64),
@@ -85,7 +85,7 @@ class Annealing:
             state.give[:], state.fine[:] = 0.5 / state.stiffness, fine / self._strides
             state.overload[:] = routing @ state.path_rates - flows.capacity
             draws = rng.integers(2**63, size=batch)
-            sweep(state, visits[done % count :][:batch], draws, float(heat * temperature))
+            compiled(sweep)(state, visits[done % count :][:batch], draws, float(heat * temperature))
             rise = _PRICE_TRAVEL * batch / moves * state.stiffness * state.overload
             state.prices[:] = np.maximum(state.prices + rise, 0.0)
             yield batch * _MOVE_WORK + 2 * routing.nnz + 80_000
@@ -94,8 +94,6 @@ class Annealing:
 
 def build() -> None:
     """Compile the kernel into the cache on disk."""
-    from polynum.backbone.annealing_kernel import State, sweep
-
     floats, ints, flags = np.zeros(0), np.zeros(0, np.int64), np.zeros(0, bool)
     paths = np.zeros(0, np.uint64), np.zeros(0, np.uint32), floats, ints, flags
-    sweep(State(*paths, ints, floats, floats, flags, *[floats] * 8), ints, ints, 0.0)
+    compiled(sweep)(State(*paths, ints, floats, floats, flags, *[floats] * 8), ints, ints, 0.0)

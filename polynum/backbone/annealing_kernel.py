@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
-from polynum.heuristics.compiling import lean_kernel
+from polynum.common.jit.marks import inline_kernel
 
 
 class State(NamedTuple):
@@ -30,7 +30,7 @@ class State(NamedTuple):
     fine: Floats
 
 
-@lean_kernel
+@inline_kernel
 def sweep(state: State, visits: Ints, draws: Ints, temperature: float) -> None:
     """Offer a move to each flow of `visits` in turn. A draw holds a move's 63 random bits."""
     for turn in range(len(visits)):
@@ -51,7 +51,7 @@ def sweep(state: State, visits: Ints, draws: Ints, temperature: float) -> None:
                         state.overload[state.links[k]] -= state.uses[k] * step
 
 
-@lean_kernel
+@inline_kernel
 def _propose(state: State, flow: int, bits: int) -> tuple[float, float]:
     """Fill in `proposed`. Returns the flow's new rate, and the utility that it gains."""
     first, end, new = state.path_start[flow], state.path_start[flow + 1], state.proposed
@@ -100,7 +100,7 @@ def _propose(state: State, flow: int, bits: int) -> tuple[float, float]:
     return target, _value(state, at, target) - before
 
 
-@lean_kernel
+@inline_kernel
 def _misfit(state: State, source: int, to: int) -> float:
     """Minus the rate that would relieve the source's links; failing that, what would fill `to`."""
     excess, room = 0.0, np.inf
@@ -115,7 +115,7 @@ def _misfit(state: State, source: int, to: int) -> float:
     return room
 
 
-@lean_kernel
+@inline_kernel
 def _point_below(state: State, low: int, last: int, rate: float) -> int:
     while low < last:
         middle = (low + last + 1) >> 1
@@ -123,7 +123,7 @@ def _point_below(state: State, low: int, last: int, rate: float) -> int:
     return low
 
 
-@lean_kernel
+@inline_kernel
 def _value(state: State, at: int, rate: float) -> float:
     if not state.joined[at] or rate <= state.rate[at]:
         return float(state.value[at])
@@ -131,7 +131,7 @@ def _value(state: State, at: int, rate: float) -> float:
     return float((1 - share) * state.value[at] + share * state.value[at + 1])
 
 
-@lean_kernel
+@inline_kernel
 def _load(state: State, first: int, end: int) -> float:
     """Put the proposed path rates on the links. Returns what that costs."""
     cost = 0.0

@@ -3,10 +3,10 @@
 import numpy as np
 
 from polynum.common.arrays import Floats, Ints
-from polynum.heuristics.compiling import kernel
+from polynum.common.jit.marks import allocating_kernel
 
 
-@kernel
+@allocating_kernel
 def add_flows(
     starts: Ints,
     links: Ints,

@@ -15,7 +15,9 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from polynum.backbone.flow_program import FlowProgram
+from polynum.backbone.kernels import add_flows
 from polynum.common.arrays import Floats, Ints, Sparse
+from polynum.common.jit import compiled
 
 _COMPILED_FROM = 4_000_000  # products in one sum; below this, loading the compiler costs more
 _PART = 50_000_000  # products that pay for a thread and its own matrix; four at most
@@ -38,14 +40,12 @@ class NormalMatrix:
         """The sum over flows, given the paths' weights and each flow's weight of idling."""
         if not (self.compiled and self._may_compile()):
             return self._in_scipy(weights, idle)
-        from polynum.backbone.kernels import add_flows
-
         starts, links, uses, path_start = self._packed
 
         def add(first: int, last: int) -> Floats:
             part = np.zeros((len(self._program.capacity),) * 2)
             own = path_start[first : last + 1]
-            add_flows(starts, links, uses, own, weights, idle[first:last], part)
+            compiled(add_flows)(starts, links, uses, own, weights, idle[first:last], part)
             return part
 
         if len(self._cuts) == 2:

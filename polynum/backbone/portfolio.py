@@ -29,6 +29,8 @@ from polynum.heuristics.price_descent import descend
 from polynum.program.program import Program
 from polynum.run import Run
 
+KERNELS = "backbone"
+
 _MOST_LINKS = 3000  # a factorization then takes a third of a second
 _LEAST_FLOWS = 40  # the tree settles fewer at once
 _FLOWS_PER_LINK = 3  # with fewer, too many stay undecided

@@ -4,6 +4,7 @@ Saving a setting and putting it back goes wrong when two threads overlap: the se
 first has set. So each change here either affects its own thread alone, or is made in turns.
 """
 
+import os
 import sys
 import threading
 import warnings
@@ -19,6 +20,13 @@ from functools import cache
 from typing import Any, TextIO, cast
 
 _TURNS: dict[str, threading.RLock] = {}
+
+
+def cores() -> int:
+    """How many this process may use. NUMBA_NUM_THREADS overrides it."""
+    if (allowed := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal():
+        return max(int(allowed), 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def turn(setting: str) -> threading.RLock:

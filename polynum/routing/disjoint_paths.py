@@ -6,11 +6,11 @@ their distances to it, which guide the search, and the cuts that failed searches
 """
 
 import heapq
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from polynum.common.jit.marks import allocating_kernel, inline_kernel
 from polynum.routing.graph import Digraph, Indices
 from polynum.routing.heap import new_heap, pop, push
 
@@ -64,6 +64,7 @@ def new_search(graph: Digraph, wanted: int) -> Search:
     )
 
 
+@allocating_kernel
 def route_all(search: Search, sources: Indices) -> tuple[Any, Indices, Indices]:
     """The links of all paths end to end, the length of each path, and the paths per source."""
     links, lengths = [], []
@@ -90,6 +91,7 @@ def route_all(search: Search, sources: Indices) -> tuple[Any, Indices, Indices]:
     return np.array(links, np.int32), np.array(lengths, np.intp), counts
 
 
+@inline_kernel
 def _augment(search: Search, source: int, target: int, found: int) -> bool:
     """Take the links of one more path, if there is one."""
     potential, seen, cost, via = search.potential, search.seen, search.cost, search.via
@@ -145,6 +147,7 @@ def _augment(search: Search, source: int, target: int, found: int) -> bool:
     return True
 
 
+@inline_kernel
 def _trace(search: Search, source: int, target: int, row: int) -> tuple[int, int, int]:
     """Move one path from the taken links to `row`. Return its weight, the row and its length."""
     node, weight, length = source, 0, 0
@@ -159,6 +162,3 @@ def _trace(search: Search, source: int, target: int, row: int) -> tuple[int, int
         search.path[row, length] = link
         weight, length = weight + search.weight[link], length + 1
     return weight, row, length
-
-
-HELPERS: tuple[Callable[..., Any], ...] = (_augment, _trace, push, pop)

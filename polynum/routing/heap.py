@@ -5,6 +5,7 @@ Row 0 holds the number of entries, and the least is in row 1.
 
 import numpy as np
 
+from polynum.common.jit.marks import inline_kernel
 from polynum.routing.graph import Indices
 
 Entry = tuple[int, int, int]
@@ -14,6 +15,7 @@ def new_heap(size: int) -> Indices:
     return np.zeros((size + 2, 3), np.intp)
 
 
+@inline_kernel
 def push(heap: Indices, entry: Entry) -> None:
     heap[0, 0] += 1
     row = heap[0, 0]
@@ -26,6 +28,7 @@ def push(heap: Indices, entry: Entry) -> None:
     heap[row, 0], heap[row, 1], heap[row, 2] = entry
 
 
+@inline_kernel
 def pop(heap: Indices) -> Entry:
     size, row = heap[0, 0], 1
     least, last = (

@@ -3,14 +3,13 @@
 The searches run as plain Python for small networks, and compiled for large ones.
 """
 
-from functools import cache, partial
-from types import ModuleType
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.kernel_cache import cached
+from polynum.common.jit import compiled
 from polynum.routing import disjoint_paths, shortest_paths
 from polynum.routing.graph import Digraph, Indices, Show
 from polynum.routing.limits import check_route_entries
@@ -25,7 +24,7 @@ def path_sets(
     method: Any = disjoint_paths if disjoint and wanted > 1 else shortest_paths
     search = method.new_search(graph, wanted)
     if len(sources) * wanted > COMPILE_ABOVE:
-        route = partial(_compiled(method), search)
+        route = partial(compiled(method.route_all), search)
     else:  # Python reads single numbers faster from these than from arrays
         route = partial(method.route_all, search._make(array.data for array in search))
     links, lengths, owners, routed, entries = [], [], [], 0, 0
@@ -53,15 +52,4 @@ def build() -> None:
     for method in (shortest_paths, disjoint_paths):
         search = method.new_search(Digraph(2, source, target, target), 1)
         search.distance[0] = 1
-        _compiled(method)(search, source)
-
-
-@cache
-def _compiled(method: ModuleType) -> Any:
-    import numba
-    from numba.extending import register_jitable
-
-    # Counting references to the search's arrays, at each call, would take most of the time.
-    for helper in method.HELPERS:
-        register_jitable(_nrt=False, forceinline=True)(helper)
-    return cached(numba.njit(method.route_all))
+        compiled(method.route_all)(search, source)

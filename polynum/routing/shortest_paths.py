@@ -6,11 +6,11 @@ which give a lower bound for each part, so that few parts are ever searched, and
 search (A*). A library call per flow would take minutes on half a million flows.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from polynum.common.jit.marks import allocating_kernel, inline_kernel
 from polynum.routing.graph import Digraph, Indices
 from polynum.routing.heap import new_heap, pop, push
 
@@ -57,6 +57,7 @@ def new_search(graph: Digraph, wanted: int) -> Search:
     )
 
 
+@allocating_kernel
 def route_all(search: Search, sources: Indices) -> tuple[Any, Indices, Indices]:
     """The links of all paths end to end, the length of each path, and the paths per source."""
     links, lengths = [], []
@@ -70,6 +71,7 @@ def route_all(search: Search, sources: Indices) -> tuple[Any, Indices, Indices]:
     return np.array(links, np.int32), np.array(lengths, np.intp), counts
 
 
+@inline_kernel
 def _route_flow(search: Search, source: int) -> int:
     """Fill `search.path` with one flow's shortest paths, and return how many there are."""
     parts, found = search.parts, 0
@@ -88,6 +90,7 @@ def _route_flow(search: Search, source: int) -> int:
     return found
 
 
+@inline_kernel
 def _add_parts(search: Search, source: int, found: int) -> None:
     """Queue, with a bound on their weight, the paths that leave this one at each node."""
     _, behind = _exclude_prefix(search, source, found, search.fork[found])
@@ -105,6 +108,7 @@ def _add_parts(search: Search, source: int, found: int) -> None:
         behind += search.weight[search.path[found, fork]]
 
 
+@inline_kernel
 def _exclude_prefix(search: Search, source: int, parent: int, fork: int) -> tuple[int, int]:
     """Start a round in which the nodes up to the fork are closed. Return the last, and how far."""
     search.round[0] += 1
@@ -117,6 +121,7 @@ def _exclude_prefix(search: Search, source: int, parent: int, fork: int) -> tupl
     return node, behind
 
 
+@inline_kernel
 def _is_open(search: Search, link: int, parent: int, fork: int) -> bool:
     """Whether the link leads on, and no path found so far takes it at this fork."""
     node = search.head[link]
@@ -129,6 +134,7 @@ def _is_open(search: Search, link: int, parent: int, fork: int) -> bool:
     return True
 
 
+@inline_kernel
 def _complete(search: Search, source: int, parent: int, fork: int, found: int) -> int:
     """Write the shortest path of a part into row `found`; return its weight, or 0 if none."""
     node, behind = _exclude_prefix(search, source, parent, fork)
@@ -153,8 +159,3 @@ def _complete(search: Search, source: int, parent: int, fork: int, found: int) -
         link = search.via[node] if position >= fork else search.path[parent, position]
         search.path[found, position], node = link, search.tail[link]
     return behind
-
-
-HELPERS: tuple[Callable[..., Any], ...] = (
-    *(_route_flow, _add_parts, _exclude_prefix, _is_open, _complete, push, pop),
-)

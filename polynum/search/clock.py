@@ -7,24 +7,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter, sleep
 
-from polynum.search import compiler
+from polynum.common import jit
 
-TINY, PATIENCE = 16, 0.4  # so few columns get so many seconds before machine code is loaded
+TINY = 16  # so few columns run interpreted at first
+PATIENCE = 150_000  # work; more would take longer than loading machine code does
 LOADING_SECONDS = 3  # more than loading it from disk takes
-_POLL = 0.01
+_PAUSE = 0.02
 
 
 class Clock:
     """A deadline that Ctrl-C brings forward."""
 
-    def __init__(self, seconds: float, patience: float = 0.0) -> None:
-        """The kernels run interpreted for `patience` seconds before machine code is asked for."""
+    def __init__(self, seconds: float, patience: int = 0) -> None:
+        """The kernels run interpreted for `patience` work before machine code is asked for."""
         self.interrupted = self._is_abortable = False
-        self._deadline, self._patience_ends = perf_counter() + seconds, perf_counter() + patience
+        self._deadline, self.patience = perf_counter() + seconds, patience
 
     @classmethod
     def for_model(cls, seconds: float, columns: int) -> "Clock":
-        return cls(seconds, PATIENCE if columns <= TINY else 0.0)
+        return cls(seconds, PATIENCE if columns <= TINY else 0)
 
     @property
     def seconds_left(self) -> float:
@@ -39,27 +40,21 @@ class Clock:
 
     def pause(self) -> None:
         """Leave the core to the compiler for a moment."""
-        sleep(min(2 * _POLL, self.seconds_left))
-
-    def wait_for_loading(self, loader: compiler.Loader, *, needed: bool = False) -> bool:
-        """Whether its kernels are ready. Loading is waited for; compiling, only if `needed`."""
-        while not (loader.wait(0.0) or self.is_up) and (needed or not loader.is_building):
-            loader.wait(min(_POLL, self.seconds_left))
-        return loader.is_ready
+        sleep(min(_PAUSE, self.seconds_left))
 
     def seek_machine_code(self, *, needed: bool = False) -> bool:
-        """Whether the tree's kernels are compiled."""
-        if compiler.is_compiled() or (not needed and perf_counter() < self._patience_ends):
-            return compiler.is_compiled()
-        return self.wait_for_loading(compiler.TREE, needed=needed)
+        """Whether the tree's kernels are ready. A compiler is waited for only if they're needed."""
+        if self.patience > 0 and not needed:
+            return jit.is_ready("tree")
+        return (jit.wait if needed else jit.load)("tree", lambda: self.is_up)
 
     def machine_code_is_late(self) -> bool:
         """Whether the search wants machine code, and has none for a while to come."""
-        if perf_counter() < self._patience_ends:
+        if self.patience > 0:
             return False
         if self.seconds_left > LOADING_SECONDS:
             self.seek_machine_code()
-        return not compiler.is_compiled()
+        return not jit.is_ready("tree")
 
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:

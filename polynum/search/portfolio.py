@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 
+from polynum.common import jit
 from polynum.run import Run
 from polynum.search.clock import Clock
-from polynum.search.compiler import LOADERS
 from polynum.search.primal_heuristics import suit_better
 from polynum.search.tree_search import TreeSearch
 
-# Each engine is a module with `suits(program)`, `steps(run, is_built)` and `build()`. Those that
-# lead may go before a large tree; the others join once the tree has proved hard.
+# Each engine is a module with `suits(program)`, `steps(run, is_built)` and its `KERNELS`. Those
+# that lead may go before a large tree; the others join once the tree has proved hard.
 LEADING: tuple[str, ...] = ("polynum.backbone.portfolio",)
 JOINING: tuple[str, ...] = ("polynum.decomposition.tariffs",)
 
@@ -122,13 +122,13 @@ class Portfolio:
             self._untried.remove(name)
             engine = import_module(name)
             if engine.suits(self._run.program):
-                is_built = partial(self._is_built, name)
+                is_built = partial(self._is_built, engine.KERNELS)
                 steps = engine.steps(self._run, is_built)
                 self._engines.append(_Member(steps, self._gap, name in LEADING, turn=self._now))
                 self._search.needs_heuristics &= name not in LEADING
 
-    def _is_built(self, name: str) -> bool:
-        self._is_waiting = not self._clock.wait_for_loading(LOADERS[name])
+    def _is_built(self, group: str) -> bool:
+        self._is_waiting = not jit.load(group, lambda: self._clock.is_up)
         return not self._is_waiting
 
     def _share(self, member: _Member, members: list[_Member]) -> float:

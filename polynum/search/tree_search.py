@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from polynum.common import jit
 from polynum.heuristics.newton_polish import polish
 from polynum.run import Run
-from polynum.search.compiler import is_compiled
 from polynum.search.hierarchy_bound import is_banded, offer_hierarchy_bound
 from polynum.search.kernels.state import Part
 from polynum.search.parallel.workers import Workers
@@ -124,7 +124,7 @@ class TreeSearch:
                 self._widest = forest.largest_open[1]
                 if self._heuristics_are_due(forest):
                     yield self._heuristics.step()
-                elif sum(forest.largest_open) > LARGEST_INTERPRETED and not is_compiled():
+                elif sum(forest.largest_open) > LARGEST_INTERPRETED and not jit.is_ready("tree"):
                     yield self._heuristics.step_while_compiling()
                 else:
                     yield self._advance(forest, work, strictness * self._tolerance())

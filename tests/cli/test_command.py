@@ -250,7 +250,7 @@ def test_matching_picks_a_hierarchy(run):
 
 def test_compile_builds_every_part_or_says_what_to_set(run, monkeypatch, tmp_path):
     built = []
-    monkeypatch.setattr("polynum.search.compiler.build", built.append)
+    monkeypatch.setattr("polynum.common.jit.build", built.append)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     assert (str(tmp_path) in run("compile").out, len(built)) == (True, 1)
     (tmp_path / "file").touch()

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import polynum as pn
 from polynum.common import threads
+from polynum.common.threads import cores
 from tests.conftest import CASES
 
 
@@ -87,3 +88,11 @@ def test_solves_in_threads_give_their_own_answers(expected):
     assert [verdict.bound for verdict in verdicts] == pytest.approx(2 * alone, abs=1e-5)
     values = [expected[name]["value"] for name, _ in jobs]
     assert [verdict.value for verdict in verdicts] == pytest.approx(2 * values, abs=1e-5)
+
+
+def test_the_count_of_cores_can_be_set(monkeypatch):
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    own = cores()
+    for text, count in {"3": 3, "0": 1, "many": own}.items():
+        monkeypatch.setenv("NUMBA_NUM_THREADS", text)
+        assert cores() == count >= 1

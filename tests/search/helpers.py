@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 import polynum as pn
-from polynum.search import compiler
+from polynum.common import jit
 
 
 def compiled():
     """Wait for machine code, so that a test does not depend on which ran before it."""
-    while not compiler.TREE.wait(1.0):
-        pass
+    jit.wait("tree")
 
 
 def random_utility(rng):

@@ -7,7 +7,8 @@ import sys
 import pytest
 
 import polynum as pn
-from polynum.search import compiler
+from polynum.common import jit
+from polynum.common.jit.cache import COMPILING
 from tests.conftest import CASES
 from tests.search import helpers
 
@@ -19,10 +20,10 @@ def run_python(code, **environment):
     )
 
 
-def test_a_small_model_needs_no_numba():
-    solve = f"pn.load({str(CASES / 'example-6-small.toml')!r}).solve().status"
-    patient = "import polynum.search.clock as clock; clock.PATIENCE = 60"
-    done = run_python(f"{patient}; print({solve}, 'numba' in sys.modules)")
+def test_a_small_model_needs_no_numba_however_slow_the_machine():
+    solve = f"pn.load({str(CASES / 'example-6-weighted.toml')!r}).solve().status"
+    slow = "from polynum.search import clock; clock.perf_counter = iter(range(10**9)).__next__"
+    done = run_python(f"{slow}; print({solve}, 'numba' in sys.modules)")
     assert (done.stdout, done.stderr) == ("optimal False\n", "")
 
 
@@ -31,8 +32,8 @@ def test_interpreted_kernels_agree_with_compiled_ones(seed, monkeypatch):
     helpers.compiled()
     problem = helpers.mixture(seed, flows=4).problem
     fast = problem.solve("branch-and-bound")
-    monkeypatch.setattr(compiler.TREE, "made", None)
-    monkeypatch.setattr("polynum.search.clock.PATIENCE", 60)
+    monkeypatch.setattr(jit, "is_ready", lambda group: False)
+    monkeypatch.setattr("polynum.search.clock.PATIENCE", 10**12)
     slow = problem.solve("branch-and-bound", certify=True)
     assert slow.status == "optimal" and slow.value == pytest.approx(fast.value, rel=2e-6)
     helpers.assert_certified(problem, slow)
@@ -42,13 +43,14 @@ def test_interpreted_kernels_agree_with_compiled_ones(seed, monkeypatch):
 def test_the_first_run_says_that_it_compiles_and_does_not_wait(tmp_path):
     code = """
 import polynum as pn
-from polynum.search import compiler
+from polynum.common import jit
 result = pn.bench.families.sigmoids(200).problem().solve(time_limit=4)
-print(result.stop, result.gap < 0.5, compiler.is_compiled())
-compiler.build()
+print(result.stop, result.gap < 0.5, jit.is_ready("tree"))
+jit.wait("tree")
+jit.build()
 """
     first = run_python(code, NUMBA_CACHE_DIR=str(tmp_path))
-    assert (first.stdout, first.stderr) == ("time_limit True False\n", compiler.NOTICE + "\n")
+    assert (first.stdout, first.stderr) == ("time_limit True False\n", f"polynum: {COMPILING}\n")
     second = run_python(code, NUMBA_CACHE_DIR=str(tmp_path))
     assert (second.stdout, second.stderr) == ("time_limit True True\n", "")
 
@@ -56,12 +58,8 @@ compiler.build()
 @pytest.fixture
 def still_compiling(monkeypatch):
     """A compiler that never ends."""
-    loader = compiler.Loader("never", lambda: None)
-    monkeypatch.setattr(loader, "wait", lambda seconds: False)
-    monkeypatch.setattr(loader, "_compiles_here", True)
-    monkeypatch.setattr(compiler, "TREE", loader)
-    for name in compiler.LOADERS:
-        monkeypatch.setitem(compiler.LOADERS, name, loader)
+    for question in ("is_ready", "load", "wait"):
+        monkeypatch.setattr(jit, question, lambda *_: False)
 
 
 def test_a_small_search_finishes_without_the_compiler(still_compiling):

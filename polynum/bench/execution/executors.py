@@ -1,6 +1,5 @@
 """Where jobs run: in processes on this machine, or in processes beside Dask's workers."""
 
-import os
 import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
@@ -11,6 +10,7 @@ from typing import Any, TypeAlias
 from polynum.bench.execution.jobs import Job
 from polynum.bench.execution.processes import Pool
 from polynum.bench.rows import Outcome, Row
+from polynum.common.threads import cores
 from polynum.errors import MethodError, PolynumError
 
 # Yields each job's row as it finishes.
@@ -22,9 +22,8 @@ _pools: dict[str, Pool] = {}  # in a Dask worker, by sweep
 
 @contextmanager
 def on_this_machine(workers: int | None) -> Generator[Execute]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = workers or cores or 1
-    pool = Pool(None if workers == 1 else max((cores or 1) // workers, 1))
+    workers = workers or cores()
+    pool = Pool(None if workers == 1 else max(cores() // workers, 1))
     threads = ThreadPoolExecutor(workers)
 
     def execute(jobs: Sequence[Job]) -> Iterator[Row]:

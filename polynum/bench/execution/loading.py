@@ -5,20 +5,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numba.core import event
-
 from polynum.bench.execution.jobs import SETUP_SECONDS
+from polynum.common.jit import native
 
 
-class Loading(event.Listener):  # type: ignore[misc]
+class Loading:
     """`announce(seconds)` tells the parent how long to wait from now on."""
 
     def __init__(self, announce: Callable[[float], None]) -> None:
         self.imported = self.compiled = False
         self._announce, self._allowed = announce, SETUP_SECONDS
         self._depth = self._modules = 0
-        # numba holds this lock to compile a kernel, and to read one from its cache.
-        event.register("numba:compiler_lock", self)
+        native.watch(self._on_start, self._on_end)
         sys.meta_path.insert(0, self)
 
     def allow(self, seconds: float) -> None:
@@ -32,12 +30,12 @@ class Loading(event.Listener):  # type: ignore[misc]
         yield
         self.imported = len(sys.modules) > modules
 
-    def on_start(self, _: Any) -> None:
+    def _on_start(self) -> None:
         self.compiled, self._depth = True, self._depth + 1
         if self._depth == 1:
             self._announce(SETUP_SECONDS + self._allowed)
 
-    def on_end(self, _: Any) -> None:
+    def _on_end(self) -> None:
         self._depth -= 1
         if self._depth == 0:
             self._announce(self._allowed)

@@ -11,6 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from polynum.common.arrays import Floats, Ints, Sparse, frozen
+from polynum.common.jit import compiled
+from polynum.common.threads import cores
 from polynum.concave.newton import kernels
 from polynum.concave.newton.kernels import Packed
 from polynum.concave.newton.rows import Rows
@@ -51,7 +53,7 @@ class CompiledRows(Rows):
             starts, np.empty(count, np.uint32), np.empty(count * bool(len(source.uses)))
         )
         taken = type(self)(target._replace(columns=frozen(target.columns.view())), self._width)
-        taken._in_parts(lambda *span: kernels.copy_rows(source, rows, target, *span))
+        taken._in_parts(lambda *span: compiled(kernels.copy_rows)(source, rows, target, *span))
         return taken
 
     def loads(self, rates: Floats) -> Floats:
@@ -62,7 +64,8 @@ class CompiledRows(Rows):
 
     def _gather(self, values: Floats, squared: bool) -> Floats:
         out, values = np.empty(self._height), np.require(values, requirements=["C", "W"])
-        self._in_parts(lambda *span: kernels.gather(self._packed, values, squared, out, *span))
+        gather = compiled(kernels.gather)
+        self._in_parts(lambda *span: gather(self._packed, values, squared, out, *span))
         return out
 
     def charges(self, prices: Floats) -> Floats:
@@ -76,7 +79,7 @@ class CompiledRows(Rows):
     ) -> Floats:
         def part(first: int, last: int) -> Floats:
             out = np.full(self._width, start)
-            kernel(self._packed, values, out, first, last)
+            compiled(kernel)(self._packed, values, out, first, last)
             return out
 
         total, *others = self._in_parts(part)
@@ -90,7 +93,7 @@ class CompiledRows(Rows):
 
         def part(first: int, last: int) -> Floats:
             out = np.zeros((len(rows), len(rows)))
-            kernels.lower_gram(self._by_column._packed, place, weights, out, first, last)
+            compiled(kernels.lower_gram)(self._by_column._packed, place, weights, out, first, last)
             return out
 
         lower, *others = self._by_column._in_parts(part)
@@ -104,7 +107,7 @@ class CompiledRows(Rows):
 
     @cached_property
     def _spans(self) -> list[tuple[int, int]]:
-        threads = max(1, min(_cores(), self.entries // _ENTRIES_PER_THREAD))
+        threads = max(1, min(cores(), _MAX_THREADS, self.entries // _ENTRIES_PER_THREAD))
         marks = (np.arange(1, threads) * self.entries // threads).astype(np.uint64)
         cuts = np.searchsorted(self._packed.starts, marks).tolist()
         return list(pairwise([0, *cuts, self._height]))
@@ -122,11 +125,6 @@ def build() -> None:
     for product in (rows.loads, rows.charges, rows.least):
         product(numbers)
     rows.gram(every, numbers)
-
-
-def _cores() -> int:
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(available or 1, _MAX_THREADS)
 
 
 @cache

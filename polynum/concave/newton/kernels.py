@@ -3,20 +3,12 @@
 Indices are unsigned, which spares a check on each access, and a matrix of ones has empty `uses`.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
-import numba
+import numpy as np
 
 from polynum.common.arrays import Floats, Ints
-from polynum.common.kernel_cache import cached
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def _kernel(function: _Function) -> _Function:
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
-    return cast(_Function, cached(numba.njit(**options)(function)))
+from polynum.common.jit.marks import allocating_kernel, vector_kernel
 
 
 class Packed(NamedTuple):
@@ -25,7 +17,7 @@ class Packed(NamedTuple):
     uses: Floats
 
 
-@_kernel
+@vector_kernel
 def copy_rows(source: Packed, rows: Ints, target: Packed, first: int, last: int) -> None:
     for row in range(first, last):
         at = target.starts[row]
@@ -33,10 +25,10 @@ def copy_rows(source: Packed, rows: Ints, target: Packed, first: int, last: int)
             target.columns[at] = source.columns[entry]
             if len(source.uses):
                 target.uses[at] = source.uses[entry]
-            at += numba.uint64(1)
+            at += np.uint64(1)
 
 
-@_kernel
+@vector_kernel
 def gather(matrix: Packed, x: Floats, squared: bool, out: Floats, first: int, last: int) -> None:
     starts, columns, uses = matrix
     for row in range(first, last):
@@ -53,7 +45,7 @@ def gather(matrix: Packed, x: Floats, squared: bool, out: Floats, first: int, la
         out[row] = total
 
 
-@_kernel
+@vector_kernel
 def scatter(matrix: Packed, prices: Floats, out: Floats, first: int, last: int) -> None:
     starts, columns, uses = matrix
     for row in range(first, last):
@@ -68,7 +60,7 @@ def scatter(matrix: Packed, prices: Floats, out: Floats, first: int, last: int) 
                 out[columns[entry]] += price
 
 
-@_kernel
+@vector_kernel
 def scatter_least(matrix: Packed, shares: Floats, out: Floats, first: int, last: int) -> None:
     starts, columns, _ = matrix
     for row in range(first, last):
@@ -77,13 +69,14 @@ def scatter_least(matrix: Packed, shares: Floats, out: Floats, first: int, last:
                 out[columns[entry]] = min(out[columns[entry]], shares[row])
 
 
-@_kernel
+@allocating_kernel
+@vector_kernel
 def lower_gram(
     by_column: Packed, place: Ints, weights: Floats, out: Floats, first: int, last: int
 ) -> None:
     """Add each column's outer product, on the rows that have a `place` (the others have -1)."""
     starts, rows, uses = by_column
-    kept, entries = place.copy(), weights[:1].repeat(len(place))
+    kept, entries = np.empty(len(place), np.int32), np.empty(len(place))
     for column in range(first, last):
         if weights[column] == 0:
             continue
@@ -95,4 +88,4 @@ def lower_gram(
         for i in range(count):
             target, factor = out[kept[i]], weights[column] * entries[i]
             for k in range(i + 1):
-                target[numba.uint32(kept[k])] += factor * entries[k]
+                target[np.uint32(kept[k])] += factor * entries[k]

@@ -1,6 +1,6 @@
 """Tariffs: each link charges each of its flows a curve, and solves its own knapsack.
 
-`Tariffs` is the method that stops at the root. `suits`, `steps` and `build` make the whole search
+`Tariffs` is the method that stops at the root. `suits` and `steps` make the whole search
 with tariffs a member of branch and bound's portfolio. None of them loads numba until it runs.
 """
 
@@ -15,7 +15,9 @@ from polynum.errors import MethodError
 from polynum.program.program import Program
 from polynum.run import Run
 
-__all__ = ["Tariff", "TariffCurves", "Tariffs", "build", "steps", "suits"]
+__all__ = ["Tariff", "TariffCurves", "Tariffs", "steps", "suits"]
+
+KERNELS = "tariffs"
 
 _LEAST_FLOWS = 12  # that are not concave; the plain tree settles fewer at once
 _MOST_ENTRIES = 40_000
@@ -64,10 +66,3 @@ def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int
     except MethodError:  # the other members do without tariffs
         return
     yield from search.steps(SWEEPS)
-
-
-def build() -> None:
-    """Compile the kernels into the cache on disk."""
-    from polynum.decomposition.tariffs.workers import compile_kernels
-
-    compile_kernels()

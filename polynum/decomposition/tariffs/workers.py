@@ -4,7 +4,6 @@ A task is a generator. It yields each heavy job as a function, and is sent that 
 Two tasks take turns in Python, and their jobs run side by side.
 """
 
-import os
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial, reduce
@@ -14,9 +13,11 @@ from typing import Any, TypeAlias, TypeVar, get_type_hints
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
+from polynum.common.jit import compiled
+from polynum.common.threads import cores
 from polynum.decomposition.tariffs.kernels.bound import evaluate
 from polynum.decomposition.tariffs.kernels.decisions import believe, round_greedily, tighten
-from polynum.decomposition.tariffs.kernels.sweeps import begin_sweep, sweep, visit
+from polynum.decomposition.tariffs.kernels.sweeps import sweep
 from polynum.decomposition.tariffs.layout import (
     Beliefs,
     Layout,
@@ -45,21 +46,22 @@ class Worker:
 
     def sweep(self, state: State, before: State, temperatures: Floats) -> None:
         """`before` is the state one sweep ago, which gives the next its momentum."""
-        done = sweep(self.layout, state, before, self.space, temperatures, PACE)
+        layout, links = self.layout, np.arange(len(self.layout.units))
+        done = compiled(sweep)(layout, state, before, self.space, links, temperatures, PACE, True)
         self.sweep_work = done // len(temperatures)
         self.work += done + _CALL_WORK
 
     def evaluate(self, state: State) -> float:
         self.work += self.sweep_work + _CALL_WORK
-        return evaluate(self.layout, state, self.space)
+        return compiled(evaluate)(self.layout, state, self.space)
 
     def tighten(self, state: State, cutoff: float) -> float:
         """After `evaluate`. Returns a bound on what it has dropped."""
-        return tighten(self.layout, state.alive, self.space.ceiling, cutoff)[1]
+        return compiled(tighten)(self.layout, state.alive, self.space.ceiling, cutoff)[1]
 
     def believe(self, state: State, temperature: float) -> Beliefs:
         beliefs = new_beliefs(self.layout)
-        believe(self.layout, state, self.space, temperature, beliefs)
+        compiled(believe)(self.layout, state, self.space, temperature, beliefs)
         self.work += 10 * len(state.alive) + _CALL_WORK
         return beliefs
 
@@ -67,7 +69,8 @@ class Worker:
         """Samples that fit together, with the surest flows served first, and their value."""
         order, chosen = np.argsort(beliefs.doubt, kind="stable"), beliefs.likeliest.copy()
         self.work += 5 * len(self.layout.load) + _CALL_WORK
-        return round_greedily(self.layout, state.alive, self.space.net, order, chosen), chosen
+        value = compiled(round_greedily)(self.layout, state.alive, self.space.net, order, chosen)
+        return value, chosen
 
 
 class Pair:
@@ -75,26 +78,25 @@ class Pair:
 
     def __init__(self, layout: Layout) -> None:
         self.workers = Worker(layout), Worker(layout)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self._thread = ThreadPoolExecutor(1, "polynum tariffs") if (cores or 1) > 1 else None
+        self._thread = ThreadPoolExecutor(1, "polynum tariffs") if cores() > 1 else None
         self._last_work = 0
         self._swept = False
 
     def sweep(self, state: State, before: State, temperature: float) -> None:
         """One sweep. Where it is long, the two share out links that have no flow in common."""
-        first, second = self.workers
+        (first, second), temperatures = self.workers, np.array([temperature])
         if not self._swept or first.sweep_work < _WORTH_A_THREAD * 2 * len(self._batches):
-            first.sweep(state, before, np.array([temperature]))
+            first.sweep(state, before, temperatures)
             self._swept = True
             return
-        layout, space = first.layout, first.space
+        visit, space = partial(compiled(sweep), first.layout, state, before), first.space
         shared = second.space._replace(
             net=space.net, active=space.active, active_end=space.active_end
         )
-        first.work += begin_sweep(layout, state, before, space, PACE)
+        first.work += visit(space, np.zeros(0, int), temperatures, PACE, True)
         for links in self._batches:
             jobs = (
-                partial(visit, layout, state, before, own, half, temperature, PACE)
+                partial(visit, own, half, temperatures, PACE, False)
                 for own, half in ((space, links[::2].copy()), (shared, links[1::2].copy()))
             )
             self._last_work = _WORTH_A_THREAD
@@ -154,15 +156,13 @@ def _batches(layout: Layout) -> list[Ints]:
     return [np.flatnonzero(batch == number) for number in range(batch.max(initial=0) + 1)]
 
 
-def compile_kernels() -> None:
+def build() -> None:
     """Run each kernel on a relaxation with no flows."""
     kinds = {Floats: float, Ints: int, Bools: bool}
     arrays: list[Any] = [np.zeros(0, kinds[kind]) for kind in get_type_hints(Layout).values()]
     layout = Layout(*arrays)._replace(sample_start=np.zeros(1, int), entry_start=np.zeros(1, int))
     worker, state = Worker(layout), State(np.zeros(0), np.zeros(0), np.zeros(0, bool))
     worker.sweep(state, state, np.ones(1))
-    begin_sweep(layout, state, state, worker.space, PACE)
-    visit(layout, state, state, worker.space, np.zeros(0, int), 1.0, PACE)
     worker.evaluate(state)
     worker.tighten(state, 0.0)
     worker.round(state, worker.believe(state, 1.0))

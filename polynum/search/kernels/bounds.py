@@ -3,7 +3,7 @@
 import numpy as np
 
 from polynum.common.arrays import EPS
-from polynum.search.kernels.marks import kernel
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.sampling import find_peak
 from polynum.search.kernels.state import Search
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from polynum.common.arrays import Floats
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.lp.envelope import segment_at
-from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.node_queue import push_node
 from polynum.search.kernels.paths import close_other_paths, is_path_choice
 from polynum.search.kernels.proof_log import ORDERED_SPLIT, PATH_SPLIT, SPLIT, log_step

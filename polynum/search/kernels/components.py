@@ -1,7 +1,7 @@
 """Noticing that the current box has come apart into independent groups of columns."""
 
 from polynum.common.arrays import Ints
-from polynum.search.kernels.marks import kernel
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.state import NEGLIGIBLE, Search
 
 SMALLEST_PART = 12  # columns; a smaller part is not worth a search of its own

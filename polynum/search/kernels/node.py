@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from polynum.common.jit.marks import by_reference, kernel
 from polynum.search.kernels.bounds import lagrange_bound, proves_empty
 from polynum.search.kernels.branching import learn_pseudocost
 from polynum.search.kernels.lp.envelope import refresh_envelopes
 from polynum.search.kernels.lp.simplex import iterate, warm_start
 from polynum.search.kernels.lp.tableau import measure_units, reset_tableau
-from polynum.search.kernels.marks import by_reference, kernel
 from polynum.search.kernels.node_outcome import can_refine, decide
 from polynum.search.kernels.node_queue import close_node, pop_node
 from polynum.search.kernels.paths import mark_split_flows, propagate_paths

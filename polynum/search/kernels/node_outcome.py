@@ -1,9 +1,9 @@
 """What becomes of a node once its prices are in and it still cannot be closed."""
 
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.branching import branch, branch_on_excess, choose_column
 from polynum.search.kernels.components import has_separated
 from polynum.search.kernels.lp.envelope import envelope_at, segment_at
-from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.node_queue import close_node
 from polynum.search.kernels.proof_log import SPLIT
 from polynum.search.kernels.state import NEGLIGIBLE, Search

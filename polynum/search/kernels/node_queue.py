@@ -1,6 +1,6 @@
 """The open nodes: short plunges from the best bound, and depth first once memory is full."""
 
-from polynum.search.kernels.marks import kernel
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.proof_log import LEAF, log_step
 from polynum.search.kernels.state import IDLE, Search
 

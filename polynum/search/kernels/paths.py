@@ -1,6 +1,6 @@
 """Flows that must keep to a single path: of each one's path columns, at most one is positive."""
 
-from polynum.search.kernels.marks import kernel
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.proof_log import PATH_ONLY, log_step
 from polynum.search.kernels.state import NEGLIGIBLE, Search
 

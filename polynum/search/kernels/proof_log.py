@@ -4,7 +4,7 @@ import numpy as np
 
 from polynum.certificates.tree_proof import Step
 from polynum.common.arrays import Ints
-from polynum.search.kernels.marks import kernel
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.state import Search
 
 LEAF, EMPTY, SPLIT = int(Step.LEAF), int(Step.EMPTY), int(Step.SPLIT)

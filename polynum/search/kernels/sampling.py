@@ -7,7 +7,7 @@ Samples are added where prices ask for them, so accuracy goes only where it is n
 import numpy as np
 
 from polynum.common.arrays import EPS
-from polynum.search.kernels.marks import kernel
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.state import Records, Search
 from polynum.search.kernels.utility import ceiling_at, slope_at
 

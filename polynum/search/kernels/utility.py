@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from polynum.common.arrays import Floats
+from polynum.common.jit.marks import allocating_kernel, kernel
 from polynum.formulas import scalar
-from polynum.search.kernels.marks import allocating_kernel, kernel
 from polynum.search.kernels.state import Utilities
 from polynum.utilities.curves import ROUNDING
 from polynum.utilities.kinds import KINDS

@@ -1,11 +1,11 @@
 """Starting the workers that the options ask for."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
+from polynum.common.threads import cores
 from polynum.search.parallel.workers import Threads, Workers
 
 MOST_THREADS = 8
@@ -19,7 +19,7 @@ def start_workers(count: int | None, scheduler: Any, notes: list[str]) -> Iterat
 
         with connect(scheduler, count, notes) as cluster:
             yield cluster
-    elif (count := count or min(_cores(), MOST_THREADS)) == 1:
+    elif (count := count or min(cores(), MOST_THREADS)) == 1:
         yield None
     else:
         pool = ThreadPoolExecutor(count, thread_name_prefix="polynum search")
@@ -27,9 +27,3 @@ def start_workers(count: int | None, scheduler: Any, notes: list[str]) -> Iterat
             yield Threads(count, pool)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _cores() -> int:
-    if (allowed := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal():
-        return max(int(allowed), 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

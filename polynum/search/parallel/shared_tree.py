@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from polynum.search.compiler import is_compiled
+from polynum.common import jit
 from polynum.search.kernels.state import Part, Records
 from polynum.search.parallel.subtree import Assignment, absorb
 from polynum.search.parallel.workers import Workers
@@ -53,7 +53,7 @@ class SharedTree(Tree):
             and waiting < stats.heap_limit // 2
             and not self._inner
             and self.inner_work < stats.work // 4
-            and is_compiled()
+            and jit.is_ready("tree")
         )
 
     def _dispatch(self) -> None:

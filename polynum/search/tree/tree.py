@@ -108,7 +108,10 @@ class Tree:
                     kernels().advance(self.search, min(until, int(stats.work) + TURN_WORK))
                 )
             elif not clock.is_up:
-                self._answer(kernels().advance(self.search, int(stats.work) + 1))
+                before = int(stats.work)
+                event = kernels().advance(self.search, before + 1)
+                clock.patience -= int(stats.work) - before
+                self._answer(event)
 
     def _answer(self, event: int) -> None:
         search = self.search

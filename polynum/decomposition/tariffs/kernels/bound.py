@@ -2,13 +2,22 @@
 
 import numpy as np
 
+from polynum.common.arrays import Floats
+from polynum.common.jit.marks import kernel
 from polynum.decomposition.tariffs.kernels.knapsack import advance, backward, marginals
 from polynum.decomposition.tariffs.kernels.offers import find_net_utilities, list_live, pose
 from polynum.decomposition.tariffs.layout import Layout, State, Workspace
-from polynum.heuristics.compiling import kernel
 
 _LEVEL = 1e-13
 _ROUNDING = 2e-11  # of the terms of a bound: covers their sums, and loads snapped to a grid
+
+
+@kernel
+def _magnitude(numbers: Floats) -> float:
+    total = 0.0
+    for number in numbers:
+        total += abs(number)
+    return total
 
 
 @kernel
@@ -19,8 +28,9 @@ def evaluate(layout: Layout, state: State, work: Workspace) -> float:
     start, net, active, ceiling = layout.sample_start, work.net, work.active, work.ceiling
     table, first, weight, reach = work.exact, work.first, work.weight, work.reach
     gain, marginal, loss, knot = work.gain, work.marginal, work.at_knot, layout.knot
-    if not np.abs(state.tariff).sum() + state.price.sum() < 1e20:  # nor if any is NaN
-        ceiling[:] = np.inf
+    if not _magnitude(state.tariff) + _magnitude(state.price) < 1e20:  # nor if any is NaN
+        for sample in range(len(ceiling)):
+            ceiling[sample] = np.inf
         return np.inf
     bound = size = 0.0
     for flow in range(len(start) - 1):

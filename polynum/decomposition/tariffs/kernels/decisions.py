@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
+from polynum.common.jit.marks import allocating_kernel, inline_kernel, kernel
 from polynum.decomposition.tariffs.layout import Beliefs, Layout, State, Workspace
-from polynum.heuristics.compiling import kernel, lean_kernel
 
 _UNLIKELY = 25.0  # temperatures; a sample that loses more has odds of _SLIM
 _SLIM = math.exp(-_UNLIKELY)
@@ -31,7 +31,7 @@ def tighten(layout: Layout, alive: Bools, ceiling: Floats, cutoff: float) -> tup
     return dropped, highest
 
 
-@lean_kernel
+@inline_kernel
 def _bend(layout: Layout, odds: Floats, first: int, last: int) -> tuple[float, float, int]:
     """On a run of joined samples: the mean rate, what mixing gains over it, and where to cut."""
     rate, value = layout.rate, layout.value
@@ -56,7 +56,7 @@ def _bend(layout: Layout, odds: Floats, first: int, last: int) -> tuple[float, f
     return mean, gain, at
 
 
-@lean_kernel
+@inline_kernel
 def _stake(layout: Layout, state: State, flow: int, one: int, other: int) -> float:
     """How differently the flow's links charge for two of its samples."""
     stake = 0.0
@@ -122,7 +122,7 @@ def believe(
         beliefs.doubt[flow] = min(max(doubt, 0.0) / total, 0.5)
 
 
-@lean_kernel
+@inline_kernel
 def _fits(layout: Layout, slack: Floats, held: Floats, flow: int, sample: int) -> bool:
     for place in range(layout.by_flow_start[flow], layout.by_flow_start[flow + 1]):
         entry = layout.by_flow[place]
@@ -131,14 +131,16 @@ def _fits(layout: Layout, slack: Floats, held: Floats, flow: int, sample: int) -
     return True
 
 
-@kernel
+@allocating_kernel
 def round_greedily(layout: Layout, alive: Bools, net: Floats, order: Ints, chosen: Ints) -> float:
     """Give each flow in turn its best sample that fits, then any better one that is free.
 
     Returns their value, or -inf if some flow fits nowhere.
     """
     start, load, value = layout.sample_start, layout.load, layout.value
-    slack, held = layout.limit + _FITS * np.abs(layout.limit), np.empty(len(layout.flow))
+    slack, held = np.empty(len(layout.limit)), np.empty(len(layout.flow))
+    for link in range(len(slack)):
+        slack[link] = layout.limit[link] + _FITS * abs(layout.limit[link])
     for entry in range(len(held)):
         flow, held[entry] = layout.flow[entry], np.inf
         for sample in range(start[flow], start[flow + 1]):

@@ -7,6 +7,7 @@ Together they give each choice's marginal: the best total among the picks that i
 
 from typing import Any
 
+from polynum.common.jit.marks import inline_kernel
 from polynum.decomposition.tariffs.kernels.lanes import (
     LANES,
     NEVER,
@@ -16,10 +17,9 @@ from polynum.decomposition.tariffs.kernels.lanes import (
     spread,
     store,
 )
-from polynum.heuristics.compiling import lean_kernel
 
 
-@lean_kernel
+@inline_kernel
 def backward(
     table: Any, stages: int, room: int, first: Any, weight: Any, gain: Any, reach: Any
 ) -> int:
@@ -53,12 +53,12 @@ def backward(
     return stride
 
 
-@lean_kernel
+@inline_kernel
 def _forward_table(stage: int, stages: int, stride: int) -> int:
     return (stages + 1 + stage % 2) * stride + LANES
 
 
-@lean_kernel
+@inline_kernel
 def marginals(
     table: Any,
     stage: int,
@@ -79,7 +79,7 @@ def marginals(
         marginal[choice] = merge_lanes(best)
 
 
-@lean_kernel
+@inline_kernel
 def advance(
     table: Any, stage: int, stages: int, stride: int, first: Any, weight: Any, gain: Any, reach: Any
 ) -> None:

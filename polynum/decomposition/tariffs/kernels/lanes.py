@@ -8,13 +8,16 @@ maximum, which the sweeps need, so one dynamic program serves both.
 """
 
 import math
+from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
+import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
 from numba.extending import intrinsic, models, register_model
 
-from polynum.heuristics.compiling import lean_kernel
+from polynum.common.jit.marks import inline_kernel
 
 LANES = 16
 NEVER = -1e30  # the value of what can't be; sums of it stay finite in float32
@@ -22,6 +25,7 @@ NEVER = -1e30  # the value of what can't be; sums of it stay finite in float32
 HEIGHT = math.log(2) ** 0.25
 TAPER = HEIGHT / (8 * math.log(2))
 
+_HALVES = 8, 4, 2, 1
 _INDEX = ir.IntType(32)
 
 
@@ -66,7 +70,17 @@ def _merge(builder: Any, a: Any, b: Any) -> Any:
     return builder.fadd(top, builder.fmul(square, square, flags=fused), flags=fused)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+def _plain_merge(a: Any, b: Any) -> Any:
+    root = np.maximum(HEIGHT - TAPER * abs(a - b), 0.0)
+    return np.maximum(a, b) + (root**4 if a.dtype == np.float32 else 0.0)
+
+
+def _intrinsic(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+    """`plain` says in numpy what an intrinsic does, and stands in for it where none compile."""
+    return (lambda _: plain) if config.DISABLE_JIT else intrinsic
+
+
+@_intrinsic(lambda array, index: array[index : index + LANES].copy())
 def load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, *args), align=4)
@@ -74,7 +88,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return Lanes(array.dtype)(array, types.intp), emit
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@_intrinsic(lambda array, index, lanes: np.copyto(array[index : index + LANES], lanes))
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
@@ -83,7 +97,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, lanes), emit
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@_intrinsic(lambda array, number: np.full(LANES, number, array.dtype))
 def spread(_: Any, array: Any, number: Any) -> Any:
     """The number in every lane, in the array's precision."""
 
@@ -94,7 +108,7 @@ def spread(_: Any, array: Any, number: Any) -> Any:
     return Lanes(array.dtype)(array, array.dtype), emit
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@_intrinsic(lambda best, a, b: _plain_merge(best, a + b))
 def merge_sum(_: Any, best: Any, a: Any, b: Any) -> Any:
     """The maximum of `best` and a + b."""
 
@@ -104,13 +118,13 @@ def merge_sum(_: Any, best: Any, a: Any, b: Any) -> Any:
     return best(best, a, b), emit
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@_intrinsic(lambda lanes: reduce(lambda v, n: _plain_merge(v[:n], v[n:]), _HALVES, lanes)[0])
 def merge_lanes(_: Any, lanes: Any) -> Any:
     """The maximum of all lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = args[0]
-        for half in (8, 4, 2, 1):
+        for half in _HALVES:
             turned = _shuffle(builder, vector, [half + k % half for k in range(LANES)])
             vector = _merge(
                 builder, _shuffle(builder, vector, [k % half for k in range(LANES)]), turned
@@ -120,7 +134,7 @@ def merge_lanes(_: Any, lanes: Any) -> Any:
     return lanes.dtype(lanes), emit
 
 
-@lean_kernel
+@inline_kernel
 def smooth_max(a: float, b: float) -> float:
     root = max(HEIGHT - TAPER * abs(a - b), 0.0)
     return max(a, b) + (root * root) * (root * root)

@@ -1,8 +1,8 @@
 """What flows net after their charges, and how that becomes a link's knapsack."""
 
+from polynum.common.jit.marks import inline_kernel, kernel
 from polynum.decomposition.tariffs.kernels.lanes import NEVER, smooth_max
 from polynum.decomposition.tariffs.layout import Layout, State, Workspace
-from polynum.heuristics.compiling import kernel, lean_kernel
 
 
 @kernel
@@ -17,7 +17,7 @@ def list_live(layout: Layout, state: State, work: Workspace) -> None:
         work.active_end[flow] = end
 
 
-@lean_kernel
+@inline_kernel
 def find_net_utilities(layout: Layout, state: State, work: Workspace) -> int:
     """Returns the number of charges that it has added up."""
     start, net, active, charges = layout.sample_start, work.net, work.active, 0
@@ -39,7 +39,7 @@ def find_net_utilities(layout: Layout, state: State, work: Workspace) -> int:
     return charges
 
 
-@lean_kernel
+@inline_kernel
 def pose(
     layout: Layout, state: State, work: Workspace, link: int, sharpness: float
 ) -> tuple[int, int, int, float]:

@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from polynum.common.arrays import Floats, Ints
+from polynum.common.jit.marks import inline_kernel, kernel
 from polynum.decomposition.tariffs.kernels.knapsack import advance, backward, marginals
 from polynum.decomposition.tariffs.kernels.lanes import NEVER
 from polynum.decomposition.tariffs.kernels.offers import find_net_utilities, list_live, pose
 from polynum.decomposition.tariffs.layout import Layout, Pace, State, Workspace
-from polynum.heuristics.compiling import kernel, lean_kernel
 
 _HOPELESS = 3.0  # a loss, in typical utilities, beyond which flow and link need not agree
 _PRICE_STEP = 0.7  # of a Newton step; more is unstable with momentum
 _PRICE_REACH = 2.0  # temperatures that one step of a price may move a net utility by
 
 
-@lean_kernel
+@inline_kernel
 def _likely_load(work: Workspace, stages: int, window: float) -> int:
     """The most that the flows would send, within `window` of their best, if the link were free."""
     offer, knots, gain, total = work.at_knot, work.choice_knot, work.gain, 0
@@ -31,7 +31,7 @@ def _likely_load(work: Workspace, stages: int, window: float) -> int:
     return total
 
 
-@lean_kernel
+@inline_kernel
 def _charge(layout: Layout, state: State, work: Workspace, stage: int) -> None:
     """Add the changes at a stage's knots to its tariff, and take them from the flow."""
     change, knots, knot, share = work.at_knot, work.choice_knot, layout.knot, layout.share
@@ -46,7 +46,7 @@ def _charge(layout: Layout, state: State, work: Workspace, stage: int) -> None:
         work.net[work.active[place]] -= rise
 
 
-@lean_kernel
+@inline_kernel
 def _update_tariffs(
     layout: Layout,
     state: State,
@@ -90,7 +90,7 @@ def _update_tariffs(
     return int(first[stages]) * (room + 64) * 3 // 4
 
 
-@lean_kernel
+@inline_kernel
 def _update_price(
     layout: Layout, state: State, work: Workspace, link: int, temperature: float
 ) -> int:
@@ -128,48 +128,37 @@ def _update_price(
     return 40 * visited
 
 
-@lean_kernel
+@inline_kernel
 def _push_on(now: Floats, before: Floats, momentum: float, least: float) -> None:
     for k in range(len(now)):
         now[k], before[k] = max(now[k] + momentum * (now[k] - before[k]), least), now[k]
 
 
 @kernel
-def begin_sweep(layout: Layout, state: State, before: State, work: Workspace, pace: Pace) -> int:
-    """Carry on the move from `before`, which is the state one sweep ago. Returns the work."""
-    list_live(layout, state, work)
-    _push_on(state.tariff, before.tariff, pace.momentum, -np.inf)
-    _push_on(state.price, before.price, pace.momentum, 0.0)
-    return 12 * find_net_utilities(layout, state, work) + 3 * len(state.tariff)
-
-
-@kernel
-def visit(
+def sweep(
     layout: Layout,
     state: State,
     before: State,
     work: Workspace,
     links: Ints,
-    temperature: float,
+    temperatures: Floats,
     pace: Pace,
+    begins: bool,
 ) -> int:
-    """Update these links in turn. Returns the work, in about nanoseconds."""
+    """Update these links in turn, at each temperature. Returns the work, in about nanoseconds.
+
+    A sweep `begins` by carrying on the move from `before`, which is the state one sweep ago.
+    """
     done = 0
-    for link in links:
-        if layout.units[link] < 0:
-            done += _update_price(layout, state, work, link, temperature)
-        else:
-            done += _update_tariffs(layout, state, before, work, link, temperature, pace)
-    return done
-
-
-@kernel
-def sweep(
-    layout: Layout, state: State, before: State, work: Workspace, temperatures: Floats, pace: Pace
-) -> int:
-    """Visit all links once at each temperature. Returns the work."""
-    links, done = np.arange(len(layout.units)), 0
     for temperature in temperatures:
-        done += begin_sweep(layout, state, before, work, pace)
-        done += visit(layout, state, before, work, links, temperature, pace)
+        if begins:
+            list_live(layout, state, work)
+            _push_on(state.tariff, before.tariff, pace.momentum, -np.inf)
+            _push_on(state.price, before.price, pace.momentum, 0.0)
+            done += 12 * find_net_utilities(layout, state, work) + 3 * len(state.tariff)
+        for link in links:
+            if layout.units[link] < 0:
+                done += _update_price(layout, state, work, link, temperature)
+            else:
+                done += _update_tariffs(layout, state, before, work, link, temperature, pace)
     return done

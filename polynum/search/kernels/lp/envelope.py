@@ -7,7 +7,7 @@ propose good prices, and it gains a point whenever those prices show that one is
 import numpy as np
 
 from polynum.common.arrays import EPS
-from polynum.search.kernels.marks import kernel
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.sampling import add_sample, fit_samples
 from polynum.search.kernels.state import Search
 from polynum.search.kernels.utility import value_at

@@ -9,8 +9,8 @@ where the last one ended.
 import numpy as np
 
 from polynum.common.arrays import Floats
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.lp.tableau import pivot, price_nonbasics, reset_tableau, solve_basics
-from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import INFEASIBLE, SOLVED, SOLVING, Search
 
 FEASIBILITY = 1e-12

@@ -3,7 +3,7 @@
 import numpy as np
 
 from polynum.common.arrays import Floats
-from polynum.search.kernels.marks import kernel, vector_kernel
+from polynum.common.jit.marks import kernel, vector_kernel
 from polynum.search.kernels.state import Search, Tableau
 
 ROUNDING_NOISE = 1e-14

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polynum.common.arrays import Floats, Ints
-from polynum.search.kernels.marks import by_reference, kernel
+from polynum.common.jit.marks import by_reference, kernel
 from polynum.search.kernels.state import Part
 from polynum.search.kernels.utility import value_at
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from polynum.common.arrays import EPS
+from polynum.common.jit.marks import kernel
 from polynum.search.kernels.lp.envelope import envelope_at
-from polynum.search.kernels.marks import kernel
 from polynum.search.kernels.state import NEGLIGIBLE, Search
 from polynum.search.kernels.utility import value_at
 
