@@ -12,6 +12,10 @@ from polynum.formulas.tape import Jet
 from polynum.formulas.wide import in_full_range
 
 _FLAT = Interval(0.0, 0.0)
+_LEAST = {  # the least operand
+    **dict.fromkeys((tape.LOG, tape.LOG1MEXP, tape.XLOGX, tape.SHANNON, tape.POWER), 0.0),
+    tape.LOG1P: -1.0,
+}
 
 
 class Enclosure(NamedTuple):
@@ -22,22 +26,29 @@ class Enclosure(NamedTuple):
     curvature: Interval
 
 
+class Domain(NamedTuple):
+    """The intervals that may leave the formula's domain, and those that surely lie outside."""
+
+    doubtful: Bools
+    outside: Bools
+
+
 def enclose(
     ops: Ints, p: Floats, x: Interval, *, derivatives: bool = True, steps_at: Floats | None = None
-) -> tuple[Enclosure, Bools]:
-    """The tape's enclosure on x, and the intervals on which it may be undefined somewhere.
+) -> tuple[Enclosure, Domain]:
+    """The tape's enclosure on x, wherever it is defined.
 
     With `steps_at`, each step keeps the value that it has there.
     """
-    doubtful = np.zeros(len(x.low), bool)
+    domain = Domain(*np.zeros((2, len(x.low)), bool))
     switching = x if steps_at is None else Interval.of(steps_at)
 
     def run(lift: Callable[[Floats], Values]) -> Jet:
         def special(op: int, args: list[Jet], n: Values) -> Jet | None:
             u = args[0][0]
-            if op in (tape.LOG, tape.LOG1P, tape.XLOGX, tape.SHANNON, tape.POWER):
-                floor = -1.0 if op == tape.LOG1P else 0.0
-                doubtful[(u.low < floor) & ((op != tape.POWER) | (n % 1 != 0))] = True
+            if op in _LEAST:
+                for found, end in zip(domain, (u.low, u.high), strict=True):
+                    found |= (end < _LEAST[op]) & ((op != tape.POWER) | (n % 1 != 0))
             if op in (tape.RISE, tape.FALL):
                 return _step(switching if op == tape.RISE else -switching, n, op, lift)
             if op == tape.ABS:
@@ -50,7 +61,7 @@ def enclose(
     with np.errstate(all="ignore"):
         parts = (Interval.of(part).floats() for part in tape.filled(in_full_range(run)))
         zero = np.zeros(len(x.low))
-        return Enclosure(*(Interval(part.low + zero, part.high + zero) for part in parts)), doubtful
+        return Enclosure(*(Interval(part.low + zero, part.high + zero) for part in parts)), domain
 
 
 def _step(x: Interval, at: Values, op: int, lift: Callable[[Floats], Values]) -> Jet:

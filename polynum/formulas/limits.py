@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polynum.common.arrays import Bools, Floats, Ints, Values
+from polynum.common.arrays import EPS, Bools, Floats, Ints, Values
 from polynum.formulas import tape
+from polynum.formulas.enclosures import enclose
 from polynum.formulas.intervals import Interval, choose
-from polynum.formulas.wide import Wide, as_float
+from polynum.formulas.wide import Wide
 
 _SLOW = 1 / 64  # log(t) grows less than t^-_SLOW
 _ABSENT = 1e3  # the power of a term that is zero
@@ -41,28 +42,39 @@ class _Near(NamedTuple):
 
 
 def jet(ops: Ints, p: Floats, x: Floats, *, derivatives: bool = True) -> tape.Jet:
-    """The formula's value, slope and curvature, with a finite limit taken for the value."""
+    """The formula's value, slope and curvature, with a finite limit or -inf taken for the value.
+
+    At a pole the side that falls counts: a flow that can reach the other side is refused.
+    """
     parts = tape.run_tape(ops, p, x, derivatives=derivatives)
-    if not any(np.isnan(part).any() for part in parts):
+    if (parts[0] < np.inf).all() and not any(np.isnan(part).any() for part in parts[1:]):
         return parts
     table = np.array(parts).reshape(3, -1)
-    x = np.broadcast_to(x, parts[0].shape).ravel()
+    x, p = np.broadcast_to(x, parts[0].shape).ravel(), p.reshape(len(p), -1)
     for side in (1.0, -1.0):
-        at = np.flatnonzero(np.isnan(table).any(axis=0))
-        own = p.reshape(len(p), -1)
-        own = own if own.shape[1] == 1 else own[:, at % own.shape[1]]
-        beside = tape.run_tape(
-            ops, own, np.nextafter(x[at], side * np.inf), derivatives=derivatives
-        )
-        open_ = np.isnan(table[0, at]) & np.isfinite(beside[0])
-        if open_.any():
-            width = Wide(np.full(1, side), _INFINITESIMAL)
-            table[0, at[open_]] = _limit(around(ops, own, x[at], width))[open_]
-        table[1:, at] = np.where(np.isnan(table[1:, at]) | open_, beside[1:], table[1:, at])
-        if not np.isnan(table).any():
+        at = np.flatnonzero(np.isnan(table).any(axis=0) | (table[0] == np.inf))
+        if not len(at):
             break
+        own, neighbour = p[:, at % p.shape[1]], np.nextafter(x[at], side * np.inf)
+        beside = tape.run_tape(ops, own, neighbour, derivatives=derivatives)
+        open_ = ~(table[0, at] < np.inf) & ~np.isnan(beside[0])
+        if open_.any():
+            span = around(ops, own, x[at], Wide(np.full(1, side), _INFINITESIMAL))
+            falls = (np.fmin(span.high, beside[0]) < -1e200) & ((side > 0) | (x[at] != 0))
+            limit = np.where(np.isnan(table[0, at]), _limit(span), np.inf)
+            table[0, at[open_]] = np.where(falls, -np.inf, limit)[open_]
+        table[1:, at] = np.where(np.isnan(table[1:, at]) | open_, beside[1:], table[1:, at])
+    if len(at := np.flatnonzero(np.isnan(table[0]) & np.isfinite(x))):
+        table[0, at[is_pole(ops, p[:, at % p.shape[1]], x[at])]] = -np.inf
     value, slope, curvature = table.reshape(3, *parts[0].shape)
     return value, slope, curvature
+
+
+def is_pole(ops: Ints, p: Floats, x: Floats) -> Bools:
+    """Where rounding can't tell the formula from -inf, as in log(x^2 - 0.49) at 0.7."""
+    near = Interval(x - EPS * np.abs(x), x + EPS * np.abs(x))
+    (value, *_), domain = enclose(ops, p, near, derivatives=False, steps_at=x)
+    return np.asarray((value.low == -np.inf) & (value.high < np.inf) & ~domain.outside)
 
 
 def _limit(span: Interval) -> Floats:
@@ -136,7 +148,7 @@ def _function(op: int, u: _Near, n: Floats) -> _Near:
         return _function(tape.NEGATE, _minimum(u, _function(tape.NEGATE, u, n)), n)
     # Where the function is smooth, the mean value theorem keeps the power of t.
     _, slope, *_ = tape.elementary(op, u.range().hull(Interval.of(u.constant)), n)
-    value = as_float(next(tape.elementary(op, Wide.of(u.constant), n)))
+    value = next(tape.elementary(op, u.constant, n))
     smooth = (u.power >= 0) & (slope.low > -np.inf) & (slope.high < np.inf) & np.isfinite(value)
     if op == tape.POWER:
         smooth = smooth & (u.constant != 0)
@@ -144,6 +156,10 @@ def _function(op: int, u: _Near, n: Floats) -> _Near:
 
 
 def _singular(op: int, u: _Near, n: Floats) -> _Near:
+    if op == tape.LOG1MEXP:
+        for step in (tape.NEGATE, tape.EXPM1, tape.NEGATE):
+            u = _function(step, u, n)
+        op = tape.LOG
     zero, power, factor = (_add(u, _constant(np.ones(1))) if op == tape.LOG1P else u).joined()
     if op == tape.POWER:
         return _Near(zero, power * n, next(tape.elementary(op, factor, n)))

@@ -38,7 +38,7 @@ def record(node: Node) -> Tape:
             check_exponent(n)
             if n in (0, 1):
                 return record(base) if n else _constant(_ONE)
-            return [*record(base), (tape.POWER, rounded(n))]
+            return [*(_divisor(base) if n < 0 else record(base)), (tape.POWER, rounded(n))]
         case Node("^", (Node("number", _, n), power)) if n > 0:
             return [*_scaled(record(power), fold("log", n)), (tape.EXP, 0.0)]
         case Node("^", (base, power)):
@@ -49,10 +49,20 @@ def record(node: Node) -> Tape:
             return _scaled(record(above), fold("/", _ONE, n))
         case Node("max", (one, other)):
             return record(one) + _NEGATE + record(other) + _NEGATE + _ENDINGS["min"] + _NEGATE
-    return _compound(node) or [
-        *(step for arg in node.args for step in record(arg)),
-        *_ENDINGS[node.op],
-    ]
+    if compound := _compound(node):
+        return compound
+    if node.op == "/":
+        return record(node.args[0]) + _divisor(node.args[1]) + _ENDINGS["/"]
+    return [*(step for arg in node.args for step in record(arg)), *_ENDINGS[node.op]]
+
+
+def _divisor(node: Node) -> Tape:
+    """As 3 (x - 0.7), the line 3 x - 2.1 has the right sign at every float."""
+    match _line(node):
+        case offset, factor, Node("x") as x if offset * factor < 0:
+            distance = record(x) + _NEGATE * (factor < 0)
+            return _scaled(_shifted(distance, offset / abs(factor)), abs(factor))
+    return record(node)
 
 
 def _constant(number: Number) -> Tape:
@@ -106,13 +116,17 @@ def _compound(node: Node) -> Tape | None:
         match _line(node):
             case offset, factor, Node("exp", (u,)) if offset == -factor:
                 return _scaled([*record(u), (tape.EXPM1, 0.0)], factor)
-    elif node.op == "log1p" and node.args[0].op == "exp":
-        return [*record(node.args[0].args[0]), (tape.SOFTPLUS, 0.0)]
+    elif node.op == "log1p":
+        match _multiple(node.args[0]):
+            case factor, Node("exp", (u,)) if abs(factor) == 1:
+                return [*record(u), (tape.SOFTPLUS, 0.0)] if factor > 0 else _log1mexp(u)
     elif node.op == "log":
         match _line(node.args[0]):
             case offset, factor, Node("exp", (u,)) if offset >= 1 and factor > 0:
                 inner = _shifted(record(u), fold("log", factor / offset))
                 return _shifted([*inner, (tape.SOFTPLUS, 0.0)], fold("log", offset))
+            case offset, factor, Node("exp", (u,)) if offset > 0 and offset == -factor:
+                return _shifted(_log1mexp(u), fold("log", offset))
             case offset, factor, rest if offset == 1:
                 return [*_scaled(record(rest), factor), (tape.LOG1P, 0.0)]
     elif node.op == "*":
@@ -123,6 +137,10 @@ def _compound(node: Node) -> Tape | None:
     elif node.op == "/" and (below := _line(node.args[1])) is not None:
         return _sigmoid(*_multiple(node.args[0]), *below)
     return None
+
+
+def _log1mexp(power: Node) -> Tape:
+    return [*record(power), *_NEGATE, (tape.LOG1MEXP, 0.0)]
 
 
 def _times_log(weight: Number, t: Node, logarithm: Node) -> Tape | None:

@@ -94,6 +94,12 @@ def _elementary(op: int, a: Pair, n: float) -> tuple[Pair, Pair]:
             return rising, _times(tail, (share * share, 0.0))
         rest = tail if tail[1] < 0 else (np.log1p(tail[0]), 0.0)
         return _plus(a, rest) if u > 0 else rest, rising
+    if op == tape.LOG1MEXP:
+        tail, rest = _exp(-u), a if a[1] < 0 else (0.0 - np.expm1(-u), 0.0)
+        slope = _times(tail, _power(rest, -1.0))
+        if u < 0.7:
+            return (_log(rest), 0.0), slope
+        return _minus(tail) if tail[1] < 0 else (np.log1p(-tail[0]), 0.0), slope
     if op == tape.XLOGX:
         return _times(a, (_log(a), 0.0)), (_log(a) + 1, 0.0)
     if op == tape.SHANNON:
@@ -121,7 +127,12 @@ def _elementary(op: int, a: Pair, n: float) -> tuple[Pair, Pair]:
 def _through(op: int, entry: Entry, n: float) -> Entry:
     u, inner, error = entry
     value, slope = _elementary(op, u, n)
-    moved, doubt = _times(_size(slope), error), _times(error, (EPS, 0.0))
+    doubt = _times(error, (EPS, 0.0))
+    if np.isnan(value[0]):  # rounding may have taken the operand past the edge of its domain
+        u = _plus(u, _plus(doubt, doubt))
+        value, slope = _elementary(op, u, n)
+        error, doubt = _times(error, (3.0, 0.0)), _times(doubt, (3.0, 0.0))
+    moved = _times(_size(slope), error)
     if op == tape.SIN or op == tape.COS:  # no slope of theirs is above 1
         moved = error if _float(doubt) < 2 else (2 / EPS, 0.0)
     elif _float(doubt) > 1e-6 or _plus(_times(_size(u), (-1e-6, 0.0)), doubt)[0] > 0:
@@ -178,12 +189,15 @@ def evaluate(ops: Ints, p: Floats, x: float) -> tuple[float, float, float]:
     """The value, the right slope, and the value's rounding error in units of EPS.
 
     Where the formula is only a limit, the next float stands in. Its piece has slack for that.
+    The pieces also prove it finite above, so +inf is the far side of a pole that falls.
     """
     value = slope = error = _ZERO
     for side in (x, np.inf, -np.inf):
         value, slope, error = _run(ops, p, np.nextafter(x, side))
         if not np.isnan(value[0]):
             break
+    if value[0] == np.inf:
+        return -np.inf, np.nan, 0.0
     return _float(value), _float(slope), _float(error) + 1e-300
 
 

@@ -19,7 +19,8 @@ NEGATE, POWER, EXP, LOG, TANH, ATAN, SIN, COS, ABS = range(5, 14)
 # tight: log(1 + u), exp(u) - 1, log(1 + exp(u)), 1 / (1 + exp(-u)) and u / (1 + u).
 LOG1P, EXPM1, SOFTPLUS, LOGISTIC, SATURATE = range(14, 19)
 XLOGX, SHANNON = range(19, 21)  # u log(u) and u log(1 + 1/u), which are 0 at 0
-RISE, FALL = range(21, 23)  # 1 where x >= p[k], and where x <= p[k]; their operand is x itself
+LOG1MEXP = 21  # log(1 - exp(-u))
+RISE, FALL = range(22, 24)  # 1 where x >= p[k], and where x <= p[k]; their operand is x itself
 
 Jet: TypeAlias = tuple[Values, Values, Values]  # a value, its slope and its curvature; None is zero
 Tape: TypeAlias = list[tuple[int, Values]]
@@ -63,6 +64,10 @@ def elementary(op: int, u: Values, n: Values) -> Iterator[Values]:
         yield _shannon(u := _not_negative(u))
         yield np.log1p(inverse := np.power(u, -1.0)) + -np.power(u + 1.0, -1.0)
         yield -inverse * np.power(u + 1.0, -2.0)
+    elif op == LOG1MEXP:
+        yield _log1mexp(u := _not_negative(u))
+        yield (slope := np.power(np.expm1(u), -1.0))
+        yield -slope * (slope + 1.0)
     elif op == SOFTPLUS:
         yield _softplus(u)
         yield from elementary(LOGISTIC, u, n)
@@ -76,6 +81,12 @@ def _softplus(u: Values) -> Values:
     if isinstance(u, Interval):
         return Interval(u.low, u.moderate().high).rising(_softplus)
     return np.maximum(u, 0.0) + np.log1p(np.exp(-np.abs(u)))
+
+
+def _log1mexp(u: Values) -> Values:
+    if isinstance(u, Interval):
+        return u.moderate().rising(_log1mexp) + 0.0  # two functions round
+    return np.where(u < 0.7, np.log(-np.expm1(-u)), np.log1p(-np.exp(-u)))
 
 
 def _not_negative(u: Values) -> Values:
@@ -221,6 +232,7 @@ _SPELLED_OUT: dict[int, Tape] = {
     SHANNON: [(POWER, -1.0), *_PLUS_ONE, (LOG, 0.0), (MULTIPLY, 0.0)],
     LOG1P: [*_PLUS_ONE, (LOG, 0.0)],
     EXPM1: [(EXP, 0.0), (CONSTANT, -1.0), (ADD, 0.0)],
+    LOG1MEXP: [(NEGATE, 0.0), (EXP, 0.0), (NEGATE, 0.0), *_PLUS_ONE, (LOG, 0.0)],
     SOFTPLUS: [(EXP, 0.0), *_PLUS_ONE, (LOG, 0.0)],
     LOGISTIC: [(NEGATE, 0.0), (EXP, 0.0), *_PLUS_ONE, (POWER, -1.0)],
     SATURATE: [*_PLUS_ONE, (POWER, -1.0), (NEGATE, 0.0), *_PLUS_ONE],

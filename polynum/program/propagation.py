@@ -35,15 +35,22 @@ def reach(network: Network, rate_high: Floats) -> Box:
         low[network.split_paths] = 0.0
     routing = network.routing
     gains = routing.maximum(0) if network.signed else routing
-    for _ in range(_MAX_ROUNDS if network.signed else 1):
-        room = np.repeat(_slack(network, low, high), np.diff(gains.indptr))
+
+    def most_within(slack: Floats) -> Floats:
+        room = np.repeat(slack, np.diff(gains.indptr))
         if network.use_range != (1, 1):
             room /= gains.data
             room[np.frexp(gains.data)[0] != 0.5] *= 1 + 2 * EPS
-        narrowest = np.full(len(low), np.inf)
-        np.minimum.at(narrowest, gains.indices, room)
+        most = np.full(len(low), np.inf)
+        np.minimum.at(most, gains.indices, room)
+        return most
+
+    for _ in range(_MAX_ROUNDS if network.signed else 1):
+        narrowest = most_within(_slack(network, low, high))
         if low.any():
             narrowest = np.where(low * np.sign(narrowest) > 0, 1 + 2 * EPS, 1) * (low + narrowest)
+            if not network.signed:  # rounding must not pass a capacity, where a pole may be
+                narrowest = np.minimum(narrowest, np.maximum(most_within(network.capacity), low))
         before, high = high, np.minimum(high, narrowest)
         if network.signed and (high >= 0.99 * before).all():
             break

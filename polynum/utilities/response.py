@@ -62,6 +62,8 @@ def search_response(
         start = np.where((pull.center > inside) & (pull.center < high), pull.center, start)
     points = np.concatenate([inside, np.nextafter(high, low), start])
     probes = probe(np.arange(3 * count) % count, points).reshape(4, 3, count)
+    # Beside a pole, rounding may give the slope either sign.
+    probes[2, :2] = np.where(probes[1, :2] == -np.inf, [[np.inf], [-np.inf]], probes[2, :2])
     rises = (probes[2, 0] > 0) & (low < high)
     rate, sensitivity = np.where(rises, high, low), np.zeros(count)
     hidden = np.flatnonzero(~rises & (inside > np.nextafter(low, high)))

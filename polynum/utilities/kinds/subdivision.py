@@ -15,6 +15,7 @@ _FEWEST_CELLS, _MOST_CELLS, _SHARED_CELLS = 256, 16_384, 1_000_000
 _CHUNK = 8192  # cells enclosed at once: their arrays stay in the processor's cache
 _IDLE = 256  # with fewer cells a level costs the same, so each is cut into more parts
 _SLIVER = 64 * EPS
+_WIDEST_POLE = 1e-6  # of a range: a sliver much wider could hold the optimum
 _NEGLIGIBLE = 1e-13  # slack, as a share of the utility's size there
 
 
@@ -42,28 +43,81 @@ def _values(ops: Ints, table: Floats, x: Floats) -> Floats:
 
 
 def _end_pieces(ops: Ints, table: Floats, end: Floats, other: Floats) -> Pieces:
-    """Slivers at one end, where U plunges or is only a limit: there intervals say nothing."""
+    """Slivers at one end, where U has a pole or is only a limit: there intervals say nothing."""
     span, is_low = np.abs(other - end), end < other
     toward = np.where(is_low, 1.0, -1.0)
-    at_end = _values(ops, table, end)
-    width = np.minimum(np.maximum(_SLIVER * np.abs(end), 1e-30 * span * is_low), span)
-    at_edge = _values(ops, table, end + toward * width)
-    plunges = (at_edge < 0) & (at_end < 4 * at_edge) & ~is_low
-    if plunges.any():
-        plunges &= at_edge < -1e3 * np.abs(_values(ops, table, 0.5 * end + 0.5 * other))
-    if (rises := (at_end == -np.inf) & (at_edge < 0) & is_low).any():
-        top = enclose(ops, table, Interval(end, end + width), derivatives=False)[0].value.high
-        plunges |= rises & ((top <= 0.5 * at_edge) | (end != 0))
-    slack = np.zeros(len(end))
-    if len(at := np.flatnonzero(np.isnan(at_end) & (span > 0))):
+    width = np.minimum(np.where(end == 0, 1e-30 * span, _SLIVER * np.abs(end)), span)
+    plain = _values(ops, table, end)
+    at_end = limits.jet(ops, table, end, derivatives=False)[0]
+    slack, pole = np.zeros(len(end)), np.zeros(len(end), bool)
+    beside = enclose(ops, table, _between(end, end - toward * width / 8), derivatives=False)[0]
+    unbounded = (at_end == -np.inf) | ((beside.value.low == -np.inf) & (end != 0))
+    unbounded |= (end == 0) & limits.is_pole(ops, table, end)
+    if len(at := np.flatnonzero(unbounded & (span > 0))):
+        own = _rows(table, at), end[at], toward[at]
+        least = np.minimum(16 * width[at], span[at])
+        wider = _past_rounding(ops, *own, least, span[at])
+        pole[at] = _falls(ops, *own, wider, span[at])
+        # Slack keeps a sliver apart, so that no search for a peak trusts the slopes in it.
+        noisy = (wider > least) | (plain[at] != -np.inf)
+        width[at], slack[at] = wider, 1e-300 * (noisy & pole[at])
+    if len(at := np.flatnonzero(np.isnan(plain) & ~pole & (span > 0))):
         width[at], slack[at] = _near_limit(ops, _rows(table, at), end[at], toward[at], span[at])
     if (lost := first(~(slack < np.inf))) is not None:
         raise UndefinedError(lost, float(end[lost]))
     edge = np.clip(end + toward * width, np.minimum(end, other), np.maximum(end, other))
     left, right = np.minimum(end, edge), np.maximum(end, edge)
-    # A plunge to -inf is concave.
-    pieces = Pieces(np.arange(len(end)), left, right, plunges, slack)
-    return pieces.take((plunges | (slack > 0)) & (right > left))
+    # All of a pole's sliver is worse than the rates beside it, so it may count as concave.
+    pieces = Pieces(np.arange(len(end)), left, right, pole, slack)
+    return pieces.take((pole | (slack > 0)) & (right > left))
+
+
+def _between(one: Floats, other: Floats) -> Interval:
+    return Interval(np.minimum(one, other), np.maximum(one, other))
+
+
+def _past_rounding(
+    ops: Ints, table: Floats, end: Floats, toward: Floats, width: Floats, span: Floats
+) -> Floats:
+    """A width from which on floats resolve U well. log(1 - 1/(1 + x)) is lost below 1e-16."""
+    width, at = width.copy(), np.arange(len(end))
+    while len(at := at[width[at] < _WIDEST_POLE * span[at]]):
+        cell = _between(*(end[at] + toward[at] * width[at] / share for share in (32, 30)))
+        (value, *_), domain = enclose(ops, _rows(table, at), cell, derivatives=False)
+        at = at[domain.doubtful | (value.low == -np.inf) | (value.high == np.inf)]
+        width[at] *= 16
+    return width
+
+
+def _falls(
+    ops: Ints, table: Floats, end: Floats, toward: Floats, width: Floats, span: Floats
+) -> Bools:
+    """Whether U stays lower within this width of the end than it is farther in.
+
+    Beside any end but zero such a sliver is a few floats, and their values say so.
+    """
+    farther = np.minimum(1e3 * width, 0.5 * span), np.maximum(1e-6 * span, width)
+    inner = np.fmax(*(_values(ops, table, end + toward * distance) for distance in farther))
+    sliver = _between(end, end + toward * width)
+    top = enclose(ops, table, sliver, derivatives=False)[0].value.high
+    top = np.fmin(top, limits.around(ops, table, end, toward * width).high)
+    if len(at := np.flatnonzero((end == 0) & ~(top < inner))):
+        top[at] = _top_beside_zero(ops, _rows(table, at), toward[at] * width[at])
+    top = np.where(width <= 1e4 * _SLIVER * np.abs(end), -np.inf, top)
+    shares = np.append(0.0, np.geomspace(1e-9, 1, 16))[:, None]
+    top = np.maximum(top, limits.jet(ops, table, end + toward * width * shares)[0].max(axis=0))
+    return np.asarray((top <= inner) & (top < np.inf))
+
+
+def _top_beside_zero(ops: Ints, table: Floats, width: Floats) -> Floats:
+    """A bound on U at all floats from zero to this width, by cells that shrink toward zero."""
+    cuts = np.outer(width, 8.0 ** -np.arange(350))
+    column = np.repeat(np.arange(len(width)), cuts.shape[1] - 1)
+    cells = _between(cuts[:, 1:].ravel(), cuts[:, :-1].ravel())
+    bounds, doubtful = _enclosed(ops, table, column, cells.low, cells.high)
+    tops = np.where(doubtful, np.inf, bounds.value.high)
+    tops[cuts[:, 1:].ravel() == 0] = -np.inf
+    return np.asarray(tops.reshape(len(width), -1).max(axis=1))
 
 
 def _near_limit(
@@ -137,7 +191,8 @@ def _enclosed(
     ends, doubtful = np.empty((3, 2, len(left))), np.empty(len(left), bool)
     for start in range(0, len(left), _CHUNK):
         at = slice(start, start + _CHUNK)
-        bounds, doubtful[at] = enclose(ops, _rows(table, column[at]), Interval(left[at], right[at]))
+        bounds, domain = enclose(ops, _rows(table, column[at]), Interval(left[at], right[at]))
+        doubtful[at] = domain.doubtful
         ends[:, :, at] = [(part.low, part.high) for part in bounds]
     return Enclosure(*(Interval(*pair) for pair in ends)), doubtful
 

@@ -186,6 +186,8 @@ def _apply(call: Call, args: list[Any]) -> Any:
             return abs(args[0]) if call.op == "abs" else fmpq(int(args[0] >= 0))
         if call.op == "power" and has_exact_power(args[0], call.exponent):
             return args[0] ** int(call.exponent)
+        if call.exponent == fmpq(1, 2) and args[0].p.is_square() and args[0].q.is_square():
+            return fmpq(args[0].p.isqrt(), args[0].q.isqrt())
     u, v = Interval.of(args[0]), Interval.of(args[-1])
     if u.is_whole() or v.is_whole():
         raise ArithmeticError

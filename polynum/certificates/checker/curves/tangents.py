@@ -9,10 +9,19 @@ from typing import NamedTuple
 
 from flint import arb, fmpq
 
-from polynum.certificates.checker.curves.enclosures import at, over
+from polynum.certificates.checker.curves.enclosures import at, over, value_at
 from polynum.certificates.checker.curves.formulas import Formula
 from polynum.certificates.checker.curves.limits import limit_at
-from polynum.certificates.checker.intervals import INFINITY, ZERO, Ball, End, Rational, down, up
+from polynum.certificates.checker.intervals import (
+    INFINITY,
+    ZERO,
+    Ball,
+    End,
+    Interval,
+    Rational,
+    down,
+    up,
+)
 
 _TOLERANCE = arb(2) ** -40  # of the size of U(x) and of price x
 _MAX_TANGENTS = 200
@@ -36,7 +45,7 @@ def measure(formula: Formula, x: Rational) -> Sample:
 
 
 def _ceiling(formula: Formula, x: Rational) -> Ball:
-    high = over(formula, x, x)[0].high
+    high = min(over(formula, x, x)[0].high, Interval.of(value_at(formula, x)).high)
     return high if high < INFINITY else limit_at(formula, x).high
 
 
