@@ -85,9 +85,8 @@ class Iterate:
         return np.asarray(np.add.reduceat(own, entries[:-1] - entries[0]) / (load + 1e-300))
 
     @staticmethod
-    def start(segments: Segments, equalities: int) -> "Iterate":
-        """Fair shares, with multipliers that centre them and meet the first condition."""
-        fill = segments.fair_share()
+    def start(segments: Segments, equalities: int, fill: Floats) -> "Iterate":
+        """These fills, with multipliers that centre them and meet the first condition."""
         gross = segments.gross_load(fill) + np.abs(segments.room)
         spare = segments.room - segments.load(fill)
         spare = np.where(spare > 1e-9 * gross, spare, np.abs(spare) + 0.1 * gross)

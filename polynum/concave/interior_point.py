@@ -1,6 +1,7 @@
 """The primal-dual interior-point method of Zymnis, Trichakis, Boyd and O'Neill."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from polynum.run import Method, Run
 _PATIENCE = 4  # slow steps, for digits that are a bonus
 _LONG_PATIENCE = 25  # and for rates that are still wrong
 _COARSEST = 1e-9  # the share of a price that may come to count as noise
+_SATED = (
+    10  # times the stakes at fair shares; less costs linear programs, and more lets steps creep
+)
 _ATTEMPTS = 4  # a secant step, then Newton steps with ever more damping
 _LEAST_DAMPING, _CG_DAMPING = 1e-12, 3e-3
 
@@ -64,8 +68,7 @@ class InteriorPoint(Method):
         solver = choose_solver(segments.matrix, self.linear_solver, lambda: run.seconds_left)
         if self.linear_solver == "direct" and not isinstance(solver, Direct):
             run.notes.append("A factor would outlast the time limit, so these are CG steps.")
-        start = Iterate.start(segments, int(np.isin(segments.rows, equalities.kept).sum()))
-        follower = _Follower(start, solver)
+        follower = _Follower(_start(run, segments, equalities), solver)
         proposals = _Proposals(run, follower, equalities)
         try:
             for _ in range(self.max_iterations):
@@ -84,6 +87,24 @@ class InteriorPoint(Method):
             return Stop.ITERATION_LIMIT
         finally:
             proposals.offer()
+
+
+def _start(run: Run, segments: Segments, equalities: Equalities) -> Iterate:
+    """Fair shares, or a feasible point if far more is at stake there.
+
+    Fair shares ignore equalities, and so may leave every utility sated. Steps from there creep.
+    """
+    start = partial(Iterate.start, segments, int(np.isin(segments.rows, equalities.kept).sum()))
+    fair, middle = start(segments.fair_share()), 0.5 * segments.width
+    if not run.model.signed or start(middle).surrogate_gap < _SATED * fair.surrogate_gap:
+        return fair
+    for fill in (middle, fair.fill):
+        run.offer_rates(segments.point(fill))
+    if run.best is None:
+        return fair
+    fill = np.clip(segments.by_segment(run.best) - segments.left, 0.0, segments.width)
+    feasible = start(0.99 * fill + 0.01 * middle)
+    return feasible if feasible.surrogate_gap > _SATED * fair.surrogate_gap else fair
 
 
 class _Proposals:
