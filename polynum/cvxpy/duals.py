@@ -63,18 +63,18 @@ def _by_constraint(translation: Translation, multipliers: Floats) -> dict[int, A
 
 
 def _binding_bounds(translation: Translation, rates: Floats) -> _Bounds:
-    program, system, placement = (
+    program, system, substitution = (
         translation.problem.program,
         translation.separable.system,
-        translation.placement,
+        translation.substitution,
     )
-    rows = np.flatnonzero(placement.bounds)
+    rows = np.flatnonzero(substitution.bounds)
     starts = system.matrix.indptr[rows]
     flows, uses = system.matrix.indices[starts], system.matrix.data[starts]
-    ends, entries = system.limit[rows] / uses, placement.entries(rates)
+    ends, entries = system.limit[rows] / uses, substitution.entries(rates)
     size = np.minimum(program.upper - program.lower, np.abs(entries).max())
     binds = np.abs(ends - entries[flows]) <= _BINDS * size[flows] + 1e-12 * np.abs(ends)
-    return _Bounds(rows[binds], flows[binds], (uses * placement.direction[flows])[binds])
+    return _Bounds(rows[binds], flows[binds], (uses * substitution.direction[flows])[binds])
 
 
 def _slopes(model: PresolvedModel, rates: Floats) -> tuple[Floats, Floats]:

@@ -51,7 +51,7 @@ def solve(
     if verbose:
         print(found)
     if found.status is Status.UNBOUNDED:
-        certain = "may be" if translation.separable.curved_domains else "is"
+        certain = "may be" if translation.separable.is_relaxed else "is"
         raise ModelError(f"the model {certain} unbounded: {found.message}")
     if found.status is Status.UNKNOWN:
         raise cp.SolverError(f"polynum found no feasible point ({found.stop}). {found.message}")

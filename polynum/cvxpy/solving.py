@@ -11,75 +11,105 @@ import cvxpy as cp
 import numpy as np
 
 from polynum.common.arrays import Floats
-from polynum.cvxpy.confinement import solve_confining, unproved, with_bound
+from polynum.common.linear_programs import time_limited
 from polynum.cvxpy.messages import in_model_words
-from polynum.cvxpy.narrowing import solve_narrowing
-from polynum.cvxpy.placement import place
 from polynum.cvxpy.reading.atoms import quoted
-from polynum.cvxpy.reformulation.ranges import find_ranges
+from polynum.cvxpy.reformulation.ranges import Polyhedron, Ranges, find_ranges, propagated
 from polynum.cvxpy.reformulation.separable import Separable, reformulate
+from polynum.cvxpy.substitution import substitute
+from polynum.cvxpy.tightening import solve_tightening
 from polynum.cvxpy.translation import Translation, translate
+from polynum.cvxpy.trial_ranges import solve_in_trial_ranges, unproved, with_bound
 from polynum.errors import MethodError, ModelError
 from polynum.result import Result, Status
 
-_TRIAL_GAP = 0.1  # of the gap, for the solves within a trial box
+_TRIAL_GAP = 0.1  # of the gap, for the solves within trial ranges
+_FEW = 10  # free entries of a concave model, for which a linear program each is worth its time
+_LEAST_SECONDS = 0.3  # for linear programs, even past the time limit, so that there is a bound
 _NEAR = 1e-7  # relative distance from a domain that counts as rounding
+_ROUNDED = "Rounding in the variables' values leaves a gap; give the variables nearer bounds."
+_SINGULAR = (
+    "A quadratic is singular only to rounding, so it may gain far away; write it with "
+    "sum_squares, or give its variables nearer bounds."
+)
 
 
 @np.errstate(all="ignore")
 def solve_model(
     model: Any, solve_network: Callable[..., Result], gap: float, time_limit: float | None
 ) -> tuple[Translation, Result]:
-    began, separable = time.perf_counter(), reformulate(model)
+    deadline = time.perf_counter() + (np.inf if time_limit is None else time_limit)
+    separable = reformulate(model)
+
+    def seconds_left() -> float:
+        return max(deadline - time.perf_counter(), 0.0)
 
     def solve(translation: Translation, aim: float) -> tuple[Translation, Result]:
-        left = None if time_limit is None else max(time_limit - (time.perf_counter() - began), 0)
+        left = None if time_limit is None else seconds_left()
         try:
-            return solve_narrowing(translation, partial(solve_network, gap=aim), gap, left)
+            return solve_tightening(translation, partial(solve_network, gap=aim), gap, left)
         except MethodError as error:
             raise MethodError(in_model_words(str(error), separable)) from None
 
-    ranges = find_ranges(separable.system)
+    # Prices prove a concave model's optimum on any range, at less cost than many implied ends.
+    with time_limited(max(seconds_left() / 2, _LEAST_SECONDS)):
+        ranges = find_ranges(separable.system, _FEW if separable.concave.all() else np.inf)
     try:
-        direct = None if ranges.free.any() else translate(separable, place(ranges))
-    except ModelError:  # perhaps for want of a bound, which a trial box can make up for
+        direct = None if ranges.free.any() else translate(separable, substitute(ranges))
+    except ModelError:  # perhaps for want of a bound, which a trial range can make up for
         if np.isfinite([ranges.lower, ranges.upper]).all():
             raise
         direct = None
-    if direct is None:
-        in_box = partial(solve, aim=_TRIAL_GAP * gap)
-        translation, found = solve_confining(separable, ranges, in_box, gap)
-    else:
-        translation, found = solve(direct, gap)
-    found = replace(found, message=in_model_words(found.message, separable))
-    return translation, found if found.rates is None else _checked(model, translation, found, gap)
+    with time_limited(seconds_left() + _LEAST_SECONDS):
+        if direct is None:
+            in_ranges = partial(solve, aim=_TRIAL_GAP * gap)
+            translation, found = solve_in_trial_ranges(separable, ranges, in_ranges, gap)
+        else:
+            translation, found = solve(direct, gap)
+        found = replace(found, message=in_model_words(found.message, separable))
+        if found.rates is not None:
+            found = _checked(model, translation, found, gap, _omitted_gain(separable, ranges))
+    return translation, found
 
 
 def variable_values(translation: Translation, found: Result) -> dict[int, Floats]:
     """By variable id."""
     basis = translation.separable.basis
-    entries = translation.placement.entries(np.asarray(found.rates))
+    entries = translation.substitution.entries(np.asarray(found.rates))
     return {own.id: entries[basis.spans[own.id]].reshape(own.shape) for own in basis.variables}
 
 
-def _checked(model: Any, translation: Translation, found: Result, gap: float) -> Result:
+def _omitted_gain(separable: Separable, ranges: Ranges) -> float:
+    """The most that the omitted squares can add, on the ranges that the constraints prove."""
+    if not (squares := [own for own in separable.omitted_squares if own.weight > 0]):
+        return 0.0
+    ends = np.array(propagated(separable.system, ranges.lower, ranges.upper))
+    polyhedron = Polyhedron(separable.system, ranges.lower, ranges.upper)
+    for entry in np.unique(np.concatenate([own.entries[own.direction != 0] for own in squares])):
+        for side in np.flatnonzero(np.isinf(ends[:, entry])):
+            ends[side, entry] = polyhedron.end(entry, 2 * int(side) - 1)
+            if np.isinf(ends[side, entry]):
+                return np.inf
+    return sum(square.greatest(*ends) for square in squares)
+
+
+def _checked(
+    model: Any, translation: Translation, found: Result, gap: float, omitted: float
+) -> Result:
     """The result, unless the model's own domains or its own value say otherwise."""
     separable, values = translation.separable, variable_values(translation, found)
     _require_domains(separable, values)
-    if len(separable.entries) == separable.own and not separable.dropped_squares:
-        return found
+    sense = 1 if isinstance(model.objective, cp.Maximize) else -1
     with _at(separable, values):
-        value = float(model.objective.value) * (
-            1 if isinstance(model.objective, cp.Maximize) else -1
-        )
+        value = sense * float(model.objective.value)
     value = value if np.isfinite(value) else found.value  # a sum may round past a domain's edge
-    box = translation.box()
-    bound = found.bound + sum(square.greatest(*box) for square in separable.dropped_squares)
     allowed = max(gap * abs(value), found.bound - found.value) + translation.rounding()
+    bound = found.bound + omitted
+    if value - bound > allowed + _NEAR * abs(value):
+        bound = np.inf
     if found.status is Status.OPTIMAL and bound - value > allowed:
-        note = "Rounding in the helper variables leaves a gap; give the variables nearer bounds."
-        found = unproved(found, note)
-    return with_bound(found, bound, translation.rounding() / (gap or 1.0))
+        found = unproved(found, _SINGULAR if omitted > allowed / 2 else _ROUNDED)
+    return with_bound(found, max(bound, value), translation.rounding() / (gap or 1.0))
 
 
 def _require_domains(separable: Separable, values: dict[int, Floats]) -> None:

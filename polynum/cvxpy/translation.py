@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Floats, Ints
+from polynum.common.arrays import Ints
 from polynum.cvxpy.messages import in_model_words
-from polynum.cvxpy.placement import Placement, capacities, within_domains
 from polynum.cvxpy.reading.atoms import quoted
 from polynum.cvxpy.reading.terms import formula
 from polynum.cvxpy.reformulation.separable import Separable
+from polynum.cvxpy.substitution import Substitution, capacities
 from polynum.errors import ModelError
 from polynum.problem import Problem
 from polynum.utilities.kinds import UndefinedError
@@ -25,14 +25,8 @@ class Translation(NamedTuple):
 
     problem: Problem
     separable: Separable
-    placement: Placement
+    substitution: Substitution
     link_rows: Ints  # each link's row of the system
-
-    def box(self) -> tuple[Floats, Floats]:
-        """The ends of the entries among which the problem looks for its optimum."""
-        program = self.problem.program
-        ends = [self.placement.entries(rates) for rates in (program.lower, program.upper)]
-        return np.minimum(*ends), np.maximum(*ends)
 
     def rounding(self) -> float:
         """A difference in the objective that is too small to mean anything, even near zero."""
@@ -41,28 +35,29 @@ class Translation(NamedTuple):
         return min(_MOST_ROUNDING, _ROUNDING * float(ends[np.isfinite(ends)].max(initial=0.0)))
 
 
-def translate(separable: Separable, placement: Placement) -> Translation:
+def translate(separable: Separable, substitution: Substitution) -> Translation:
     system = separable.system
-    placement = within_domains(placement, system)
     # A row without entries is a link only if it fails.
     needed = (np.diff(system.matrix.indptr) > 0) | (system.limit < 0)
-    link_rows = np.flatnonzero(needed & ~placement.bounds & np.isfinite(system.limit))
+    link_rows = np.flatnonzero(needed & ~substitution.bounds & np.isfinite(system.limit))
     try:
-        problem = _network(separable, placement, link_rows)
+        problem = _network(separable, substitution, link_rows)
     except ModelError as error:
         if isinstance(cause := error.__context__, UndefinedError):
-            raise ModelError(_undefined(separable, placement, cause)) from None
+            raise ModelError(_undefined(separable, substitution, cause)) from None
         raise ModelError(in_model_words(str(error), separable)) from None
-    return Translation(problem, separable, placement, link_rows)
+    return Translation(problem, separable, substitution, link_rows)
 
 
-def _network(separable: Separable, placement: Placement, rows: Ints) -> Problem:
+def _network(separable: Separable, substitution: Substitution, rows: Ints) -> Problem:
     system, names = separable.system, [separable.basis.names[k] for k in separable.entries]
-    moves = placement.origin.tolist(), placement.direction.tolist()
+    moves = (
+        own.tolist() for own in (substitution.origin, substitution.direction, substitution.max_rate)
+    )
     utilities = [formula(*own) for own in zip(separable.functions, *moves, strict=True)]
-    routing = sp.csr_array(system.matrix[rows] * placement.direction)
-    capacity = capacities(system.matrix[rows], system.limit[rows], placement.origin)
-    min_rate, max_rate = placement.min_rate, placement.max_rate
+    routing = sp.csr_array(system.matrix[rows] * substitution.direction)
+    capacity = capacities(system.matrix[rows], system.limit[rows], substitution.origin)
+    min_rate, max_rate = substitution.min_rate, substitution.max_rate
     # No link may have a negative capacity without a negative use. Such a row can't hold, and
     # says so in polynum's terms once its right-hand side is the use of a flow fixed at 1.
     impossible = (capacity < 0) & ((routing < 0).sum(axis=1) == 0)
@@ -82,11 +77,11 @@ def _network(separable: Separable, placement: Placement, rows: Ints) -> Problem:
     )
 
 
-def _undefined(separable: Separable, placement: Placement, error: UndefinedError) -> str:
+def _undefined(separable: Separable, substitution: Substitution, error: UndefinedError) -> str:
     column = error.column
     atoms = {id(term.atom): term.atom for _, term in separable.functions[column].terms}
     terms = " or ".join(map(quoted, list(atoms.values())[:3]))
-    where = placement.origin[column] + placement.direction[column] * error.rate
+    where = substitution.origin[column] + substitution.direction[column] * error.rate
     return (
         f"the term {terms} has no finite value where {separable.describe(column)} is {where:g}; "
         "add bounds that keep it away from there"

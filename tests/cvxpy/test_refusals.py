@@ -58,14 +58,16 @@ def test_attributes_are_never_dropped(attribute):
 def test_other_mistakes():
     assert "this use of ceil" in refusal(cp.sum(cp.ceil(x)), BOX)
     assert "infinite" in refusal(cp.sum_squares(x), [x <= -np.inf])
-    assert "x[0]" in refusal(cp.log(0.25 - cp.square(x[0])), BOX)
+    assert "x[0]" in refusal(cp.log(cp.square(x[0]) - 0.25), BOX)
     with pytest.raises(pn.ModelError, match="a must be positive"):
         pc.rational_sigmoid(x, a=0, n=2)
     with pytest.raises(pn.MethodError, match="not last solved"):
         pc.result(cp.Problem(cp.Maximize(x[0]), BOX))
 
 
-@pytest.mark.parametrize("term", [cp.norm(x), cp.log_sum_exp(x), cp.geo_mean(x)])
+@pytest.mark.parametrize(
+    "term", [cp.norm(x), cp.log_sum_exp(x), cp.geo_mean(x), cp.geo_mean(x, [9, 8])]
+)
 def test_an_atom_that_is_not_taken_is_named(term):
     assert " ".join(str(term).split())[:20] in refusal(cp.sum(term), BOX)
 

@@ -11,7 +11,8 @@ class Rule(NamedTuple):
 
     `kind` is "abs", "max", "min", "largest" (the sum of the `rank` greatest), "product" or
     "square". A function of one argument has the `trend` 1 if it never falls while that argument
-    is between `least` and `most`, and -1 if it never rises.
+    is between `least` and `most`, and -1 if it never rises. Where argument k is the number 0,
+    the formula is `at_zero[k]`, if that is given.
     """
 
     template: str
@@ -20,6 +21,7 @@ class Rule(NamedTuple):
     trend: int = 0
     least: float = -inf
     most: float = inf
+    at_zero: tuple[str, ...] = ()
 
 
 ABS = Rule("abs({0})", "abs")
@@ -42,6 +44,9 @@ _TEMPLATES = {
     "tanh": "tanh({0})",
     "xexp": "{0}*exp({0})",
 }
+
+# 0 log 0 is 0. A divergence from 0 is finite only at 0.
+_AT_ZERO = {"entr": ("0",), "kl_div": ("{1}", "0"), "rel_entr": ("0", "0")}
 
 # Each entry of these is one entry of an argument.
 SELECTIONS = frozenset(
@@ -72,6 +77,21 @@ def domain(atom: Any, convex_model: bool) -> list[Any]:
     return [] if _is_whole_power(atom) and not convex_model else list(atom._domain())
 
 
+def is_root(atom: Any) -> bool:
+    return "power" in kinds(atom) and bool(0 < atom.p.value < 1)
+
+
+def is_convex(expression: Any, convex_model: bool) -> bool:
+    """By cvxpy's rules, which hold for an odd power only where it keeps cvxpy's domain."""
+    return bool(expression.is_convex()) and (convex_model or not _has_odd_power(expression))
+
+
+def _has_odd_power(expression: Any) -> bool:
+    if _is_whole_power(expression) and expression.p.value % 2:
+        return True
+    return any(map(_has_odd_power, expression.args))
+
+
 def elementwise_rule(atom: Any, convex_model: bool) -> Rule | None:
     limits = domain(atom, convex_model)
     rule = _formula(atom, restricted=bool(limits))
@@ -81,7 +101,7 @@ def elementwise_rule(atom: Any, convex_model: bool) -> Rule | None:
 def _formula(atom: Any, *, restricted: bool) -> Rule | None:
     for kind in kinds(atom):
         if kind in _TEMPLATES:
-            return Rule(_TEMPLATES[kind])
+            return Rule(_TEMPLATES[kind], at_zero=_AT_ZERO.get(kind, ()))
         if kind == "abs":
             return ABS
         if kind in ("maximum", "minimum"):

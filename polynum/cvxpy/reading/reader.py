@@ -15,6 +15,8 @@ from polynum.cvxpy.reading.linear_maps import Shape, dense, positions
 from polynum.cvxpy.reading.terms import JOINT, Sum, Term, sole_entry
 from polynum.errors import ModelError
 
+_ZERO = Sum(None)
+
 
 class Reader:
     """`domains` gathers each atom that was read with cvxpy's inequalities on its arguments."""
@@ -61,15 +63,18 @@ class Reader:
     def _apply(self, rule: Rule, atom: Any, arguments: list[Sparse]) -> Sparse:
         if rule.template == "{0}" or (rule.kind in ("max", "min") and len(arguments) == 1):
             return arguments[0]
-        return self._terms(rule, atom, [self.basis.functions(rows, atom) for rows in arguments])
+        functions = [self.basis.functions(rows, atom) for rows in arguments]
+        if len(rule.at_zero) == 2 and any(zeros := [own == _ZERO for own in functions[1]]):
+            pinned = cp.multiply(np.reshape(zeros, atom.shape).astype(float), atom.args[0])
+            self.domains.append((atom, pinned <= 0))
+        return self._terms(rule, atom, functions)
 
     def _terms(self, rule: Rule, atom: Any, arguments: list[list[Sum]]) -> Sparse:
-        return self.basis.add_terms(
-            [
-                Term(sole_entry([function.entry for function in own]), rule, own, atom)
-                for own in zip(*arguments, strict=True)
-            ]
-        )
+        terms = []
+        for own in zip(*arguments, strict=True):
+            limits = (Rule(text) for k, text in enumerate(rule.at_zero) if own[k] == _ZERO)
+            terms.append(Term(sole_entry([at.entry for at in own]), next(limits, rule), own, atom))
+        return self.basis.add_terms(terms)
 
     def _selection(self, atom: Any) -> Sparse:
         starts = np.cumsum([0, *(argument.size for argument in atom.args)])
@@ -226,6 +231,6 @@ class Reader:
 
 
 def _unknown(atom: Any) -> ModelError:
-    advice = "; sum_squares is taken" if getattr(atom, "p", None) == 2 else ""
+    advice = "; sum_squares is taken" if "pnorm" in atoms.kinds(atom) and atom.p == 2 else ""
     name = type(atom).__name__.removesuffix("Approx")
     return ModelError(f"the term {quoted(atom)}: polynum does not take this use of {name}{advice}")

@@ -1,6 +1,7 @@
 """Functions of the variables' entries, and the text of those of one entry as formulas."""
 
 from fractions import Fraction
+from math import inf
 from typing import Any, NamedTuple
 
 from polynum.common.arrays import EPS, exact
@@ -40,16 +41,27 @@ def sole_entry(entries: list[int | None]) -> int | None:
     return JOINT if len(found) > 1 else next(iter(found), None)
 
 
-def formula(function: Sum, origin: float, direction: float) -> str:
-    """The function's text in the rate x, where its entry is origin + direction * x."""
-    constant = function.constant
-    if origin and function.slope:
+def formula(function: Sum, origin: float, direction: float, width: float = inf) -> str:
+    """The function's text in the rate x, up to `width`, where its entry is origin + direction x."""
+    constant, slope = function.constant, function.slope * direction
+    if origin and slope:
         constant = moved(exact(constant), exact(function.slope) * exact(origin))
-    parts = [_scaled(function.slope * direction, "x")] if function.slope else []
+    parts = [_scaled(slope, "x")] if slope else []
     for weight, term in function.terms:
-        arguments = [f"({formula(own, origin, direction)})" for own in term.arguments]
+        arguments = [f"({_argument(own, origin, direction, width)})" for own in term.arguments]
         parts.append(_scaled(weight, f"({term.rule.template.format(*arguments)})"))
     return " + ".join(parts + [repr(constant)] * (bool(constant) or not parts))
+
+
+def _argument(function: Sum, origin: float, direction: float, width: float) -> str:
+    """A line that is zero at the far end, but for rounding, is made so: 1 - 3 x under a root."""
+    rise = function.slope * direction * width
+    if not function.terms and 0 < abs(rise) < inf:
+        parts = function.constant, function.slope * origin, rise
+        if abs(sum(parts)) <= min(2 * EPS * sum(map(abs, parts)), abs(rise) / 2):
+            distance = f"({width!r} - x)" if rise < 0 else f"(x - {width!r})"
+            return _scaled(abs(function.slope), distance)
+    return formula(function, origin, direction, width)
 
 
 def moved(number: Fraction, by: Fraction) -> float:

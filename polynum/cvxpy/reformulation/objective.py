@@ -54,11 +54,12 @@ class SeparableObjective:
         crossed |= {column - 1 for form in forms if form in crossed for column, _ in forms[form]}
         taken = [is_quadratic(t) and (t.entry == JOINT or t.entry in crossed) for _, t in terms]
         products = [pair for pair, take in zip(terms, taken, strict=True) if take]
-        linear, self.squares = diagonalize(self._basis, products, lower, upper)
-        self._linear += [pair for pair in enumerate(linear.tolist()) if pair[1]]
         terms = [pair for pair, take in zip(terms, taken, strict=True) if not take]
+        curved = np.isin(np.arange(self._basis.first_term - 1), [t.entry or 0 for _, t in terms])
+        linear, self.squares = diagonalize(self._basis, products, lower, upper, curved)
+        self._linear += [pair for pair in enumerate(linear.tolist()) if pair[1]]
         for square in self.squares:
-            if not square.dropped:
+            if not square.omitted:
                 argument = self._basis.function(square.argument(), atom := crossing[0].atom)
                 terms.append((square.weight, Term(argument.entry, SQUARE, (argument,), atom)))
         return terms

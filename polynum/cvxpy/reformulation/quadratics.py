@@ -1,24 +1,30 @@
 """Products of affine expressions as a weighted sum of squares, by diagonalizing their matrix.
 
 Rounding leaves the squares a little off the quadratic. Each weight is raised by a bound on that
-error, so the squares are never below it, and an upper bound on them is one on it too. A weight
-within the error of zero is dropped, so that a singular matrix stays semidefinite; what that may
-hide is `Square.weight` times the square, and is added to the bound afterwards.
+error, so the squares are never below it, and an upper bound on them is one on it too. A square
+whose weight is within the error of zero is omitted from the solve, so that a singular matrix stays
+semidefinite, and the most that it could gain is added to the bound.
+
+Without bounds, that is infinite. So there the squares are completed in exact arithmetic, in which
+a singular matrix leaves nothing over, and a tiny eigenvalue is not lost beside a large one.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from math import lcm
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from polynum.common.arrays import EPS, Floats, Ints, Sparse
+from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse
 from polynum.cvxpy.reading.basis import Basis, Pairs, as_rows
 from polynum.cvxpy.reading.terms import Sum, Term
+from polynum.cvxpy.reformulation.duality import MOST_EXACT, rationals
 from polynum.errors import ModelError
 
 _WIDEST = 3000  # entries that products join into one matrix, which is stored densely
+_MOST_PIVOTS = 60  # exact ones; their digits grow with each, and this many take about a second
 
 
 class Square(NamedTuple):
@@ -28,7 +34,7 @@ class Square(NamedTuple):
     entries: Ints
     direction: Floats
     centre: Floats
-    dropped: bool
+    omitted: bool
 
     def argument(self) -> Pairs:
         constant = -float(self.direction @ self.centre)
@@ -37,7 +43,8 @@ class Square(NamedTuple):
 
     def greatest(self, lower: Floats, upper: Floats) -> float:
         reach = np.maximum(upper[self.entries] - self.centre, self.centre - lower[self.entries])
-        return self.weight * float(np.abs(self.direction) @ reach) ** 2
+        used = self.direction != 0
+        return self.weight * float(np.abs(self.direction[used]) @ reach[used]) ** 2
 
 
 def is_quadratic(term: Term) -> bool:
@@ -45,9 +52,16 @@ def is_quadratic(term: Term) -> bool:
 
 
 def diagonalize(
-    basis: Basis, products: Sequence[tuple[float, Term]], lower: Floats, upper: Floats
+    basis: Basis,
+    products: Sequence[tuple[float, Term]],
+    lower: Floats,
+    upper: Floats,
+    curved: Bools,
 ) -> tuple[Floats, list[Square]]:
-    """The sum of the products as a linear function, by its columns, plus squares."""
+    """The sum of the products as a linear function, by its columns, plus squares.
+
+    `curved` marks the entries that have other terms too.
+    """
     weights = np.array([weight for weight, _ in products])
     factors = {id(own): own for _, term in products for own in term.arguments}
     place = {key: row for row, key in enumerate(factors)}
@@ -61,10 +75,8 @@ def diagonalize(
     uses, at_centre = rows[:, 1:], rows @ np.append(1.0, centre)
     slopes = 2 * (uses.T @ (pairing @ at_centre))
     constant = at_centre @ (pairing @ at_centre) - slopes @ centre
-    matrix = sp.csr_array(uses.T @ pairing @ uses)
-    matrix.eliminate_zeros()
-    width = (upper - lower)[:count]
-    return np.append(constant, slopes), list(_squares(matrix, centre, width))
+    form = _Form(uses, pairing, centre, (upper - lower)[:count], curved)
+    return np.append(constant, slopes), list(form.squares())
 
 
 def _centre(factors: list[Sum], lower: Floats, upper: Floats) -> Floats:
@@ -76,22 +88,79 @@ def _centre(factors: list[Sum], lower: Floats, upper: Floats) -> Floats:
     return np.minimum(np.maximum(centre, lower), upper)
 
 
-def _squares(matrix: Sparse, centre: Floats, width: Floats) -> Iterator[Square]:
-    used = np.flatnonzero(np.diff(matrix.indptr))
-    if not len(used):
-        return
+class _Form(NamedTuple):
+    """The quadratic form of uses.T @ pairing @ uses, about `centre`."""
+
+    uses: Sparse
+    pairing: Sparse
+    centre: Floats
+    width: Floats
+    curved: Bools
+
+    def squares(self) -> Iterator[Square]:
+        matrix = sp.csr_array(self.uses.T @ self.pairing @ self.uses)
+        for entries in _components(matrix):
+            if len(entries) > _WIDEST:
+                raise ModelError(
+                    f"products in the objective join {len(entries):,} variable entries, and the "
+                    f"limit is {_WIDEST:,}; write the quadratic with sum_squares"
+                )
+            squares = self._by_eigenvalues(entries, matrix[entries][:, entries].toarray())
+            definite = all(square.weight < 0 and not square.omitted for square in squares)
+            if not definite and np.isinf(self.width[entries]).any():
+                squares = self._without_bounds(entries, squares)
+            yield from squares
+
+    def _by_eigenvalues(self, entries: Ints, block: Floats) -> list[Square]:
+        values, directions, error = _spectrum(block, self.width[entries])
+        return [
+            Square(value + error, entries, direction, self.centre[entries], abs(value) <= error)
+            for value, direction in zip(values.tolist(), directions, strict=True)
+        ]
+
+    def _without_bounds(self, entries: Ints, squares: list[Square]) -> list[Square]:
+        kept = [square for square in squares if not square.omitted]
+        semidefinite = all(square.weight < 0 for square in kept)
+        rows = np.flatnonzero(np.diff(self.uses[:, entries].indptr))
+        few = len(entries) <= _MOST_PIVOTS
+        if len(rows) * max(len(rows), len(entries)) > MOST_EXACT or not (few or semidefinite):
+            return squares
+        uses = rationals(self.uses[rows][:, entries].toarray())
+        block = uses.transpose() * rationals(self.pairing[rows][:, rows].toarray()) * uses
+        if not few:
+            return kept if block.rank() == len(kept) else squares
+        # An entry that another term holds down may have a pivot so small that the squares cancel.
+        pivots = semidefinite | (np.isinf(self.width) & ~self.curved)[entries]
+        completed, rest = _completed(np.array(block.tolist(), object), pivots)
+        squares = [Square(w, entries, row, self.centre[entries], False) for w, row in completed]
+        for part in _components(sp.csr_array(rest)):
+            others = self._by_eigenvalues(entries[part], rest[part][:, part])
+            squares += [own._replace(omitted=own.omitted or semidefinite) for own in others]
+        return squares
+
+
+def _components(matrix: Sparse) -> list[Ints]:
+    """The groups of entries that the matrix joins."""
+    matrix.eliminate_zeros()
+    if not len(used := np.flatnonzero(np.diff(matrix.indptr))):
+        return []
     labels = connected_components(matrix[used][:, used], directed=False)[1]
     order = np.argsort(labels, kind="stable")
-    for entries in np.split(used[order], np.flatnonzero(np.diff(labels[order])) + 1):
-        if len(entries) > _WIDEST:
-            raise ModelError(
-                f"products in the objective join {len(entries):,} variable entries, and the limit "
-                f"is {_WIDEST:,}; write the quadratic with sum_squares"
-            )
-        block = matrix[entries][:, entries].toarray()
-        values, directions, error = _spectrum(block, width[entries])
-        for value, direction in zip(values.tolist(), directions, strict=True):
-            yield Square(value + error, entries, direction, centre[entries], abs(value) <= error)
+    return np.split(used[order], np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _completed(rest: Any, pivots: Bools) -> tuple[list[tuple[float, Floats]], Floats]:
+    """Concave squares by Lagrange's reduction of a rational matrix, and the matrix that is left."""
+    squares, sizes = [], np.abs(rest.diagonal().astype(float)) + 1e-300
+    while (shares := pivots * rest.diagonal().astype(float) / sizes).min() < -1e-13:
+        pivot = rest.diagonal()[shares.argmin()]
+        row = rest[shares.argmin()] / pivot
+        rest = rest - np.outer(row, row * pivot)
+        # Small whole numbers, where there are any, stay exact as floats.
+        factor = lcm(*(int(entry.denominator) for entry in row))
+        factor = factor if factor <= 10**6 else 1
+        squares.append((float(pivot / factor**2), (row * factor).astype(float)))
+    return squares, rest.astype(float)
 
 
 def _spectrum(block: Floats, width: Floats) -> tuple[Floats, Floats, float]:
@@ -100,7 +169,8 @@ def _spectrum(block: Floats, width: Floats) -> tuple[Floats, Floats, float]:
     For a semidefinite matrix those are the units of its diagonal; for any other, the ranges.
     """
     diagonal = np.abs(np.diag(block))
-    sizes = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.abs(block).max()))
+    sizes = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.abs(block).max(axis=1)))
+    sizes = np.where(diagonal > 0, sizes, 1 / (np.abs(block) * sizes).max(axis=1))
     values, directions, error = _scaled_spectrum(block, sizes)
     if values[0] < -error and values[-1] > error and np.isfinite(width).all():
         return _scaled_spectrum(block, np.where(width > 0, width, sizes))

@@ -1,17 +1,18 @@
 """The range of each entry: as declared, and as the constraints imply."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from polynum.common.arrays import Bools, Floats, exact
-from polynum.common.linear_programs import balance, equilibrate
+from polynum.common.arrays import EPS, Bools, Floats, exact
+from polynum.common.linear_programs import Solution, balance, equilibrate, maximize
+from polynum.cvxpy.reformulation.duality import DualRegion
 from polynum.cvxpy.reformulation.system import System
-from polynum.errors import ModelError
 
 _MARGIN = 1e-6  # by which an implied bound is widened
 _ROUNDS = 5
-_SOLVED, _INFEASIBLE = 0, 2
 
 
 class Ranges(NamedTuple):
@@ -27,7 +28,7 @@ class Ranges(NamedTuple):
         return np.asarray(np.isinf(self.lower) & np.isinf(self.upper))
 
 
-def find_ranges(system: System) -> Ranges:
+def find_ranges(system: System, most_programs: float) -> Ranges:
     """The declared ends, and an implied one to measure from where none is declared."""
     lower, upper, bounds, edges = declared(system)
     if (undeclared := np.isinf(lower) | edges[0]).any():
@@ -36,10 +37,14 @@ def find_ranges(system: System) -> Ranges:
         lower, edges[0] = np.where(tighter, low, lower), edges[0] & ~tighter
         upper = np.where(np.isinf(lower), high, upper)
     ranges = Ranges(lower, upper, bounds, edges)
-    for entry in np.flatnonzero(ranges.free).tolist():
-        lower[entry], upper[entry] = _implied_end(system, entry)
-        if np.isinf(lower[entry]) and np.isinf(upper[entry]):
-            break  # one free entry calls for a trial box, which serves the others too
+    if 0 < ranges.free.sum() <= most_programs:
+        polyhedron = Polyhedron(system, lower.copy(), upper.copy())
+        for entry in np.flatnonzero(ranges.free).tolist():
+            lower[entry] = polyhedron.end(entry, -1)
+            if np.isinf(lower[entry]):
+                upper[entry] = polyhedron.end(entry, 1)
+            if ranges.free[entry]:
+                break  # one free entry calls for trial ranges, which serve the others too
     return ranges
 
 
@@ -85,30 +90,66 @@ def propagated(system: System, lower: Floats, upper: Floats) -> tuple[Floats, Fl
     return lower, upper
 
 
-def feasible_point(system: System) -> Floats | None:
-    """Some point of the system, or None if it has none."""
-    status, point = _least(system, np.zeros(system.matrix.shape[1]))
-    if point is None and status != _INFEASIBLE:
-        raise ModelError("no point that meets the constraints was found; give the variables bounds")
-    return point
+class Polyhedron:
+    """The system within these ends. Linear programs only propose what is said of it.
 
+    Rows and columns are scaled first, as the solver drops coefficients that are tiny.
+    """
 
-def _least(system: System, cost: Floats) -> tuple[int, Floats | None]:
-    """The rows and columns are scaled first, as the solver drops coefficients that are tiny."""
-    from scipy.optimize import linprog
+    def __init__(self, system: System, lower: Floats, upper: Floats) -> None:
+        rows = np.flatnonzero(np.isfinite(system.limit))
+        self._matrix, self._limit = system.matrix[rows], system.limit[rows]
+        self._ends = np.array([lower, upper])
+        self.sizes = balance(self._matrix)[1]
+        limits = np.abs(self._limit / equilibrate(self._matrix, self.sizes)[1])
+        self.sizes *= np.median(limits[limits > 0]) if limits.any() else 1.0
+        self._scaled, self._row_sizes = equilibrate(self._matrix, self.sizes)
 
-    rows = np.flatnonzero(np.isfinite(system.limit))
-    sizes = balance(system.matrix[rows])[1]
-    matrix, row_sizes = equilibrate(system.matrix[rows], sizes)
-    found = linprog(cost, A_ub=matrix, b_ub=system.limit[rows] / row_sizes, bounds=(None, None))
-    return found.status, found.x * sizes if found.status == _SOLVED else None
+    def point(self) -> Floats:
+        """A point that meets the constraints, if one is found."""
+        nearest: Floats = np.clip(0.0, *self._ends)
+        if (self._matrix @ nearest <= self._limit).all() or self._phase_one is None:
+            return nearest
+        return np.asarray(self._phase_one.point[:-1] * self.sizes)
 
+    def is_empty(self) -> bool:
+        """Whether Farkas's lemma proves it so."""
+        found = self._phase_one
+        return found is not None and self._bound(np.zeros(len(self.sizes)), found) < 0
 
-def _implied_end(system: System, entry: int) -> tuple[float, float]:
-    """A lower end from all constraints together, or else an upper one."""
-    unit = 1.0 * (np.arange(system.matrix.shape[1]) == entry)
-    for sign in (1, -1):
-        if (point := _least(system, sign * unit)[1]) is not None:
-            end = point[entry] - sign * _MARGIN * (np.abs(point).max() or 1.0)
-            return (end, np.inf) if sign > 0 else (-np.inf, end)
-    return -np.inf, np.inf
+    def end(self, entry: int, sign: int) -> float:
+        """An entry's upper end, or with sign -1 its lower; infinite if none is proved."""
+        gain = sign * (np.arange(len(self.sizes)) == entry).astype(float)
+        found = maximize(
+            gain, self._scaled, self._limit / self._row_sizes, *self._ends / self.sizes
+        )
+        if found is None:
+            return sign * np.inf
+        margin = _MARGIN * (np.abs(found.point).max() or 1.0)
+        bound = self._bound(gain, found._replace(prices=found.prices * self.sizes[entry]))
+        return float(sign * (bound + margin * self.sizes[entry]))
+
+    @cached_property
+    def _phase_one(self) -> Solution | None:
+        """The point whose greatest violation is least."""
+        low, high = self._ends / self.sizes
+        return maximize(
+            np.append(np.zeros(len(low)), -1.0),
+            sp.hstack([self._scaled, -np.ones((len(self._limit), 1))], format="csr"),
+            self._limit / self._row_sizes,
+            np.append(low, 0.0),
+            np.append(high, np.inf),
+        )
+
+    def _bound(self, gain: Floats, found: Solution) -> float:
+        """A true bound on gain @ entries, from the prices of a scaled program."""
+        is_open = np.isinf(self._ends)
+        reach = self.sizes * np.maximum(np.abs(found.point[: len(gain)]), 1.0)
+        least, most = np.where(is_open[1], gain, -np.inf), np.where(is_open[0], gain, np.inf)
+        region = DualRegion(self._matrix, self._limit, reach, least, most)
+        if (dual := region.near(found.prices / self._row_sizes)) is None:
+            return np.inf
+        ends = np.where(is_open, np.clip(0.0, *self._ends), self._ends)
+        tops = ((gain - dual.charge) * ends + dual.spread * np.abs(ends)).max(axis=0)
+        terms = np.concatenate([dual.prices * self._limit, tops])
+        return float(terms.sum() + 32 * EPS * np.abs(terms).sum() + dual.error)

@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from polynum.common.arrays import Bools, Floats, Sparse
+from polynum.common.arrays import Bools, Floats
 from polynum.cvxpy.reading.atoms import quoted
 from polynum.cvxpy.reading.basis import Basis, Pairs, as_rows
 from polynum.cvxpy.reading.constraints import Source, not_linear, read_constraints
 from polynum.cvxpy.reading.reader import Reader
 from polynum.cvxpy.reading.terms import Sum
 from polynum.cvxpy.reformulation import ranges
+from polynum.cvxpy.reformulation.domains import read_domains
 from polynum.cvxpy.reformulation.epigraphs import Epigraphs, has_linear_form
 from polynum.cvxpy.reformulation.objective import SeparableObjective
-from polynum.cvxpy.reformulation.quadratics import Square
+from polynum.cvxpy.reformulation.quadratics import Square, is_quadratic
 from polynum.cvxpy.reformulation.system import System
 from polynum.errors import ModelError
 
@@ -31,7 +32,7 @@ class Separable(NamedTuple):
     functions: list[Sum]
     system: System
     concave: Bools
-    dropped_squares: list[Square]
+    omitted_squares: list[Square]
     curved_domains: list[tuple[Any, Any]]
 
     @property
@@ -42,6 +43,11 @@ class Separable(NamedTuple):
     def own(self) -> int:
         """How many columns are the variables' own entries. The helpers follow them."""
         return self.basis.first_term - 1
+
+    @property
+    def is_relaxed(self) -> bool:
+        """Whether something is left out that could hold the objective down."""
+        return bool(self.curved_domains or self.omitted_squares)
 
     def with_helper_ends(self, lower: Floats, upper: Floats) -> Floats:
         """These ends of the variables' entries, and then the helpers' ends that go with them."""
@@ -67,7 +73,7 @@ def reformulate(model: Any) -> Separable:
     if not np.isfinite(row.data).all():
         raise ModelError(f"{quoted(model.objective)} has a number that is NaN or infinite")
     declared = [_linearized(epigraphs, own) for own in read_constraints(reader, model.constraints)]
-    domains, curved = _domains(reader, epigraphs)
+    domains, curved = read_domains(reader, epigraphs, declared, convex)
 
     def system(*more: Pairs, used: set[int] | None = None) -> System:
         forms = sorted(set(basis.forms) & set(used or ()))
@@ -89,15 +95,13 @@ def reformulate(model: Any) -> Separable:
     whole = system(*epigraphs.limits(lower, upper), used=used)
     entries = [k for k in range(len(basis.names)) if k in used or k not in basis.forms]
     functions = objective.functions(entries)
-    # cvxpy takes a matrix for semidefinite to within a tolerance.
-    convex &= all(square.weight < 0 or square.dropped for square in objective.squares)
     return Separable(
         epigraphs,
         entries,
         functions,
         whole._replace(matrix=whole.matrix[:, entries]),
-        np.array([convex or not function.terms for function in functions]),
-        [square for square in objective.squares if square.dropped],
+        np.array([_is_concave(function, convex) for function in functions]),
+        [square for square in objective.squares if square.omitted],
         curved,
     )
 
@@ -113,24 +117,12 @@ def _linearized(epigraphs: Epigraphs, source: Source) -> Source:
     return source._replace(rows=as_rows(rows, len(basis.names) + 1))
 
 
-def _domains(reader: Reader, epigraphs: Epigraphs) -> tuple[list[Sparse], list[tuple[Any, Any]]]:
-    """The rows of the domains, and the limits that have no linear form."""
-    basis, found, curved = reader.basis, [], []
-    for atom, limit in list(reader.domains):
-        rows = reader.read(limit.expr)
-        if basis.is_linear(rows) and np.diff(rows[:, 1:].indptr).max(initial=0) <= 1:
-            found.append(rows)
-            continue
-        functions = basis.functions(rows, atom)
-        linear = [function for function in functions if has_linear_form(function, 1)]
-        if len(linear) < len(functions):
-            curved.append((atom, limit))
-        found.append(as_rows([_domain_row(epigraphs, own) for own in linear], len(basis.names) + 1))
-    return found, curved
-
-
-def _domain_row(epigraphs: Epigraphs, function: Sum) -> Pairs:
-    """On a form the limit is a bound of that helper, which no rounding of a sum can cross."""
-    if function.terms or function.along is None:
-        return epigraphs.linear(function, 1)
-    return [(0, function.constant), (function.along + 1, function.slope)]
+def _is_concave(function: Sum, convex_model: bool) -> bool:
+    """cvxpy takes a matrix for semidefinite to within a tolerance, so quadratics are added up."""
+    curvature = 0.0
+    for weight, term in function.terms:
+        if is_quadratic(term):
+            curvature += weight * term.arguments[0].slope * term.arguments[-1].slope
+        elif not convex_model or term.rule.kind == "product":
+            return False
+    return curvature <= 0

@@ -20,7 +20,7 @@ _FAR = 10  # times the greatest entry of the solution
 _ROUNDING = 1e-11  # of the terms of a row, which the rates may pass by
 
 
-def solve_narrowing(
+def solve_tightening(
     translation: Translation, solve: Callable[..., Result], gap: float, time_limit: float | None
 ) -> tuple[Translation, Result]:
     began = time.perf_counter()
@@ -29,7 +29,7 @@ def solve_narrowing(
         if found.status is not Status.OPTIMAL or _is_precise(translation, found, gap, floor=0):
             break
         left = None if time_limit is None else time_limit - (time.perf_counter() - began)
-        if (left is not None and left <= 0) or (nearer := _narrowed(translation, found)) is None:
+        if (left is not None and left <= 0) or (nearer := _tightened(translation, found)) is None:
             break
         again = solve(nearer.problem, time_limit=left)
         if again.status is not Status.OPTIMAL:
@@ -45,8 +45,8 @@ def solve_narrowing(
 
 def _far(translation: Translation, rates: Floats) -> Floats:
     """The rates of the entries that are measured from far away, and zero for the others."""
-    placement = translation.placement
-    far = np.abs(placement.origin) > _FAR * np.abs(placement.entries(rates)).max()
+    substitution = translation.substitution
+    far = np.abs(substitution.origin) > _FAR * np.abs(substitution.entries(rates)).max()
     return np.where(far, rates, 0.0)
 
 
@@ -55,31 +55,31 @@ def _is_precise(translation: Translation, found: Result, gap: float, floor: floa
     rates, system = np.asarray(found.rates), translation.separable.system
     if not _far(translation, rates).any():
         return True
-    entries = translation.placement.entries(rates)
+    entries = translation.substitution.entries(rates)
     size = np.maximum(abs(system.matrix) @ np.abs(entries) + np.abs(system.limit), floor)
     holds = (system.matrix @ entries - system.limit <= (1e-7 if floor else 1e-9) * size).all()
     return bool(holds) and found.bound - found.value <= 2 * gap * max(abs(found.value), floor)
 
 
 @np.errstate(all="ignore")
-def _narrowed(translation: Translation, found: Result) -> Translation | None:
+def _tightened(translation: Translation, found: Result) -> Translation | None:
     """Move each far origin past rates that, at the result's prices, lose more than the gap."""
-    problem, placement = translation.problem, translation.placement
+    problem, substitution = translation.problem, translation.substitution
     program, rates, prices = problem.program, np.asarray(found.rates), np.asarray(found.prices)
     charge, far = problem.routing.T @ prices, _far(translation, rates)
-    doubt = _ROUNDING * prices @ (abs(problem.routing) @ rates + np.abs(problem.capacity))
-    doubt += _ROUNDING / 100 * problem.objective.magnitude(rates).sum()
-    needed = program.curves.peak(charge)[1] - 2 * (program.bound(prices) - found.value + doubt)
+    error = _ROUNDING * prices @ (abs(problem.routing) @ rates + np.abs(problem.capacity))
+    error += _ROUNDING / 100 * problem.objective.magnitude(rates).sum()
+    needed = program.curves.peak(charge)[1] - 2 * (program.bound(prices) - found.value + error)
     flows, step = np.flatnonzero(far), np.zeros(len(rates))
     for share in _CUTS:
         cut = far[flows] * (1 - share)
         tops = problem.objective.take(flows).on(0 * cut, cut).peak(charge[flows])[1]
-        hopeless = tops < needed[flows]
-        step[flows[hopeless]], flows = cut[hopeless], flows[hopeless]
+        dominated = tops < needed[flows]
+        step[flows[dominated]], flows = cut[dominated], flows[dominated]
     if not step.any():
         return None
-    origin = placement.origin + placement.direction * step
-    far_end = np.where(placement.direction > 0, placement.upper, placement.lower)
-    width = np.where(step > 0, np.abs(far_end - origin), placement.max_rate)
-    nearer = placement._replace(origin=origin, max_rate=width)
+    origin = substitution.origin + substitution.direction * step
+    far_end = np.where(substitution.direction > 0, substitution.upper, substitution.lower)
+    width = np.where(step > 0, np.abs(far_end - origin), substitution.max_rate)
+    nearer = substitution._replace(origin=origin, max_rate=width)
     return translate(translation.separable, nearer)

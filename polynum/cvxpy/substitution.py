@@ -5,15 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polynum.common.arrays import EPS, Bools, Floats, Sparse, exact
+from polynum.common.arrays import Bools, Floats, Sparse, exact
 from polynum.cvxpy.reading.terms import moved
 from polynum.cvxpy.reformulation.ranges import Ranges
-from polynum.cvxpy.reformulation.system import System
-
-_CLEARANCE = 16 * EPS  # from an edge that floats miss: more than interval arithmetic rounds by
 
 
-class Placement(NamedTuple):
+class Substitution(NamedTuple):
     """Each entry is origin + direction * rate. `bounds` marks the rows that became rate limits."""
 
     origin: Floats
@@ -29,7 +26,7 @@ class Placement(NamedTuple):
         return np.clip(self.origin + self.direction * rates[:count], self.lower, self.upper)
 
 
-def place(ranges: Ranges) -> Placement:
+def substitute(ranges: Ranges) -> Substitution:
     """Each entry must have a finite end."""
     lower, upper, bounds, edges = ranges
     # From the edge of a domain, log(3 x - 1) becomes log(3 x), which no rounding leaves undefined.
@@ -39,22 +36,7 @@ def place(ranges: Ranges) -> Placement:
     max_rate = np.abs(far_end - origin)
     for entry in np.flatnonzero((origin != 0) & np.isfinite(max_rate)).tolist():
         max_rate[entry] = abs(exact(far_end[entry]) - exact(origin[entry]))
-    return Placement(origin, 1.0 - 2.0 * flipped, min_rate, max_rate, lower, upper, bounds)
-
-
-def within_domains(placement: Placement, system: System) -> Placement:
-    """Keep rounding from taking a rate past the far edge of a domain, as in log(1 - 3 x)."""
-    matrix, max_rate = system.matrix, placement.max_rate.copy()
-    rows = np.flatnonzero(system.exact & placement.bounds)
-    entries, uses = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
-    facing = (uses * placement.direction[entries] > 0) & np.isfinite(max_rate[entries])
-    for row, entry, use in zip(rows[facing], entries[facing], uses[facing], strict=True):
-        room = moved(exact(system.limit[row]), -exact(use) * exact(placement.origin[entry]))
-        rate = max_rate[entry]
-        if abs(use) * rate != room or exact(abs(use)) * exact(rate) != exact(room):
-            inside = min(rate, room / abs(use) * (1 - _CLEARANCE))
-            max_rate[entry] = max(inside, placement.min_rate[entry])
-    return placement._replace(max_rate=max_rate)
+    return Substitution(origin, 1.0 - 2.0 * flipped, min_rate, max_rate, lower, upper, bounds)
 
 
 def capacities(matrix: Sparse, limit: Floats, origin: Floats) -> Floats:

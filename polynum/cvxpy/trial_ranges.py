@@ -7,20 +7,22 @@ box grows until that leaves the outside nothing better than the solution.
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Bools, Floats, Sparse
-from polynum.common.linear_programs import maximize
-from polynum.cvxpy.placement import place
+from polynum.common.arrays import EPS, Bools, Floats
 from polynum.cvxpy.reading.terms import formula
-from polynum.cvxpy.reformulation.ranges import Ranges, feasible_point, propagated
+from polynum.cvxpy.reformulation.duality import DualRegion
+from polynum.cvxpy.reformulation.ranges import Polyhedron, Ranges, propagated
 from polynum.cvxpy.reformulation.separable import Separable
+from polynum.cvxpy.substitution import substitute
 from polynum.cvxpy.translation import Translation, translate
 from polynum.errors import ModelError
 from polynum.problem import Problem
 from polynum.result import Result, Status, Stop
+from polynum.utilities.curves import ROUNDING
 from polynum.utilities.kinds import UndefinedError
 
 _FIRST_RADIUS = 8.0  # times the size of a feasible point
@@ -28,33 +30,44 @@ _GROWTH = 16.0
 _MAX_ROUNDS = 10
 _IDLE_ROUNDS = 4  # with the solution well inside; one with no bound at all counts twice
 _OUTWARD = np.array([[-1.0], [1.0]])
-_LEVEL = 1e-13  # a net slope this small, against the slopes that it nets, is rounding
 
 Solve = Callable[[Translation], tuple[Translation, Result]]
 
 
-def solve_confining(
+class _Outside(NamedTuple):
+    """A bound on all feasible points past a trial end, and how far past one each column peaks."""
+
+    bound: float
+    peaks: Floats
+
+
+def solve_in_trial_ranges(
     separable: Separable, ranges: Ranges, solve: Solve, gap: float
 ) -> tuple[Translation, Result]:
     """`solve` should aim below the gap, as the bound outside is a little looser."""
     high, own = propagated(separable.system, ranges.lower, ranges.upper)[1], separable.own
     ends = np.array([ranges.lower, np.where(high >= ranges.lower, high, ranges.upper)])
-    is_open, feasible = np.isinf(ends), feasible_point(separable.system)
-    centre = np.clip(0.0 if feasible is None else feasible, *ends)[:own]
-    radius = np.full(own, _FIRST_RADIUS * max(1.0, np.abs(centre).max()))
+    is_open, polyhedron = np.isinf(ends), Polyhedron(separable.system, *ends)
+    centre = polyhedron.point()[:own]
+    # A linear objective has no size of its own, and takes that of the constraints.
+    linear = not any(function.terms for function in separable.functions)
+    unit = np.exp2(np.round(np.log2(polyhedron.sizes[:own]))) if linear else np.ones(own)
+    radius = _FIRST_RADIUS * unit * max(1.0, np.abs(centre / unit).max())
     best, bound, idle = None, np.inf, 0
     for _ in range(_MAX_ROUNDS):
-        box = np.where(is_open[:, :own], np.round(centre + _OUTWARD * radius), ends[:, :own])
+        box = unit * np.round((centre + _OUTWARD * radius) / unit)
+        box = np.where(is_open[:, :own], box, ends[:, :own])
         lower, upper = np.where(is_open, separable.with_helper_ends(*box), ends)
         trial = translate(
-            separable, place(ranges._replace(lower=lower, upper=np.maximum(lower, upper)))
+            separable, substitute(ranges._replace(lower=lower, upper=np.maximum(lower, upper)))
         )
         translation, found = solve(trial)
         if found.rates is None:
-            if found.status is Status.INFEASIBLE and feasible is not None:
-                found = replace(found, status=Status.UNKNOWN, stop=Stop.SOLVER_FAILURE)
+            if found.status is Status.INFEASIBLE and not polyhedron.is_empty():
+                note = "There may be one far away; give the variables bounds."
+                found = replace(unproved(found, note), status=Status.UNKNOWN)
             return _open(best, bound, found.stop) if best else (translation, found)
-        outside = _bound_outside(trial, np.asarray(found.prices), is_open, found.bound)
+        outside, peaks = _bound_outside(trial, np.asarray(found.prices), is_open, found.bound)
         solved = found.status is Status.OPTIMAL or found.gap <= gap
         allowed = max(gap * abs(found.value), found.bound - found.value) + trial.rounding()
         if solved and outside - found.value <= allowed:
@@ -65,15 +78,17 @@ def solve_confining(
             )
         bound = min(bound, max(found.bound, outside))
         best = best if best and best[1].value > found.value else (translation, found)
-        if not solved:
+        farther = peaks[:own] > radius  # a term may gain too little in its range to draw the point
+        if not solved and not (farther.any() and found.stop is Stop.SOLVER_FAILURE):
             return _open(best, bound, found.stop)
-        point = translation.placement.entries(np.asarray(found.rates))[:own]
+        point = translation.substitution.entries(np.asarray(found.rates))[:own]
         reach = np.max(is_open[:, :own] * (point - centre) * _OUTWARD, axis=0) / radius
-        pressed = reach > 0.5
-        idle = 0 if pressed.any() else idle + 1 + (outside == np.inf)
+        active = reach > 0.5
+        idle = 0 if (active | farther).any() else idle + 1 + (outside == np.inf)
         if idle >= _IDLE_ROUNDS:
             return _open(best, bound, Stop.SOLVER_FAILURE)
-        radius[pressed | ~pressed.any()] *= _GROWTH
+        radius[active | ~active.any()] *= _GROWTH
+        radius = np.maximum(radius, 2 * peaks[:own])
     column = int(reach.argmax())
     raise ModelError(
         f"the model may be unbounded: its objective is still no worse where "
@@ -101,82 +116,58 @@ def unproved(found: Result, note: str) -> Result:
     return replace(found, status=Status.FEASIBLE, stop=Stop.SOLVER_FAILURE, message=note, optima=())
 
 
-def _bound_outside(trial: Translation, prices: Floats, is_open: Bools, enough: float) -> float:
-    """A bound on all feasible points past a trial end. `is_open` has the lower ends, the upper.
+def _bound_outside(trial: Translation, prices: Floats, is_open: Bools, enough: float) -> _Outside:
+    """`is_open` has the lower ends, then the upper.
 
     The solution's prices suit a concave model. Where they let a curve rise for ever, none may do.
     """
-    is_open = np.where(trial.placement.direction > 0, is_open, is_open[::-1])  # now by rate
-    bound = _priced_bound(trial, prices, is_open)
-    if bound <= enough or not prices.any() or trial.separable.concave.all():
-        return bound
-    return min(bound, _priced_bound(trial, 0 * prices, is_open))
+    is_open = np.where(trial.substitution.direction > 0, is_open, is_open[::-1])  # now by rate
+    found = _lagrange_bound(trial, prices, is_open)
+    if found.bound <= enough or not prices.any() or trial.separable.concave.all():
+        return found
+    return min(found, _lagrange_bound(trial, 0 * prices, is_open), key=lambda own: own.bound)
 
 
-def _priced_bound(trial: Translation, prices: Floats, is_open: Bools) -> float:
+def _lagrange_bound(trial: Translation, prices: Floats, is_open: Bools) -> _Outside:
     problem, concave = trial.problem, trial.separable.concave
     objective, ends = problem.objective, np.array([problem.min_rate, problem.max_rate])
+    # A concave function is greatest at a trial end, of all past it, if net it falls outward there.
     slopes = np.array([objective.slope(end) for end in ends])
-    deterring = _deterring_prices(problem.routing, prices, slopes, is_open & concave)
-    if deterring is None:
-        return np.inf
-    charge = problem.routing.T @ deterring
+    most, least = np.where(is_open & concave, slopes, -_OUTWARD * np.inf)
+    dual = DualRegion(problem.routing, problem.capacity, ends[1], least, most).near(prices)
+    peaks, unbounded = np.zeros(ends.shape), _Outside(np.inf, np.zeros(len(concave)))
+    if dual is None:
+        return unbounded
     try:
-        inside = objective.on(*ends).peak(charge)[1]
-        # A concave function that falls outward at a trial end is greatest there.
-        past = np.array([objective.value(end) for end in ends]) - charge * ends
+        inside = objective.on(*ends).peak(dual.charge)[1]
+        past = np.array(
+            [objective.value(end) + ROUNDING * objective.magnitude(end) for end in ends]
+        )
         if (curved := is_open & ~concave).any():
-            past[curved] = _tail_peaks(trial, charge, curved) - (charge * ends)[curved]
+            charge = _OUTWARD * dual.charge - dual.spread
+            peaks[curved], past[curved] = _tail_peaks(trial, charge, curved)
     except (ModelError, UndefinedError):
-        return np.inf
-    past = np.where(is_open, past, -np.inf).max(axis=0)
+        return unbounded
+    past = np.where(is_open, past - dual.charge * ends, -np.inf).max(axis=0)
     anywhere = np.maximum(inside, past)
-    bound = (
-        deterring @ problem.capacity
-        + anywhere.sum()
-        - (anywhere - past)[: trial.separable.own].min()
-    )
-    return np.inf if np.isnan(bound) else float(bound)
+    terms = np.concatenate([dual.prices * problem.capacity, anywhere])
+    bound = terms.sum() + 32 * EPS * np.abs(terms).sum() + dual.error
+    bound -= (anywhere - past)[: trial.separable.own].min()
+    peaks = np.where(past > inside, peaks.max(axis=0), 0.0)
+    return unbounded if np.isnan(bound) else _Outside(float(bound), peaks)
 
 
-def _deterring_prices(
-    routing: Sparse, prices: Floats, slopes: Floats, chosen: Bools
-) -> Floats | None:
-    """The nearest prices at which no chosen end's slope, net of its charge, points outward."""
-    sides, columns = np.nonzero(chosen)
-    outward = 2.0 * sides - 1
-    charges = sp.csr_array(sp.diags_array(outward) @ routing.T.tocsr()[columns])
-    gains = outward * slopes[chosen]
-    rounding = _LEVEL * (np.abs(np.nan_to_num(gains, neginf=0.0)) + abs(charges) @ prices)
-    excess = gains - charges @ prices - rounding
-    if (excess <= 0).all():
-        return prices
-    zoom = excess.max()
-    if not len(prices) or not np.isfinite(zoom):
-        return None
-    found = maximize(
-        -np.ones(2 * len(prices)),
-        sp.hstack([-charges, charges], format="csr"),
-        np.minimum(-excess / zoom, 1e12),
-        np.zeros(2 * len(prices)),
-        np.concatenate([np.full(len(prices), np.inf), np.minimum(prices / zoom, 1e12)]),
-    )
-    if found is None:
-        return None
-    up, down = np.split(found.point, 2)
-    moved: Floats = np.maximum(prices + zoom * (up - down), 0.0)
-    rounding = 10 * (rounding + _LEVEL * (abs(charges) @ moved))
-    return moved if (gains - charges @ moved <= rounding).all() else None
-
-
-def _tail_peaks(trial: Translation, charge: Floats, chosen: Bools) -> Floats:
-    """The most that each function gains past a chosen end, less the charge for going there."""
-    placement, formulas = trial.placement, []
-    ends = [placement.entries(rates).tolist() for rates in (placement.min_rate, placement.max_rate)]
+def _tail_peaks(trial: Translation, charge: Floats, chosen: Bools) -> tuple[Floats, Floats]:
+    """How far past a chosen end each function peaks, less a charge by the unit, and how high."""
+    substitution, formulas = trial.substitution, []
+    ends = [
+        substitution.entries(rates).tolist()
+        for rates in (substitution.min_rate, substitution.max_rate)
+    ]
     for side, column in np.argwhere(chosen).tolist():
-        outward = 2.0 * side - 1
-        direction = float(outward * placement.direction[column])
+        direction = float((2 * side - 1) * substitution.direction[column])
         text = formula(trial.separable.functions[column], ends[side][column], direction)
-        formulas.append(f"{text} - {float(outward * charge[column])!r}*x")
+        formulas.append(f"{text} - {float(charge[side, column])!r}*x")
     tails = Problem.from_matrix(sp.csr_array((0, len(formulas))), [], formulas).program
-    return np.asarray(tails.curves.peak(np.zeros(len(formulas)))[1] + tails.forgone)
+    distances, tops = tails.curves.peak(np.zeros(len(formulas)))
+    return distances, tops + tails.forgone
