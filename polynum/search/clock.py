@@ -10,7 +10,7 @@ from time import perf_counter, sleep
 from polynum.common import jit
 
 TINY = 16  # so few columns run interpreted at first
-PATIENCE = 150_000  # work; more would take longer than loading machine code does
+PATIENCE = 300_000  # work; more would take longer than loading machine code does
 LOADING_SECONDS = 3  # more than loading it from disk takes
 _PAUSE = 0.02
 

@@ -1,5 +1,6 @@
 """The arrays that the kernels work on. All numbers are in the user's units."""
 
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +18,19 @@ UNSEEDED, IDLE, CHANGED, SOLVING, SOLVED, INFEASIBLE, FED, STARVED = range(8)
 PAUSED, FINISHED, NEEDS_ROOM, NEEDS_LP, SEPARATED, MAY_STARVE = range(6)
 
 
+class Record(np.void):
+    """Its fields are properties. Those of `np.record` would take most of an interpreted search."""
+
+
+def _field(name: str) -> property:
+    return property(itemgetter(name), lambda record, value: record.__setitem__(name, value))
+
+
 def _record(floats: str, ints: str = "") -> np.dtype[Any]:
     fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in ints.split()]
-    return np.dtype((np.record, fields))
+    for name, _ in fields:
+        setattr(Record, name, _field(name))
+    return np.dtype((Record, fields))
 
 
 # Where a column's parameters lie, and where its tape starts if it is a formula. Its utility is a
