@@ -108,10 +108,10 @@ def _read_workbook(path: Path) -> list[Row]:
     except ModelError:
         raise _foreign(path) from None
     # Saving would drop any other sheet.
-    if list(sheets) != [_SHEET] or sheets[_SHEET][0][1] != _COLUMNS:
+    if [sheet.title for sheet in sheets] != [_SHEET] or sheets[0].rows[0][1] != _COLUMNS:
         raise _foreign(path)
     rows = []
-    for line, cells in sheets[_SHEET][1:]:
+    for line, cells in sheets[0].rows[1:]:
         guarded = [f"'{cell}" if cell.startswith("'") else cell for cell in cells]
         try:
             rows.append(_row(guarded + [""] * (len(_COLUMNS) - len(cells))))

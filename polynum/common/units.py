@@ -1,15 +1,23 @@
 """Rates written with a unit, such as "10 Gbit/s", "155 Mbps" or "10G"."""
 
 import re
+from collections.abc import Iterator
 from fractions import Fraction
 
 from polynum.common.arrays import as_number
+from polynum.common.messages import warn
 from polynum.errors import ModelError
 
 DEFAULT_UNIT = "Mbit/s"
 
 _PREFIXES = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4, "p": 5}
-_UNIT = re.compile(r"([kmgtp]?)(i?)\s*(bits?|bytes?|b)\s*(?:/\s*s(?:ec)?|ps)", re.IGNORECASE)
+_PREFIX = "kilo|mega|giga|tera|peta|[kmgtp]"
+_PER_SECOND = r"(?:(?: ?/ ?|[ _]per[ _]|_)s(?:ec(?:ond)?)?|ps)"
+_UNIT = re.compile(rf"({_PREFIX}|)(i?)\s*(bits?|bytes?|b)\s*(?:/\s+s|{_PER_SECOND})", re.IGNORECASE)
+_IN_TEXT = re.compile(
+    rf"(?<![A-Za-z])(?:(?i:(?:(?:{_PREFIX})i?)?(?:bits?|bytes?|b){_PER_SECOND})"
+    r"|(?:[kKMGT][Bb]its?|[MGT]b|[kmgt]bits?)(?! ?/| per))(?![A-Za-z])"
+)
 _SHORT = re.compile(r"([kmgtKMGT])(?:|[Bb]its?|b|b?E|BE)")  # 10G, 10 Gbit, 10GbE
 _QUANTITY = re.compile(
     r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*([A-Za-z].*)"
@@ -23,6 +31,11 @@ def spelled_out(unit: str) -> str:
     return unit
 
 
+def units_in(text: str) -> Iterator[re.Match[str]]:
+    """The units that a heading or a title mentions."""
+    return _IN_TEXT.finditer(text)
+
+
 def bits_per_second(unit: str) -> Fraction:
     """The size of a unit. A capital B is a byte, except in a unit that is all capitals."""
     found = _UNIT.fullmatch(unit.strip()) if isinstance(unit, str) else None
@@ -32,7 +45,7 @@ def bits_per_second(unit: str) -> Fraction:
     if base == "B" and found[0].isupper():
         raise ModelError(f"{unit!r} may be bits or bytes; write {prefix}bit/s or {prefix}byte/s")
     bits = 8 if base == "B" or base.lower().startswith("byte") else 1
-    return bits * Fraction(1024 if binary else 1000) ** _PREFIXES[prefix.lower()]
+    return bits * Fraction(1024 if binary else 1000) ** _PREFIXES[prefix[:1].lower()]
 
 
 def as_rate(value: object, unit: str | None, what: str) -> float:
@@ -45,3 +58,11 @@ def as_rate(value: object, unit: str | None, what: str) -> float:
     except ModelError as error:
         raise ModelError(f"{what}: {error}") from None
     return as_number(size / bits_per_second(unit or DEFAULT_UNIT), what)
+
+
+def warn_of_bare_numbers(what: str, unit: str | None = None) -> None:
+    """For bare numbers that meet converted ones in a model whose unit nobody stated."""
+    warn(
+        f"no unit is stated for {what}, so numbers without one are taken as {unit or DEFAULT_UNIT};"
+        " write their unit, or give the option unit"
+    )

@@ -75,21 +75,21 @@ def _read(file: Path, options: Options) -> PresolvedModel | Topology:
 
 
 def _read_tables(source: Source, options: Options) -> PresolvedModel | Topology:
-    from polynum.formats.tables.grid import Book
-    from polynum.formats.tables.links_and_flows import read_tables
-    from polynum.formats.topologies.edge_list import read_edge_list
+    from polynum.formats.tables.grid import grids_of
+    from polynum.formats.tables.links_and_flows import has_flows, read_tables
+    from polynum.formats.topologies import edge_list
 
     with at(source.path):
-        book = Book(source)
-        if options.flows is None and not book.has("flows"):
-            return read_edge_list(book, options)
+        links = flows = grids_of(source)
+    if options.flows is not None:
+        with at(file := _path(options.flows, "flows")):
+            flows = grids_of(open_source(file, options.encoding, table=True))
+    elif not has_flows(named := [grid for grid in links if grid.is_titled("flows")]):
+        tables = edge_list.find_edge_lists(links)
+        if tables or not (named or has_flows(links)):
+            return edge_list.read_edge_list(links, tables, source.syntax, options)
     options.refuse("tables, which state their routes", *FOR_TOPOLOGIES)
-    if options.flows is None:
-        return read_tables(book, book, options)
-    file = _path(options.flows, "flows")
-    with at(file):
-        flows = Book(open_source(file, options.encoding, table=True))
-    return read_tables(book, flows, options)
+    return read_tables(links, flows, options)
 
 
 def _read_text(source: Source, options: Options) -> PresolvedModel | Topology:

@@ -8,7 +8,7 @@ import numpy as np
 
 from polynum.common.names import Names
 from polynum.common.options import require_flag
-from polynum.common.units import as_rate
+from polynum.common.units import as_rate, warn_of_bare_numbers
 from polynum.errors import ModelError
 from polynum.model.demand_formulas import from_template, uses_demand, with_demands, with_utilities
 from polynum.model.editing import Arrays, position
@@ -29,6 +29,8 @@ def changed_numbers(old: Arrays, **changes: Any) -> Arrays:
                 value = math.inf if value is None and what == "max_rate" else value
                 rate = as_rate(value, old["unit"], f"{kind} {name!r}: {what}")
                 new[what][position(names, name, kind)] = rate
+            if old["unit"] is None and any(isinstance(value, str) for value in change.values()):
+                warn_of_bare_numbers("the model")
         elif change is not None:
             new[what] = change
     return new

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from polynum.common.arrays import Sparse, as_number
 from polynum.common.names import Name, Names, suggestion
 from polynum.common.options import require_flag
-from polynum.common.units import DEFAULT_UNIT, as_rate
+from polynum.common.units import DEFAULT_UNIT, as_rate, warn_of_bare_numbers
 from polynum.errors import ModelError
 from polynum.formulas.from_sympy import formula_text, is_sympy
 from polynum.model.parts import Flow, Link
@@ -40,9 +40,10 @@ def to_arrays(links: Mapping[Name, Any], flows: Mapping[Name, Flow], unit: str |
         path_start.append(len(entries) - 1)
     written: list[object] = [link.capacity for link in declared]
     written += [limit for flow in flows.values() for limit in (flow.min_rate, flow.max_rate)]
+    converted = unit is None and any(isinstance(number, str) for number in written)
     multipath = any(flow.paths is not None for flow in flows.values())
     shape = len(links), len(entries) - 1
-    return {
+    arrays = {
         "routing": sp.csc_array((np.array(uses, float), np.array(rows, int), entries), shape=shape),
         "capacity": [as_rate(link.capacity, unit, f"link {n!r}: capacity") for n, link in named],
         "objective": Objective.of([flow.utility for flow in flows.values()], list(flows)),
@@ -53,8 +54,11 @@ def to_arrays(links: Mapping[Name, Any], flows: Mapping[Name, Flow], unit: str |
         "path_start": np.array(path_start) if multipath else None,
         "single_path": [flow.single_path for flow in flows.values()],
         "costs": {position[n]: _cost(n, link) for n, link in named if link.cost is not None},
-        "unit": unit or (DEFAULT_UNIT if any(isinstance(w, str) for w in written) else None),
+        "unit": unit or (DEFAULT_UNIT if converted else None),
     }
+    if converted and any(not isinstance(w, str) and w not in (0, np.inf) for w in written):
+        warn_of_bare_numbers("the model")
+    return arrays
 
 
 def route_of(by_path: Sparse, path: int, link_names: Names) -> Any:

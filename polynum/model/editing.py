@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from polynum.common.arrays import Ints, first
 from polynum.common.names import Name, Names, suggestion
+from polynum.common.units import DEFAULT_UNIT, warn_of_bare_numbers
 from polynum.errors import ModelError
 from polynum.model.declarations import to_arrays
 from polynum.model.parts import Layout
@@ -36,6 +37,10 @@ def edited(arrays: Arrays, links: Mapping[Name, Any], flows: Mapping[Name, Any])
             "with paths='any', links and flows come from the topology: change that and load it "
             "again, or set a capacity or a max_rate to zero"
         )
+    limits = [getattr(link, "capacity", link) for link in links.values()]
+    limits += [getattr(flow, key, 0) for flow in flows.values() for key in ("min_rate", "max_rate")]
+    if arrays["unit"] is None and any(isinstance(limit, str) for limit in limits):
+        warn_of_bare_numbers("the model")
     old_links: Names = arrays["link_names"]
     arrays = _with_links(arrays, {name: link for name, link in links.items() if link is not None})
     arrays = _with_flows(arrays, flows) if flows else arrays
@@ -70,7 +75,7 @@ def _with_links(arrays: Arrays, links: Mapping[Name, Any]) -> Arrays:
         return arrays
     count, routing = len(arrays["link_names"]), arrays["routing"]
     names, source = _merged(arrays["link_names"], links, "link")
-    new = to_arrays(links, {}, arrays["unit"])
+    new = to_arrays(links, {}, arrays["unit"] or DEFAULT_UNIT)
     costs = dict(arrays["costs"]) | {count + link: cost for link, cost in new["costs"].items()}
     return arrays | {
         "link_names": names,
@@ -84,7 +89,7 @@ def _with_links(arrays: Arrays, links: Mapping[Name, Any]) -> Arrays:
 def _with_flows(arrays: Arrays, flows: Mapping[Name, Any]) -> Arrays:
     names, source = _merged(arrays["flow_names"], flows, "flow")
     given = {name: flow for name, flow in flows.items() if flow is not None}
-    new = to_arrays(dict.fromkeys(arrays["link_names"], 0), given, arrays["unit"])
+    new = to_arrays(dict.fromkeys(arrays["link_names"], 0), given, arrays["unit"] or DEFAULT_UNIT)
     counts = np.append(_path_counts(arrays), _path_counts(new))
     starts = np.append(0, np.cumsum(counts[source]))
     firsts = (np.cumsum(counts) - counts)[source]

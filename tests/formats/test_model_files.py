@@ -16,6 +16,8 @@ from tests.formats.helpers import EXAMPLES, GML, assert_same, load_topology, ref
 SUFFIXES = [".toml", ".json", ".npz"]
 SMALL = '[links]\na = 4\n[flows.f]\nroute = ["a"]\nutility = "log(x)"\n'
 
+pytestmark = pytest.mark.filterwarnings("ignore:no unit is stated")
+
 
 def round_trip(model, path):
     model.save(path)

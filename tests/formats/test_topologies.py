@@ -24,6 +24,8 @@ from tests.formats.helpers import (
 
 TRIANGLE = {"A->B": 10, "B->A": 10, "B->C": 20, "C->B": 20, "A->C": 5, "C->A": 5}
 
+pytestmark = pytest.mark.filterwarnings("ignore:no unit is stated")
+
 
 def gml_with(extra):
     return GML.rstrip("]\n") + "]\n" + extra + "\n]"

@@ -1,7 +1,9 @@
 """Find the nodes that demands name."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cache
 from numbers import Integral
 
 import numpy as np
@@ -9,8 +11,8 @@ import numpy as np
 from polynum.common.arrays import Ints
 from polynum.common.names import suggestion
 from polynum.errors import ModelError
-from polynum.formats.tables.sheet import clean
-from polynum.formats.text.messages import count, listed, quote
+from polynum.formats.tables.cells import clean
+from polynum.formats.text.messages import count, listed, quote, warn
 from polynum.formats.topologies.topology import Topology
 
 _Spelling = Callable[[Hashable], Hashable]
@@ -34,6 +36,9 @@ class NodeMatcher:
         if not in_file:
             self._schemes = [self._scheme(keys, lambda name: name), by_id, by_label]
         self._schemes += [self._scheme(self._labels, loose), self._scheme(keys, loose)]
+        spellings = {loose(name) for node in topology.nodes for name in (node.key, node.label)}
+        spellings.update(map(loose, self._labels))
+        self.knows: Callable[[str], bool] = cache(lambda name: loose(name) in spellings)
 
     @staticmethod
     def _scheme(names: Iterable[Hashable], spell: _Spelling) -> Callable[[Hashable], int]:
@@ -88,17 +93,35 @@ class NodeMatcher:
 
 
 def nodes_by_position(topology: Topology) -> Ints:
-    """The node of each row of a matrix without names: node k, or else the k-th in the list."""
-    size = len(topology.nodes)
-    numbers = {
-        str(int(node.key)) if isinstance(node.key, Integral) else node.key: position
-        for position, node in enumerate(topology.nodes)
-    }
-    if all(str(number) in numbers for number in range(size)):
-        return np.array([numbers[str(number)] for number in range(size)], np.intp)
+    """The node of each row of a matrix without names: by their numbers, or else as listed."""
+    size, keys = len(topology.nodes), [node.key for node in topology.nodes]
+    numbers = {str(int(key)) if isinstance(key, Integral) else key: k for k, key in enumerate(keys)}
+    for start in (0, 1):
+        order = [numbers.get(str(start + row), -1) for row in range(size)]
+        if -1 not in order:
+            if start and topology.lists_nodes and order != sorted(order):
+                _warn_of_order(f"the order of their numbers, 1 to {size}, and not as listed")
+            return np.array(order, np.intp)
     if not topology.lists_nodes:
         raise ModelError(
             "the matrix does not name its rows and columns, and an edge list gives its nodes no"
             " order; put the nodes' names in its first row and column"
         )
+    names = list(map(str, keys))
+    by_text = all(isinstance(key, str) for key in keys) and names == sorted(names)
+    if not by_text and names != sorted(names, key=_with_numbers):
+        shown = listed([quote(key) for key in keys], 5)
+        _warn_of_order(f"the order in which they are listed, which is not the sorted one: {shown}")
     return np.arange(size)
+
+
+def _with_numbers(name: str) -> list[tuple[int, str]]:
+    """A key that puts r2 before r10."""
+    return [(len(part) * part.isdigit(), part) for part in re.split(r"([0-9]+)", name.casefold())]
+
+
+def _warn_of_order(order: str) -> None:
+    warn(
+        f"the demands have no labels, so their rows and columns were taken as the nodes in {order};"
+        " name them, as a DataFrame or a dict does, to be sure"
+    )

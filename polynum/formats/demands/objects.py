@@ -1,17 +1,24 @@
 """Demands as a script holds them: a dict, a list, an array, or a pandas table."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Ints, as_floats
+from polynum.common.arrays import Ints, as_floats, is_labelled
 from polynum.errors import ModelError
+from polynum.formats.demands.axes import is_transposed
+from polynum.formats.demands.matrix import require_distinct
 from polynum.formats.demands.node_matching import NodeMatcher, nodes_by_position
-from polynum.formats.demands.tables import LIST, require_distinct
-from polynum.formats.tables.sheet import heading
-from polynum.formats.text.messages import at, check_keys, quote
+from polynum.formats.demands.series import require_one_matrix, series_error
+from polynum.formats.demands.tables import LIST, no_demand_column
+from polynum.formats.tables.cells import heading, is_total
+from polynum.formats.tables.sheet import positions_in
+from polynum.formats.tables.titles import stated_unit
+from polynum.formats.tables.utility_cells import read_class
+from polynum.formats.text.messages import at, check_keys, listed, quote, warn
 from polynum.formats.topologies.topology import Demands, Topology
 
 _KEYS = ("source", "target", "demand", "utility", "name")
@@ -22,10 +29,14 @@ _FORMS = (
 
 
 def demands_of(given: Any, topology: Topology) -> Demands:
-    if hasattr(given, "columns") and hasattr(given, "iloc"):
-        return _from_frame(given, topology)
+    if is_labelled(given) and not hasattr(given, "columns"):
+        return _from_series(given, topology)
+    if is_labelled(given):
+        return replace(_from_frame(given, topology), tabular=True)
     if isinstance(given, np.ndarray) or sp.issparse(given):
         size = len(topology.nodes)
+        if given.shape[1:] in ((size, size), (size * size,)) and size > 1:
+            raise series_error(f"the first axis of the demands' shape {given.shape} counts them")
         if given.shape != (size, size):
             raise ModelError(f"the demands have shape {given.shape}, but there are {size} nodes")
         nodes = nodes_by_position(topology)
@@ -72,44 +83,93 @@ def _from_columns(
         return columns[key] if any(v is not None for v in columns.get(key, ())) else None
 
     nodes = NodeMatcher(topology, in_file=False).find(ends, place)
-    names = optional("name")
+    names, utilities = optional("name"), optional("utility")
     return Demands(
         *(nodes[:size], nodes[size:], columns["demand"], place, unit),
         names=names and [None if name is None else str(name) for name in names],
-        utilities=optional("utility"),
+        utilities=utilities and list(map(read_class, utilities)),
     )
+
+
+def _from_series(series: Any, topology: Topology) -> Demands:
+    """It is indexed by pairs, and its name may state the unit."""
+    levels = [str(name) for name in series.index.names]
+    if {"source", "target"} <= LIST.match(levels).keys():
+        demands = _from_frame(series.to_frame("demand"), topology)
+    elif len(levels) > 2:
+        raise series_error(f"the demands' index has {len(levels)} levels, and not just two nodes")
+    else:
+        demands = demands_of(list(_flattened(series)), topology)
+    return replace(demands, unit=stated_unit([str(series.name)], "the demands"))
 
 
 def _from_frame(frame: Any, topology: Topology) -> Demands:
     """Labels are matched by name. An empty cell of a matrix, as `pivot` leaves, is no demand."""
-    if frame.index.nlevels == 2 and frame.columns.nlevels == 1:
-        frame = frame.reset_index(allow_duplicates=True)
-    headings = [str(column) for column in frame.columns]
-    found = LIST.match(headings)
-    if "source" in found and "target" in found:
-        return _from_listing(frame, found, topology)
-    matcher, size = NodeMatcher(topology, in_file=False), len(frame)
-    if len(headings) and frame.dtypes.iloc[0].kind == "O" and not matcher.known(frame.columns[:1]):
+    matcher = NodeMatcher(topology, in_file=False)
+    if frame.columns.nlevels == 1:
+        has_index = frame.index.nlevels > 1 or frame.index.name is not None
+        listing = frame.reset_index(allow_duplicates=True) if has_index else frame
+        found = LIST.match(headings := [str(column) for column in listing.columns])
+        if all(end in found for end in ("source", "target")) and (
+            "demand" in found and not matcher.knows(headings[found["target"][0]])
+        ):
+            return _from_listing(listing, headings, topology)
+        if "source" in found and "target" in found and not any(map(matcher.knows, headings)):
+            raise no_demand_column(headings)
+    if frame.index.nlevels > 1 and not matcher.known(frame.index[:1]):
+        names = listed([quote(name) for name in frame.index.names])
+        raise series_error(f"the demands' index has the levels {names}")
+    if (
+        len(frame.columns)
+        and frame.dtypes.iloc[0].kind == "O"
+        and not matcher.known(frame.columns[:1])
+    ):
         frame = frame.set_index(frame.columns[0])  # as read_csv leaves the names of the rows
-    labels = [*frame.index.tolist(), *frame.columns.tolist()]
+    return _from_labelled(frame, matcher, topology)
+
+
+def _from_labelled(frame: Any, matcher: NodeMatcher, topology: Topology) -> Demands:
+    """The names of the axes say what the corner of a sheet does."""
+    side, top = (str(axis.name or "") for axis in frame.axes)
+    texts = (label for axis in frame.axes for label in axis if isinstance(label, str))
+    if totals := sorted({label for label in texts if is_total(label) and not matcher.knows(label)}):
+        warn(f"skipped the demands' totals, {listed([quote(label) for label in totals])}")
+        frame = frame.drop(index=totals, columns=totals, errors="ignore")
+    labels, size = [*frame.index.tolist(), *frame.columns.tolist()], len(frame)
     nodes = matcher.find(labels, lambda at: f"the demands' {'index' if at < size else 'columns'}")
     for part, kind in ((slice(size), "row"), (slice(size, None), "column")):
         require_distinct(nodes[part], labels[part], kind)
     matrix = np.where(frame.isna().to_numpy(), 0, frame.to_numpy())
-    return _from_matrix(matrix, nodes[:size], nodes[size:], topology)
+    demands = _from_matrix(matrix, nodes[:size], nodes[size:], topology)
+    if is_transposed([], [top], side, ""):
+        demands = replace(demands, sources=demands.targets, targets=demands.sources)
+    return replace(demands, unit=stated_unit([f"{side} | {top}"], "the demands"))
 
 
-def _from_listing(frame: Any, found: dict[str, list[int]], topology: Topology) -> Demands:
-    if "demand" not in found:
-        raise ModelError(f"the demands have no column 'demand' among {quote(list(frame.columns))}")
-    columns = {}
-    for key, places in found.items():
-        if len(places) > 1:
-            raise ModelError(f"the demands have two columns named '{key}'")
-        column = frame.iloc[:, places[0]]
-        blank = column.isna().tolist() if key in ("name", "utility") else [False] * len(column)
+def _from_listing(frame: Any, headings: list[str], topology: Topology) -> Demands:
+    positions, columns = positions_in(headings, LIST, "the demands"), {}
+    for key, position in positions.items():
+        column = frame.iloc[:, position]
+        blank = (
+            column.isna().tolist() if key in ("name", "utility", "unit") else [False] * len(column)
+        )
         columns[key] = [None if no else v for no, v in zip(blank, column.tolist(), strict=True)]
-    return _from_columns(columns, topology, heading(str(frame.columns[found["demand"][0]]))[1])
+    for row, unit in enumerate(columns.get("unit", ())):
+        if unit and not isinstance(value := columns["demand"][row], str):
+            columns["demand"][row] = f"{value} {unit}"
+    demands = _from_columns(columns, topology, heading(headings[positions["demand"]])[1])
+    others = [
+        (text, frame.iloc[:, k]) for k, text in enumerate(headings) if k not in positions.values()
+    ]
+    if frame.index.dtype.kind in "mM":  # times without a name
+        others.append(("index of times", frame.index))
+    names = demands.names or [None] * len(frame)
+    require_one_matrix(
+        list(zip(demands.sources.tolist(), demands.targets.tolist(), names, strict=True)),
+        ((text, list(map(str, cells)).__getitem__) for text, cells in others),
+        lambda row: f"row {row}",
+    )
+    return demands
 
 
 def _records(given: object) -> Iterator[tuple[Any, ...]]:

@@ -7,8 +7,8 @@ from pathlib import Path
 from polynum.errors import ModelError
 from polynum.formats.demands.node_matching import NodeMatcher
 from polynum.formats.demands.objects import demands_of
-from polynum.formats.demands.tables import SHEETS, read_demand_table
-from polynum.formats.tables.grid import Book
+from polynum.formats.demands.tables import read_demand_file
+from polynum.formats.tables.grid import grids_of
 from polynum.formats.text.messages import at
 from polynum.formats.text.source import TABLES, Source, open_source
 from polynum.formats.text.syntax import parse_json
@@ -25,9 +25,8 @@ def read_demands(given: object, topology: Topology, encoding: str | None) -> Dem
         source = open_source(Path(given), encoding)
         if source.syntax not in TABLES:
             return _read_text(source, topology)
-        grid = Book(source).grid(*SHEETS)
-    with at(grid.place):
-        return read_demand_table(grid, topology)
+        grids = grids_of(source)
+    return read_demand_file(grids, topology)
 
 
 def _read_text(source: Source, topology: Topology) -> Demands:

@@ -1,45 +1,72 @@
-"""Rows of cells, from a CSV file or from a sheet of a workbook."""
+"""Rows of cells, from a CSV file or from the sheets of a workbook."""
 
 import csv
 import io
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from polynum.common.threads import turn
 from polynum.errors import ModelError
-from polynum.formats.tables.workbook import Row, read_workbook
-from polynum.formats.text.messages import quote, warn
+from polynum.formats.tables.cells import Row, trimmed
+from polynum.formats.tables.workbook import Worksheet, read_workbook
+from polynum.formats.text.limits import MAX_COLUMNS
+from polynum.formats.text.messages import quote
 from polynum.formats.text.source import Source
 
-HEADER_WITHIN = 100  # rows
+HEADER_WITHIN = 100  # rows; further down, a header must follow an empty row or a title
+WIDE, WIDE_TRIES = 500, 4  # few rows of so many cells are tried as headers, as each try is slow
 
+_SEPARATORS = ",;\t|"
 _END = "\uffff"  # an extra last row, which an unclosed quotation mark would swallow
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grid:
-    """One table. A sheet has its `cells`; text has to be split at some separator."""
+    """A sheet, or text that has yet to be split at some separator. It may hold several tables."""
 
     place: str  # for errors
     name: str  # for warnings
     text: str = ""
-    cells: list[Row] | None = None
+    sheet: Worksheet | None = None
+    _split_at: dict[str, list[Row]] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        return self.sheet.title if self.sheet else ""
+
+    @property
+    def hidden(self) -> bool:
+        return self.sheet is not None and self.sheet.hidden
+
+    def is_titled(self, *titles: str) -> bool:
+        return self.title.strip().casefold() in titles
 
     def beginnings(self, *, spaces: bool = False) -> Iterator[tuple[str, list[Row]]]:
         """The first rows under each separator that may apply. That of a sheet is empty."""
-        if self.cells is not None:
-            yield "", self.cells[:HEADER_WITHIN]
+        if self.sheet is not None:
+            yield "", _beginning(self.sheet.rows[:HEADER_WITHIN])
             return
-        for separator in ",;\t|" + " " * spaces:
+        for separator in _SEPARATORS + " " * spaces:
             rows: list[Row] = []
             with suppress(ModelError):  # quotation marks pair up only under the right separator
                 self._split(separator, rows, HEADER_WITHIN)
-            yield separator, rows
+            yield separator, _beginning(rows)
+
+    @property
+    def usual_separator(self) -> str:
+        """The one that most of the first lines have."""
+        lines = self.text[:100_000].splitlines()
+        usual = max(_SEPARATORS[::-1], key=lambda mark: sum(mark in line for line in lines))
+        return "" if self.sheet else usual
 
     def rows(self, separator: str) -> list[Row]:
-        return self._split(separator, [], None) if self.cells is None else self.cells
+        if self.sheet is not None:
+            return self.sheet.rows
+        if separator not in self._split_at:
+            self._split_at[separator] = self._split(separator, [], None)
+        return self._split_at[separator]
 
     def _split(self, separator: str, rows: list[Row], most: int | None) -> list[Row]:
         with turn("csv"):
@@ -52,29 +79,18 @@ class Grid:
         return rows
 
 
-class Book:
-    """A file's tables: one for CSV, or a workbook's sheets."""
+def grids_of(source: Source) -> list[Grid]:
+    """One for CSV, or one for each sheet of a workbook."""
+    path = source.path
+    if source.syntax != "xlsx":
+        return [Grid(str(path), path.name, text=source.text)]
+    sheets = ((f": sheet {quote(sheet.title)}", sheet) for sheet in read_workbook(source.workbook))
+    return [Grid(f"{path}{name}", path.name + name, sheet=sheet) for name, sheet in sheets]
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self._sheets = read_workbook(source.workbook) if source.syntax == "xlsx" else {}
-        self._titles = {title.strip().casefold(): title for title in self._sheets}
 
-    def has(self, *titles: str) -> bool:
-        return any(title in self._titles for title in titles)
-
-    def grid(self, *titles: str) -> Grid:
-        """The sheet with one of these titles, or else the first."""
-        path = self.source.path
-        if not self._sheets:
-            return Grid(str(path), path.name, text=self.source.text)
-        title = next((self._titles[title] for title in titles if title in self._titles), None)
-        if title is None:
-            title = next(iter(self._sheets))
-            if len(self._sheets) > 1:
-                warn(f"{path.name} has no sheet {titles[0].title()!r}, so {quote(title)} was read")
-        sheet = f": sheet {quote(title)}"
-        return Grid(f"{path}{sheet}", path.name + sheet, cells=self._sheets[title])
+def _beginning(rows: list[Row]) -> list[Row]:
+    wide = [at for at, (_, cells) in enumerate(rows) if len(cells) > WIDE]
+    return rows[: wide[WIDE_TRIES]] if wide[WIDE_TRIES:] else rows
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
@@ -88,6 +104,8 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
             return
         if cells and cells[-1].endswith("\n" + _END):
             raise ModelError(f"line {line}: a quotation mark is never closed")
-        if "".join(cells).strip():
+        if len(trimmed(cells)) > MAX_COLUMNS:
+            raise ModelError(f"line {line} has more than the limit of {MAX_COLUMNS:,} columns")
+        if cells:
             yield line, cells
         line = reader.line_num + 1

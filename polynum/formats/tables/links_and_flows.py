@@ -11,9 +11,12 @@ from polynum.common.arrays import Floats, first
 from polynum.common.names import Names
 from polynum.errors import ModelError
 from polynum.formats.options import Options
-from polynum.formats.tables.grid import Book, Grid
+from polynum.formats.tables.cells import TOTALS, is_total, read_flag
+from polynum.formats.tables.columns import Columns
+from polynum.formats.tables.finding import find_tables
+from polynum.formats.tables.grid import Grid
 from polynum.formats.tables.route_cells import RouteReader
-from polynum.formats.tables.sheet import TOTALS, Columns, Sheet, decimals_of, read_flag, read_sheet
+from polynum.formats.tables.sheet import Sheet, decimals_of, find_sheet
 from polynum.formats.tables.utility_cells import read_utility_cell
 from polynum.formats.text.decimals import Decimals
 from polynum.formats.text.messages import at, check_keys, count, quote, warn
@@ -44,11 +47,14 @@ _SETTINGS = Columns({"setting": (), "value": ()}, required=("setting", "value"))
 
 @dataclass(frozen=True)
 class _Table:
-    grid: Grid
     kind: str  # "link" or "flow"
     sheet: Sheet
     decimals: Decimals
     names: list[str]
+
+    @property
+    def grid(self) -> Grid:
+        return self.sheet.table.grid
 
     def place(self, row: int) -> str:
         line = self.sheet.lines[row]
@@ -80,12 +86,19 @@ class _Table:
         return None
 
 
-def read_tables(link_book: Book, flow_book: Book, options: Options) -> PresolvedModel:
-    grids = link_book.grid("links"), flow_book.grid("flows")
-    sheets = _sheet(grids[0], "link", _LINKS), _sheet(grids[1], "flow", _FLOWS)
-    flows = _table(grids[1], "flow", _without_totals(sheets[1], grids[1].name), sheets[0])
-    links = _table(grids[0], "link", _without_total(sheets[0], flows, grids[0].name), sheets[1])
-    quantities = Quantities(options.unit or links.sheet.unit("capacity") or None)
+def has_flows(grids: list[Grid]) -> bool:
+    return bool(find_tables(grids, _FLOWS))
+
+
+def read_tables(link_grids: list[Grid], flow_grids: list[Grid], options: Options) -> PresolvedModel:
+    sheets = _sheet(link_grids, "links", _LINKS), _sheet(flow_grids, "flows", _FLOWS)
+    flows = _table("flow", _without_totals(sheets[1]), sheets[0])
+    links = _table("link", _without_total(sheets[0], flows), sheets[1])
+    for table in (links, flows) if links.grid is not flows.grid else ():
+        table.sheet.table.warn_of_rest()
+    if flows.sheet.separator and (name := next((n for n in flows.names if n[0] == "#"), None)):
+        warn(f"{flows.grid.name}: {quote(name)} was read as a flow; # switches no flow off")
+    quantities = Quantities(options.unit, links.sheet.unit("capacity") or None)
     costs = _costs(links)
     capacity = _capacities(links, costs, quantities, options.default_capacity)
     demand = flows.rates("demand", quantities, math.inf)
@@ -93,11 +106,11 @@ def read_tables(link_book: Book, flow_book: Book, options: Options) -> Presolved
         raise ModelError(f"{flows.place(row)}: demand must be zero or more, not {demand[row]:g}")
     max_rate = np.minimum(flows.rates("max_rate", quantities, math.inf), demand)
     min_rate = flows.rates("min_rate", quantities, 0.0)
-    max_min = options.max_min or _states_max_min(link_book)
+    max_min = options.max_min or _states_max_min(link_grids)
     utilities = _utilities(flows, replace(options, max_min=max_min))
     routing, path_start = _routing(flows, links.names)
     single_path = flows.each("single_path", lambda cell: read_flag(cell, "single_path"))
-    quantities.warn_if_mixed()
+    quantities.warn_if_mixed(tabular=True)
     try:
         return PresolvedModel.assemble(
             routing=routing,
@@ -115,49 +128,45 @@ def read_tables(link_book: Book, flow_book: Book, options: Options) -> Presolved
         )
     except ModelError as error:
         located = (table.locate(str(error)) for table in (links, flows))
-        raise ModelError(next(filter(None, located), f"{grids[1].place}: {error}")) from None
+        raise ModelError(next(filter(None, located), f"{flows.grid.place}: {error}")) from None
 
 
-def _sheet(grid: Grid, kind: str, columns: Columns) -> Sheet:
-    with at(grid.place):
-        sheet = read_sheet(grid, columns)
-        if not sheet.lines:
-            raise ModelError(f"the table has no {kind}s below its header")
+def _sheet(grids: list[Grid], kind: str, columns: Columns) -> Sheet:
+    sheet = find_sheet(grids, columns, kind)
+    if not sheet.lines:
+        raise ModelError(f"{sheet.table.grid.place}: the table has no {kind} below its header")
     return sheet
 
 
-def _table(grid: Grid, kind: str, sheet: Sheet, companion: Sheet) -> _Table:
+def _table(kind: str, sheet: Sheet, companion: Sheet) -> _Table:
     def numbers(table: Sheet) -> Iterator[str]:
         if table.separator == sheet.separator:  # else another program saved it
             yield from (cell for key in (*_LINKS.rates, *_FLOWS.rates) for cell in table.cells(key))
 
     decimals = decimals_of(numbers(sheet), sheet.separator, numbers(companion))
-    table, seen = _Table(grid, kind, sheet, decimals, sheet.cells(kind)), dict[str, int]()
+    table, seen = _Table(kind, sheet, decimals, sheet.cells(kind)), dict[str, int]()
     for row, (line, name) in enumerate(zip(sheet.lines, table.names, strict=True)):
         if not name:
-            advice = "; units go in the heading, as 'capacity (Gbit/s)'" * (not seen)
-            raise ModelError(f"{grid.place}: line {line}: the {kind} has no name{advice}")
+            raise ModelError(f"{table.grid.place}: line {line}: the {kind} has no name")
         if seen.setdefault(name, line) != line:
             raise ModelError(f"{table.place(row)} is already on line {seen[name]}")
     return table
 
 
-def _without_totals(flows: Sheet, name: str) -> Sheet:
+def _without_totals(flows: Sheet) -> Sheet:
     cells = zip(*map(flows.cells, ("flow", "route", "utility")), strict=True)
-    totals = [
-        not route and not utility and flow.lower() in TOTALS for flow, route, utility in cells
-    ]
-    return flows.without_totals(totals, name)
+    totals = [not route and not utility and is_total(flow) for flow, route, utility in cells]
+    return flows.without(totals)
 
 
-def _without_total(links: Sheet, flows: _Table, name: str) -> Sheet:
+def _without_total(links: Sheet, flows: _Table) -> Sheet:
     """A last row called "Total" is a link only if some route crosses it."""
     names = links.cells("link")
     if (last := names[-1]).lower() not in TOTALS:
         return links
     reader = RouteReader(names, flows.decimals)
     crossed = flows.each("route", lambda cell: any(last in path for path in reader.paths(cell)))
-    return links.without_totals([False] * (len(names) - 1) + [not any(crossed)], name)
+    return links.without([False] * (len(names) - 1) + [not any(crossed)])
 
 
 def _costs(links: _Table) -> dict[int, str]:
@@ -217,11 +226,10 @@ def _routing(flows: _Table, links: list[str]) -> tuple[Any, Any]:
     return routing, starts if routing.shape[1] > len(cells) else None
 
 
-def _states_max_min(book: Book) -> bool:
-    if not book.has("settings"):
+def _states_max_min(grids: list[Grid]) -> bool:
+    if not (grids := [grid for grid in grids if grid.is_titled("settings")]):
         return False
-    grid = book.grid("settings")
-    with at(grid.place):
-        sheet = read_sheet(grid, _SETTINGS)
+    sheet = find_sheet(grids, _SETTINGS, "settings")
+    with at(grids[0].place):
         check_keys(sheet.cells("setting"), ("max_min",))
         return any(read_flag(cell, "max_min") for cell in sheet.cells("value"))

@@ -7,8 +7,8 @@ from typing import Any
 
 from polynum.common.names import Names
 from polynum.errors import ModelError
+from polynum.formats.tables.cells import TOTALS, clean
 from polynum.formats.tables.route_cells import RouteWriter
-from polynum.formats.tables.sheet import TOTALS, clean
 from polynum.formats.tables.workbook import format_workbook
 from polynum.formats.text.messages import quote
 from polynum.model import Model

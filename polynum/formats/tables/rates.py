@@ -2,17 +2,21 @@
 
 import math
 import os
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from polynum.common.names import Name, suggestion
-from polynum.common.units import as_rate
+from polynum.common.units import as_rate, warn_of_bare_numbers
 from polynum.errors import ModelError
 from polynum.formats.models.any_path import require_paths
-from polynum.formats.tables.grid import Book
+from polynum.formats.tables.cells import clean, is_total
+from polynum.formats.tables.columns import Columns
+from polynum.formats.tables.grid import grids_of
 from polynum.formats.tables.route_cells import RouteReader
-from polynum.formats.tables.sheet import TOTALS, Columns, Sheet, clean, decimals_of, read_sheet
+from polynum.formats.tables.sheet import Sheet, decimals_of, find_sheet
 from polynum.formats.tables.writing_rates import escaped
 from polynum.formats.text.decimals import Decimals
 from polynum.formats.text.messages import at, count, listed, quote, warn
@@ -21,8 +25,10 @@ from polynum.formats.text.source import open_source
 from polynum.model import Model
 
 _SPELLINGS = {"flow": ("flow name", "flow id", "name", "id"), "rate": ("rates", "x")}
-_COLUMNS = Columns(_SPELLINGS | {"path_rates": ()}, required=("flow", "rate"))
-_WITH_PATHS = Columns({**_COLUMNS.spellings, "paths": ("path", "route")}, _COLUMNS.required)
+_COLUMNS = Columns(_SPELLINGS | {"path_rates": ()}, ("flow", "rate"), rates=("rate",))
+_WITH_PATHS = replace(_COLUMNS, spellings={**_COLUMNS.spellings, "paths": ("path", "route")})
+
+_WITH_UNIT = re.compile(r"\d ?[kMGTb]")
 
 Rates = dict[Name, float | list[float]]
 _Model = TypeVar("_Model", bound=Model)
@@ -38,9 +44,9 @@ def read_allocation(
 ) -> tuple[_Model, Rates]:
     """The model and the rates. If flows may take any path, it gets those that the table names."""
     with at(path):
-        grid = Book(open_source(Path(path), encoding, table=True)).grid("rates", "flows")
-    with at(grid.place):
-        sheet = read_sheet(grid, _COLUMNS if model.any_path is None else _WITH_PATHS)
+        grids = grids_of(open_source(Path(path), encoding, table=True))
+    sheet = find_sheet(grids, _COLUMNS if model.any_path is None else _WITH_PATHS, "rates", "flows")
+    with at(sheet.table.grid.place):
         rows = _rows_of_flows(sheet, model)
         if "paths" in sheet.raw:
             model = _on_paths(model, sheet, rows)
@@ -53,7 +59,7 @@ def _rows_of_flows(sheet: Sheet, model: Model) -> dict[Name, int]:
         if flows.matches(cell):
             with at(f"line {line}: flow {quote(cell)}"):
                 rows[flows.take(cell)] = row
-        elif clean(cell).lower() in TOTALS:
+        elif is_total(clean(cell)):
             warn(f"skipped line {line} of the rates, a row of totals")
         else:
             unknown.append((line, cell))
@@ -80,6 +86,10 @@ def _on_paths(model: _Model, sheet: Sheet, rows: dict[Name, int]) -> _Model:
 def _rates(sheet: Sheet, model: Model, rows: dict[Name, int]) -> Rates:
     totals, by_path, unit = sheet.cells("rate"), sheet.cells("path_rates"), sheet.unit("rate")
     decimals = decimals_of(totals, sheet.separator)
+    if model.unit is None and any(_WITH_UNIT.search(cell) for cell in totals):
+        warn_of_bare_numbers("the model")
+    elif model.unit is None and unit:
+        warn(f"the model states no unit, so its numbers are taken as {unit}, as the rates are")
     # Without its paths, a split over those that some solve found means nothing.
     split_known = model.any_path is None or "paths" in sheet.raw
     rates: Rates = {}

@@ -1,128 +1,88 @@
-"""A table as spreadsheets save it: find the separator and the header, and clean the cells."""
+"""The columns of a list that was found, with their units and their cleaned cells."""
 
 import difflib
-import re
-import unicodedata
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 
 from polynum.common.units import bits_per_second
 from polynum.errors import ModelError
-from polynum.formats.tables.grid import Grid
-from polynum.formats.tables.workbook import Row
-from polynum.formats.text.decimals import Decimals
-from polynum.formats.text.messages import at, quote, warn
-from polynum.formats.text.quantities import name_and_unit
-
-TOTALS = ("total", "totals", "total:", "sum", "grand total")  # how a row of sums is labelled
-SOURCE = ("src", "from", "origin", "source node", "from node", "src node", "ingress", "start")
-TARGET = (
-    *("dst", "dest", "destination", "to", "target node", "destination node", "to node"),
-    *("dst node", "egress", "sink", "end"),
+from polynum.formats.tables.cells import (
+    UNCOMPUTED,
+    Row,
+    cell_at,
+    clean,
+    filled,
+    heading,
+    is_error,
+    is_total,
 )
-
-_INVISIBLE = re.compile("[\0\u200b\u2060\ufeff]")
-_NUMBER = re.compile(r"\s*[0-9][0-9.,]*\s*(?:[kMGT]\S*\s*)?$")
-_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "x"), True)
-_FLAGS |= dict.fromkeys(("false", "no", "n", "0", ""), False)
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The columns of one kind of table."""
-
-    spellings: Mapping[str, tuple[str, ...]]  # a column -> its other headings
-    required: tuple[str, ...]
-    rates: tuple[str, ...] = ()  # those whose heading may state a unit
-    of_nodes: bool = False  # such a table has short headings, and spaces may separate its cells
-
-    def match(self, cells: list[str]) -> dict[str, list[int]]:
-        """Where each column stands in this row. Its own name outranks its other spellings."""
-        headings = [heading(cell)[0] for cell in cells]
-        bare_units = [at for at, cell in enumerate(cells) if not headings[at] and heading(cell)[1]]
-        found = {}
-        for column, others in self.spellings.items():
-            spelled = (heading(spelling)[0] for spelling in (column, *others))
-            if name := next((name for name in spelled if name in headings), None):
-                found[column] = [at for at, text in enumerate(headings) if text == name]
-            elif self.rates[:1] == (column,) and bare_units:  # headed just "Mbit/s"
-                found[column] = bare_units
-        return found
-
-    def find_header(self, grid: Grid) -> tuple[str, int] | None:
-        """The separator, and the number of rows above the header."""
-        for separator, rows in grid.beginnings(spaces=self.of_nodes):
-            for number, (_, cells) in enumerate(rows):
-                if self._is_header(cells, separator):
-                    return separator, number
-        return None
-
-    def _is_header(self, cells: list[str], separator: str) -> bool:
-        if self.of_nodes and any(map(_NUMBER.match, cells)):  # as in the row "A,B,10"
-            return False
-        found = self.match(cells)
-        others = sum(bool(cell.strip("#")) for cell in cells) - len(found)
-        is_title = separator == " " and others > 1  # "Traffic from each row to each column"
-        return found.keys() >= set(self.required) and not is_title
-
-    def no_header(self, grid: Grid) -> ModelError:
-        rows = [row for _, rows in grid.beginnings() for row in rows]
-        rows = [row for row in rows if not self.match(row[1]).keys() >= set(self.required)]
-        line, cells = max(rows, key=lambda row: len(self.match(row[1])), default=(0, []))
-        if not (found := self.match(cells)) or (self.of_nodes and any(map(_NUMBER.match, cells))):
-            wanted = " and ".join(f"'{column}'" for column in self.required)
-            return ModelError(f"found no header row; it must name the columns {wanted}")
-        missing = next(column for column in self.required if column not in found)
-        return ModelError(f"line {line}: the header {quote(cells)} has no column '{missing}'")
+from polynum.formats.tables.columns import Columns
+from polynum.formats.tables.finding import (
+    Table,
+    best_tables,
+    find_tables,
+    only_table,
+    require_readable,
+)
+from polynum.formats.tables.grid import Grid
+from polynum.formats.text.decimals import Decimals
+from polynum.formats.text.messages import at, listed, quote, warn
 
 
 @dataclass(frozen=True)
 class Sheet:
-    separator: str  # empty in a workbook
-    lines: list[int]
-    raw: dict[str, list[str]]  # a column -> its cells as written
-    headings: dict[str, str]  # a column -> its heading as written
+    table: Table
+    records: list[Row]
+    positions: dict[str, int]  # of the columns that are read
+    units: dict[str, str]
+
+    @property
+    def separator(self) -> str:
+        return self.table.separator
+
+    @cached_property
+    def lines(self) -> list[int]:
+        return [line for line, _ in self.records]
+
+    @cached_property
+    def raw(self) -> dict[str, list[str]]:
+        """Each column's cells as they were written."""
+        return {
+            column: [cells[at] if at < len(cells) else "" for _, cells in self.records]
+            for column, at in self.positions.items()
+        }
 
     def cells(self, column: str) -> list[str]:
         """The column's cleaned cells; all empty if the table has no such column."""
         if column not in self.raw:
-            return [""] * len(self.lines)
+            return [""] * len(self.records)
         cleaned = {cell: clean(cell) for cell in set(self.raw[column])}
         return [cleaned[cell] for cell in self.raw[column]]
 
-    def without_totals(self, totals: list[bool], name: str) -> "Sheet":
-        """The table without the rows that are marked."""
-        for line in compress(self.lines, totals):
-            warn(f"{name}: skipped line {line}, a row of totals")
-        kept = [not total for total in totals]
-        raw = {column: list(compress(cells, kept)) for column, cells in self.raw.items()}
-        return Sheet(self.separator, list(compress(self.lines, kept)), raw, self.headings)
+    def heading(self, column: str) -> str:
+        return self.table.header.cells[self.positions[column]]
 
     def unit(self, column: str) -> str:
-        """The unit in the heading, as in "capacity (Gbit/s)" or "capacity_gbps"; or empty."""
-        return heading(self.headings.get(column, ""))[1]
+        """The unit in the heading, as in "capacity (Gbit/s)", or else in the title; or empty."""
+        return self.units.get(column, "")
 
+    def ignored(self) -> Iterator[tuple[str, int]]:
+        """The heading and the position of each column that is not read."""
+        used = set(self.positions.values())
+        return ((text, at) for at, text in enumerate(self.table.header.cells) if at not in used)
 
-def clean(cell: str) -> str:
-    """Without stray or invisible spaces, and with accents stored in one way."""
-    if not (cell.isascii() and cell.isprintable()):
-        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
-    return " ".join(cell.split())
-
-
-@lru_cache(maxsize=256)
-def heading(cell: str) -> tuple[str, str]:
-    """A heading's letters in lower case, and the unit after them."""
-    name, unit = name_and_unit(clean(cell))
-    return re.sub(r"[\s_.#-]", "", name).casefold(), unit
-
-
-def read_flag(cell: str, column: str) -> bool:
-    if cell.lower() not in _FLAGS:
-        raise ModelError(f"{column} must be true or false, not {quote(cell)}")
-    return _FLAGS[cell.lower()]
+    def without(self, rows: list[bool], what: str = "a row of totals") -> "Sheet":
+        """The table without the rows that are marked."""
+        if not (lines := [str(line) for line in compress(self.lines, rows)]):
+            return self
+        place = f"line{'s' * (len(lines) > 1)} {listed(lines, 5)}"
+        warn(f"{self.table.grid.name}: skipped {place}, {'each ' * (len(lines) > 1)}{what}")
+        return replace(self, records=list(compress(self.records, (not row for row in rows))))
 
 
 def decimals_of(cells: Iterable[str], separator: str, others: Iterable[str] = ()) -> Decimals:
@@ -130,64 +90,110 @@ def decimals_of(cells: Iterable[str], separator: str, others: Iterable[str] = ()
     return Decimals.infer(cells, separator, others) if separator else Decimals(None, "")
 
 
-def read_sheet(grid: Grid, columns: Columns) -> Sheet:
-    if (start := columns.find_header(grid)) is None:
-        raise columns.no_header(grid)
-    separator, skipped = start
-    (line, header), *rows = grid.rows(separator)[skipped:]
-    if separator == " " and header[0] == "#":  # a header written as a remark
-        header = header[1:]
-    found = columns.match(header)
-    for column, places in found.items():
-        if len(places) > 1:
-            raise ModelError(f"line {line}: there are two columns named '{column}'")
-    positions = {column: places[0] for column, places in found.items()}
-    _check_other_columns(header, positions, columns, line, grid.name)
-    rows = [row for row in rows if not is_remark(row[1], separator)]
-    fit_to_header(rows, header, separator)
+def find_sheet(grids: list[Grid], columns: Columns, *titles: str) -> Sheet:
+    """The list with these columns. Of several, that on a sheet with one of these titles."""
+    tables = find_tables(grids, columns)
+    require_readable(grids, tables, titles, columns.no_header)
+    best = best_tables(tables, lambda table: tuple(table.grid.is_titled(title) for title in titles))
+    table = only_table(best, titles[0])
+    with at(table.grid.place):
+        return read_sheet(table, columns)
+
+
+def read_sheet(table: Table, columns: Columns) -> Sheet:
+    header = table.header.cells
+    positions = positions_in(header, columns, f"line {table.line}")
     used = list(positions.values())
-    rows = [row for row in rows if row[1][used[0]].strip() or any(row[1][k].strip() for k in used)]
-    sheet = Sheet(
-        separator,
-        lines=[line for line, _ in rows],
-        raw={column: [cells[at] for _, cells in rows] for column, at in positions.items()},
-        headings={column: clean(header[at]) for column, at in positions.items()},
-    )
-    for column in columns.rates:
-        if unit := sheet.unit(column):
+    records = [
+        row
+        for row in table.records
+        if (used[0] < len(row[1]) and row[1][used[0]].strip())
+        or any(cell_at(row[1], at) for at in used)
+    ]
+    units = {column: heading(header[at])[1] for column, at in positions.items()}
+    for column in (column for column in columns.rates if column in positions):
+        units[column] = units[column] or table.unit()
+        if units[column]:
             with at(f"column '{column}'"):
-                bits_per_second(unit)
+                bits_per_second(units[column])
+    if "unit" in positions:
+        rates = [positions[column] for column in columns.rates if column in positions]
+        records = [(line, _with_unit(cells, rates, positions["unit"])) for line, cells in records]
+    sheet = Sheet(table, records, positions, units)
+    _check_ignored(sheet, columns)
+    lines = sheet.lines
+    if columns.of_nodes:
+        sheet = _without_totals(_without_comments(sheet), columns)
+    skipped = set(lines) - set(sheet.lines)
+    table.check(used, [row for row in table.records if row[0] not in skipped])
     return sheet
 
 
-def _check_other_columns(
-    header: list[str], positions: dict[str, int], columns: Columns, line: int, name: str
-) -> None:
-    """Ignore a column of notes, but not a misspelt one that would change the answer."""
-    absent = [column for column in columns.spellings if column not in positions]
-    others = [
-        cell for at, cell in enumerate(header) if at not in positions.values() and clean(cell)
+def _with_unit(cells: list[str], rates: list[int], unit: int) -> list[str]:
+    """The row, with the unit from its own column after each bare rate."""
+    text = cell_at(cells, unit)
+    return [
+        f"{cell} {text}" if at in rates and text and cell.strip()[-1:].isdigit() else cell
+        for at, cell in enumerate(cells)
     ]
-    for cell in others:
-        for meant in difflib.get_close_matches(heading(cell)[0][:100], absent, 1, cutoff=0.75):
-            raise ModelError(f"line {line}: unknown column {quote(cell)}; did you mean '{meant}'?")
+
+
+def positions_in(header: Sequence[str], columns: Columns, place: str) -> dict[str, int]:
+    found = columns.match(list(header))
+    for column, places in found.items():
+        if len({heading(header[at])[0] for at in places}) > 1:
+            shown = listed([quote(header[at]) for at in places], 5)
+            raise ModelError(f"{place}: any of {shown} may be the {column}; head one '{column}'")
+        if len(places) > 1:
+            raise ModelError(f"{place}: there are two columns named '{column}'")
+    return {column: places[0] for column, places in found.items()}
+
+
+def _check_ignored(sheet: Sheet, columns: Columns) -> None:
+    """Ignore a column of notes, but not a misspelt one that would change the answer."""
+    absent = [column for column in columns.spellings if column not in (*sheet.positions, "unit")]
+    others, table = [text for text, _ in sheet.ignored() if text], sheet.table
+    for text in others:
+        for meant in difflib.get_close_matches(heading(text)[0][:100], absent, 1, cutoff=0.75):
+            complaint = f"unknown column {quote(text)}; did you mean '{meant}'?"
+            raise ModelError(f"line {table.line}: {complaint}")
     if others:
-        warn(f"{name}: ignored the column{'s' * (len(others) > 1)} {', '.join(map(quote, others))}")
+        shown = listed([quote(text) for text in others])
+        warn(f"{table.grid.name}: ignored the column{'s' * (len(others) > 1)} {shown}")
 
 
-def is_remark(cells: list[str], separator: str) -> bool:
-    if separator == " ":
-        return cells[0] == "#" or cells[0].startswith("```")
-    return cells[0].startswith(("# ", "```")) and not "".join(cells[1:]).strip()
+def _without_comments(sheet: Sheet) -> Sheet:
+    """A row such as "#Oslo,Rome,100" is switched off, unless other names start with # too."""
+    is_node = sheet.table.header.knows
+    firsts = [cells[0].strip() or filled(cells)[0] for _, cells in sheet.records]
+    marked = [text.startswith(("#", "//", "% ")) and not is_node(text) for text in firsts]
+    ends = [sheet.cells(end) for end in ("source", "target")]
+    if errors := {cell for cells in ends for cell in set(cells) if is_error(cell)}:
+        row = min(cells.index(cell) for cells in ends for cell in errors if cell in cells)
+        raise ModelError(f"line {sheet.lines[row]}: a node is a spreadsheet's error, not a name")
+    second = ends[sheet.positions["source"] < sheet.positions["target"]]
+    numbered = all(text[:1] == "#" and text[1:2].isdigit() for text in firsts)
+    if numbered or any(name.startswith("#") for name in second):
+        return sheet
+    return sheet.without(marked, "a comment")
 
 
-def fit_to_header(rows: list[Row], header: list[str], separator: str) -> None:
-    width = max(at for at, cell in enumerate(header) if cell.strip()) + 1
-    for line, cells in rows:
-        if len(cells) < width:
-            cells.extend([""] * (width - len(cells)))
-        elif len(cells) > width and "".join(cells[width:]).strip():
-            advice = f"; a cell that holds {separator!r} needs quotation marks" * bool(separator)
-            raise ModelError(
-                f"line {line}: the row has more cells than the header has columns{advice}"
-            )
+def _without_totals(sheet: Sheet, columns: Columns) -> Sheet:
+    ends, is_node = (sheet.cells("source"), sheet.cells("target")), sheet.table.header.knows
+    labels = {name for name in {*ends[0], *ends[1]} if is_total(name) and not is_node(name)}
+    # An edge list can't tell "Total" from a node, except beside a name that no other row has.
+    known, uses = any(map(is_node, ends[0][:100])), Counter(ends[0] + ends[1] if labels else ())
+
+    def is_sum(source: str, target: str, cells: list[str]) -> bool:
+        if not (source and target):
+            return any(map(is_total, filled(cells)))
+        labelled = (source in labels) + (target in labels)
+        alone = uses[source] == uses[target] == 1 and len(uses) > 2
+        return labelled == 2 or (labelled == 1 and (known or alone))
+
+    totals = list(map(is_sum, *ends, (cells for _, cells in sheet.records)))
+    if len(totals) > 2 and len(filled(sheet.records[-1][1])) == 1:  # a sum without a label
+        *numbers, last = compress(sheet.cells(columns.rates[0]), (not total for total in totals))
+        with suppress(ValueError):
+            totals[-1] |= last == UNCOMPUTED or math.isclose(sum(map(float, numbers)), float(last))
+    return sheet.without(totals)

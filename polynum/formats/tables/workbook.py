@@ -4,21 +4,30 @@ import io
 import math
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from polynum.common.threads import no_warnings
+from polynum.common.units import units_in
 from polynum.errors import ModelError
-from polynum.formats.text.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS
+from polynum.formats.tables.cells import UNCOMPUTED, Row, is_number, trimmed
+from polynum.formats.tables.workbook_survey import Part, Range, check_cells, survey
+from polynum.formats.text.limits import MAX_FILE_BYTES, MAX_SHEET_ROWS
 from polynum.formats.text.messages import quote
 
-Row = tuple[int, list[str]]  # the line on which it starts, and its cells
-
-_MAX_ROWS, _MAX_CHARACTERS = 1_048_576, 32_767  # Excel's, of a sheet and of a cell
+_MAX_CHARACTERS = 32_767  # Excel's, of a cell
 _NOT_XML = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _ESCAPED = re.compile("_x([0-9A-Fa-f]{4})_")
+
+
+class Worksheet(NamedTuple):
+    title: str
+    rows: list[Row]  # those that hold something
+    hidden: bool
+    hidden_lines: set[int]
 
 
 def is_workbook(path: Path) -> bool:
@@ -28,57 +37,72 @@ def is_workbook(path: Path) -> bool:
     return suffix == ".xlsx"
 
 
-def read_workbook(data: bytes) -> dict[str, list[Row]]:
-    """The rows that hold something, of each sheet that has any."""
+def read_workbook(data: bytes) -> list[Worksheet]:
+    """The sheets that hold something."""
+    import openpyxl
+
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-                raise ModelError(f"unpacked, it is above the limit of {MAX_FILE_BYTES >> 20:,} MiB")
+            parts = survey(archive)
+        stale, sheets = any(part.stale for part in parts.values()), []
         with no_warnings():  # about styles and extensions
-            sheets = _read(data)
+            options = {"read_only": True, "data_only": True, "keep_links": False}
+            for sheet in openpyxl.load_workbook(io.BytesIO(data), **options).worksheets:
+                part, hidden = parts[sheet._worksheet_path], sheet.sheet_state != "visible"
+                if rows := _rows(sheet, part, stale):
+                    sheets.append(Worksheet(sheet.title, rows, hidden, part.hidden_lines))
     except (ModelError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise ModelError(f"not a readable .xlsx workbook: {quote(str(error))}") from None
-    if not any(sheets.values()):
+    if not sheets:
         raise ModelError("the workbook is empty")
-    return {title: rows for title, rows in sheets.items() if rows}
+    return sheets
 
 
-def _read(data: bytes) -> dict[str, list[Row]]:
-    sheets: dict[str, dict[int, list[str]]] = {}
-    formulas = set()
-    for title, line, cells in _cells(data, computed=False):
-        sheets.setdefault(title, {})[line] = [_text(cell.value) for cell in cells]
-        formulas |= {(title, line, at) for at, cell in enumerate(cells) if cell.data_type == "f"}
-    for title, line, cells in _cells(data, computed=True) if formulas else ():
-        for at, cell in enumerate(cells):
-            if (title, line, at) not in formulas:
-                continue
-            if cell.value is None and cell.data_type == "n":
-                raise ModelError(
-                    f"sheet {quote(title)}: cell {cell.coordinate} is a spreadsheet formula with"
-                    " no saved value; open the workbook and save it, or write the value"
-                )
-            sheets[title][line][at] = _text(cell.value)
-    return {
-        title: [(line, cells) for line, cells in rows.items() if "".join(cells).strip()]
-        for title, rows in sheets.items()
-    }
+def _rows(sheet: Any, part: Part, stale: bool) -> list[Row]:
+    """A program that writes a formula saves no result, or 0 in a workbook marked as `stale`."""
+    rows: dict[int, list[str]] = {}
+    characters = 0
+    sheet.reset_dimensions()  # some programs state them wrongly
+    for line, cells in enumerate(sheet.iter_rows(), start=1):
+        texts = ["" if cell.value is None else _shown(cell) for cell in cells]
+        for at, cell in enumerate(cells) if part.formulas else ():
+            if (line, at + 1) in part.formulas:
+                unsaved = cell.value is None and cell.data_type == "n"
+                if unsaved or (stale and cell.value in (None, 0, "0")):
+                    texts[at] = UNCOMPUTED
+        if (characters := characters + sum(map(len, texts))) > MAX_FILE_BYTES:  # texts are shared
+            raise ModelError(f"its text is above the limit of {MAX_FILE_BYTES >> 20:,} MiB")
+        if trimmed(texts):
+            rows[line] = texts
+    _spread(rows, part.merged)
+    return list(rows.items())
 
 
-def _cells(data: bytes, *, computed: bool) -> Iterator[tuple[str, int, Sequence[Any]]]:
-    import openpyxl
+def _spread(rows: dict[int, list[str]], merged: list[Range]) -> None:
+    """A merged cell counts in each of its rows, and a merged number in each column too."""
+    spread = 0
+    for left, top, right, bottom in merged:
+        for text in rows.get(top, [])[left - 1 : left]:
+            texts = [text] * (max(right - left, 0) + 1 if is_number(text) else 1)
+            check_cells(spread := spread + max(bottom - top + 1, 0) * right)
+            for cells in filter(None, map(rows.get, range(top, bottom + 1))) if text else ():
+                cells.extend([""] * (left - 1 - len(cells)))
+                cells[left - 1 : left - 1 + len(texts)] = texts
 
-    total = 0
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs state them wrongly
-        for line, cells in enumerate(sheet.iter_rows(), start=1):
-            if (total := total + len(cells) + 1) > MAX_SHEET_CELLS:
-                raise ModelError(f"it has more than the limit of {MAX_SHEET_CELLS:,} cells")
-            if cells:
-                yield sheet.title, line, cells
+
+def _shown(cell: Any) -> str:
+    """The cell's text, with the unit that its format shows after a number."""
+    is_styled = cell.data_type == "n" and cell.has_style
+    return _text(cell.value) + (_unit_of_format(cell.number_format) if is_styled else "")
+
+
+@lru_cache(maxsize=64)
+def _unit_of_format(code: str) -> str:
+    """As in 0.0 "Gbit/s". After `0,,` the cell shows another number than it holds."""
+    found = re.fullmatch(r'[#,]*[0#](?:\.[0#]+)?[\\ ]*"([^"]*)"', code)
+    return "".join(f" {unit[0]}" for unit in units_in(found[1])) if found else ""
 
 
 def _text(value: object) -> str:
@@ -118,9 +142,9 @@ def format_workbook(sheets: Mapping[str, Iterable[Sequence[object]]]) -> bytes:
 def _typed_rows(rows: Iterable[Sequence[object]]) -> list[list[tuple[str, object]]]:
     typed: list[list[tuple[str, object]]] = []
     for row in rows:
-        if len(typed) == _MAX_ROWS:
+        if len(typed) == MAX_SHEET_ROWS:
             raise ModelError(
-                f"a sheet holds {_MAX_ROWS:,} rows, which is too few; use another format"
+                f"a sheet holds {MAX_SHEET_ROWS:,} rows, which is too few; use another format"
             )
         typed.append([_typed(value) for value in row])
     return typed

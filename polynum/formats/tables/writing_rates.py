@@ -12,8 +12,8 @@ import numpy as np
 from polynum.common.arrays import Floats
 from polynum.common.files import write_atomically
 from polynum.errors import ModelError
+from polynum.formats.tables.cells import clean
 from polynum.formats.tables.route_cells import RouteWriter
-from polynum.formats.tables.sheet import clean
 from polynum.formats.tables.workbook import format_workbook, is_workbook
 from polynum.formats.text.messages import at
 from polynum.model import AnyPath, Model

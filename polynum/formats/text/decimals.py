@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from polynum.errors import ModelError
@@ -52,6 +52,15 @@ class Decimals:
         elif not _UNGROUPED.fullmatch(digits):
             return cell
         return match["sign"] + digits.replace(mark, ".") + match["rest"]
+
+    def numbers(self, cells: list[str], lines: Sequence[int]) -> list[str]:
+        numbers: list[str] = []
+        try:
+            for cell in cells:
+                numbers.append(self.number(cell))
+        except ModelError as error:
+            raise ModelError(f"line {lines[len(numbers)]}: {error}") from None
+        return numbers
 
     def _mark_of_either(self, digits: str, cell: str) -> str:
         match = _EITHER.fullmatch(digits)

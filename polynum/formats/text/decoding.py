@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from polynum.errors import ModelError
+from polynum.formats.text.foreign import refuse_foreign_bytes
 from polynum.formats.text.limits import MAX_FILE_BYTES
 from polynum.formats.text.messages import quote, warn
 
@@ -14,11 +15,6 @@ _MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BINARY = {
-    b"PK\x03\x04": "a zip archive; unpack it, or save a workbook as .xlsx",
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-}
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]+)[\"']")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Western words have an accent here and there; other scripts fill whole words with high bytes.
@@ -47,9 +43,7 @@ def as_text(data: bytes, encoding: str | None, name: str) -> str:
 
 
 def _decode(data: bytes, encoding: str | None, name: str) -> str:
-    for magic, kind in _BINARY.items():
-        if data.startswith(magic):
-            raise ModelError(f"this is not a text file but {kind}")
+    refuse_foreign_bytes(data)
     if wide := _wide_encoding(data):
         return _decode_as(data, wide)
     try:

@@ -9,29 +9,37 @@ from typing import Any
 import numpy as np
 
 from polynum.common.arrays import Floats, exact
-from polynum.common.units import DEFAULT_UNIT, as_rate, bits_per_second, spelled_out
+from polynum.common.units import (
+    DEFAULT_UNIT,
+    as_rate,
+    bits_per_second,
+    spelled_out,
+    units_in,
+    warn_of_bare_numbers,
+)
 from polynum.errors import ModelError
-from polynum.formats.text.messages import quote, warn
+from polynum.formats.text.messages import quote
 
 _BARE = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf|infinity|nan)")
 _DIGITS = re.compile(r"[-+0-9.eE]*")
 _LONGEST = 1000
 _UNLIMITED = ("unlimited", "∞")
 _IN_BRACKETS = re.compile(r"([^(\[]*)[(\[](?:in )?([^)\]]*)[)\]]")
-_AS_SUFFIX = re.compile(
-    r"(?:|(.*?)(?: in)?[ .,/-]*)([kmgt]i?(?:bps|b/s|bits?(?:/s|ps)?)|\bbps|\bbit/s)",
-    re.IGNORECASE,
-)
+_JOINED = re.compile(r"(?<=[a-z])(?=[kmgt]i?(?:bps|b/s|bits?(?:/s|ps)?)$)", re.IGNORECASE)
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
-    """The two parts of "capacity (Gbit/s)", "capacity_gbps" or "Capacity in Gbps"."""
-    if match := _IN_BRACKETS.fullmatch(heading):
-        return match[1].strip(), spelled_out(match[2].strip())
-    if len(heading) < 100 and (match := _AS_SUFFIX.fullmatch(heading.replace("_", " "))):
-        unit = match[2].lower() if heading.isupper() else match[2]
-        return (match[1] or "").strip(), spelled_out(unit)
-    return heading, ""
+    """The two parts of "capacity (Gbit/s)", "capacity_gbps" or "Capacity in Gbps".
+
+    What stands in brackets counts as the unit even if it is none, so that it can be refused.
+    """
+    text = _JOINED.sub(" ", heading, count=1) if not any(units_in(heading)) else heading
+    brackets = _IN_BRACKETS.fullmatch(text)
+    if found := next(units_in(text), None):
+        unit = found[0].lower() if heading.isupper() and not brackets else found[0]
+        name = re.split(r"[(\[]", text[: found.start()] or text[found.end() :])[0]
+        return re.sub(r"[ _]in$", "", name.strip(" _.,/-)]"), flags=re.I), spelled_out(unit)
+    return (brackets[1].strip(), spelled_out(brackets[2].strip())) if brackets else (heading, "")
 
 
 def bare_number(value: object) -> object:
@@ -47,13 +55,18 @@ def bare_number(value: object) -> object:
 
 
 class Quantities:
-    """Converts one model's quantities to its unit, and remembers whether any had a unit."""
+    """Converts one model's quantities to its unit, and notes where bare numbers meet others.
 
-    def __init__(self, unit: str | None) -> None:
-        if unit is not None:
-            bits_per_second(unit)
-        self._stated = unit
-        self._any_with_unit = self._any_bare = False
+    `unit` is one that the user states for bare numbers. `implied` is that of a heading, which
+    becomes the model's for want of another.
+    """
+
+    def __init__(self, unit: str | None, implied: str | None = None) -> None:
+        self._is_stated, self._unit = unit is not None, unit or implied
+        if self._unit is not None:
+            bits_per_second(self._unit)
+        self._any_converted = False
+        self._bare: dict[str, None] = {}  # what had no unit
 
     def read(self, value: object, what: str, unit: str = "") -> float:
         """`unit` is that of a bare number, where a heading or the format states one."""
@@ -61,11 +74,11 @@ class Quantities:
         if unit and not isinstance(value, str):
             number = as_rate(value, None, what)
             value = f"{number!r} {unit}" if math.isfinite(number) else number
-        rate = as_rate(value, self._stated, what)
+        rate = as_rate(value, self._unit, what)
         if isinstance(value, str):
-            self._any_with_unit = True
+            self._any_converted |= not (self._unit and value.endswith(f" {self._unit}"))
         elif 0 < abs(rate) < math.inf:
-            self._any_bare = True
+            self._bare[what] = None
         return rate
 
     def read_all(
@@ -82,18 +95,19 @@ class Quantities:
                     raise ModelError(f"{place(row)}: {error}") from None
             return numbers
         if not unit:
-            self._any_bare |= bool(numbers.any())
+            self._bare |= {noun: None} if numbers.any() else {}
             return numbers
-        self._any_with_unit = True
+        self._any_converted |= unit != self._unit
         return _scaled(numbers, bits_per_second(unit) / bits_per_second(self.unit or DEFAULT_UNIT))
 
     @property
     def unit(self) -> str | None:
-        return self._stated or (DEFAULT_UNIT if self._any_with_unit else None)
+        return self._unit or (DEFAULT_UNIT if self._any_converted else None)
 
-    def warn_if_mixed(self) -> None:
-        if self._stated is None and self._any_with_unit and self._any_bare:
-            warn(f"no unit is stated, so numbers without one are taken as {DEFAULT_UNIT}")
+    def warn_if_mixed(self, *, tabular: bool = False) -> None:
+        """Tables come from many hands, so one table's heading says nothing of another's numbers."""
+        if self._bare and not self._is_stated and (self._any_converted or (tabular and self._unit)):
+            warn_of_bare_numbers(" and ".join(self._bare), self.unit)
 
 
 def _plain_numbers(values: Sequence[Any] | Floats) -> Floats | None:

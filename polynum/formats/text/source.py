@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from polynum.formats.text.decoding import as_text, read_bytes
+from polynum.formats.text.foreign import refuse_foreign_name, refuse_foreign_text
 
 TABLES = ("csv", "xlsx", "unknown")  # what is nothing else may be a table
 
@@ -34,15 +35,19 @@ class Source:
 def open_source(path: Path, encoding: str | None, *, table: bool = False) -> Source:
     """With `table`, a file whose name tells nothing is one, whatever it holds."""
     data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04") and b"xl/workbook" in data:
+    if data.startswith(b"PK\x03\x04") and re.search(rb"xl/workbook\d*\.xml", data):
         return Source(path, "xlsx", workbook=data)
     text = as_text(data, encoding, path.name)
-    syntax = _BY_SUFFIX.get(path.suffix.lower()) or ("csv" if table else _sniff(text))
+    start = _with_newlines(text[:_SNIFFED])
+    syntax = _BY_SUFFIX.get(path.suffix.lower()) or ("csv" if table else _sniff(start))
+    if syntax not in ("toml", "json") and "<graphml" not in start:  # their text may say anything
+        refuse_foreign_text(start)
+    if syntax == "unknown":
+        refuse_foreign_name(path)
     return Source(path, syntax, text if syntax in TABLES else _with_newlines(text))
 
 
-def _sniff(text: str) -> str:
-    start = _with_newlines(text[:_SNIFFED])
+def _sniff(start: str) -> str:
     return next((name for name, mark in _BY_CONTENT.items() if mark.search(start)), "unknown")
 
 

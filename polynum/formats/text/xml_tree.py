@@ -45,10 +45,21 @@ class Element:
         return self.attributes[name].strip()
 
 
+def guarded_parser(skipped_lines: int = 0) -> "expat.XMLParserType":
+    parser = expat.ParserCreate()
+
+    def refuse_entity(name: str, *details: object) -> None:
+        line = parser.CurrentLineNumber + skipped_lines
+        raise ModelError(f"line {line}: the XML entity {quote(name)} is not expanded; remove it")
+
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
+    return parser
+
+
 def parse_xml(text: str) -> Element:
     body = text.lstrip()  # expat allows nothing before the declaration
     skipped_lines = text.count("\n", 0, len(text) - len(body))
-    parser = expat.ParserCreate()
+    parser = guarded_parser(skipped_lines)
     open_elements = [Element("", {}, 0)]
 
     def line() -> int:
@@ -61,14 +72,10 @@ def parse_xml(text: str) -> Element:
         open_elements[-1].children.append(element)
         open_elements.append(element)
 
-    def refuse_entity(name: str, *details: object) -> None:
-        raise ModelError(f"line {line()}: the XML entity {quote(name)} is not expanded; remove it")
-
     parser.buffer_text = True
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda tag: open_elements.pop()
     parser.CharacterDataHandler = lambda chunk: open_elements[-1].chunks.append(chunk)
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     try:
         parser.Parse(body, True)
     except expat.ExpatError as error:

@@ -7,7 +7,7 @@ from polynum.common.arrays import Sparse, first
 from polynum.errors import ModelError
 from polynum.formats.options import Options
 from polynum.formats.text.messages import count, quote, warn
-from polynum.formats.text.quantities import Quantities, bare_number
+from polynum.formats.text.quantities import Quantities
 from polynum.formats.topologies.flows import Flows, flows_of
 from polynum.formats.topologies.links import Links, links_of
 from polynum.formats.topologies.pair_names import PairNames
@@ -22,11 +22,11 @@ from polynum.routing.path_sets import path_sets
 
 def build_model(topology: Topology, options: Options, show: Show) -> PresolvedModel:
     _check_options(topology, options)
-    quantities, labels = Quantities(options.unit or topology.unit), topology.labels()
+    quantities, labels = Quantities(options.unit, topology.unit), topology.labels()
     links = links_of(topology, labels, quantities, options)
     graph = links.graph
     flows = flows_of(topology, graph, labels, options, quantities)
-    _warn_of_assumed_units(topology, quantities, options)
+    quantities.warn_if_mixed(tabular=topology.demands is not None and topology.demands.tabular)
     link_names = PairNames(labels, topology.index, (graph.tail, graph.head))
     link_names.require_distinct("link")
     routing, path_start = _route(links, flows, options, show)
@@ -72,19 +72,6 @@ def _check_options(topology: Topology, options: Options) -> None:
         )
     if problems:
         raise ModelError("; and ".join(problems))
-
-
-def _warn_of_assumed_units(topology: Topology, quantities: Quantities, options: Options) -> None:
-    """Tables come from many hands, and a number without a unit may be meant in another."""
-    demands = topology.demands
-    if demands is None or not demands.tabular:
-        if not topology.lists_nodes:
-            quantities.warn_if_mixed()
-    elif topology.unit and not (options.unit or demands.unit):
-        if any(isinstance(bare_number(value), float) for value in demands.values):
-            warn(f"the demands state no unit, so they are taken as {topology.unit}")
-    else:
-        quantities.warn_if_mixed()
 
 
 def _warn_of_bundles(

@@ -1,24 +1,25 @@
 """A table with a row for each edge: its two nodes, its capacity, and perhaps a weight."""
 
+import re
 from dataclasses import replace
 
 from polynum.errors import ModelError
 from polynum.formats.demands.node_matching import loose
-from polynum.formats.demands.tables import SHEETS, read_demand_table
+from polynum.formats.demands.series import require_one_list
+from polynum.formats.demands.tables import SHEETS, TRAFFIC, demands_beside
 from polynum.formats.options import Options
-from polynum.formats.tables.grid import Book, Grid
-from polynum.formats.tables.sheet import (
-    SOURCE,
-    TARGET,
-    TOTALS,
-    Columns,
-    Sheet,
-    decimals_of,
-    heading,
-    read_flag,
-    read_sheet,
+from polynum.formats.tables.cells import filled, heading, read_flag
+from polynum.formats.tables.columns import ENDS, SOURCE, TARGET, Columns
+from polynum.formats.tables.finding import (
+    Table,
+    best_tables,
+    find_tables,
+    only_table,
+    require_readable,
 )
-from polynum.formats.text.messages import at, count, quote, warn
+from polynum.formats.tables.grid import Grid
+from polynum.formats.tables.sheet import Sheet, decimals_of, read_sheet
+from polynum.formats.text.messages import at, count, listed, quote, warn
 from polynum.formats.text.quantities import bare_number
 from polynum.formats.topologies.links import HOPS
 from polynum.formats.topologies.topology import Topology
@@ -36,61 +37,107 @@ _EDGES = Columns(
     required=("source", "target"),
     rates=("capacity",),
     of_nodes=True,
+    patterns=ENDS
+    | {"capacity": re.compile(r".*(?:capacity|bandwidth|speed)|(?:line|port|bit)rate")},
+    other_rates=re.compile(
+        f"{TRAFFIC.pattern}|util|free|spare|avail|reserv|remain|^(?:in|out|[rt]x)(?:bound|rate)?$"
+    ),
 )
 _NAMED_LINKS = Columns({"link": ("link name", "link id", "name", "id")}, required=("link",))
+_SHEETS = ("links", "edges", "topology")
 
 
-def read_edge_list(book: Book, options: Options) -> Topology:
-    """A workbook may hold the demands too, on a sheet of their own."""
-    grid = book.grid("links", "edges", "topology")
-    sheet = _sheet(grid, book.source.syntax, options.weight)
-    metric = sheet.headings.get("weight", "weight")
-    topology = Topology(lists_nodes=False, unit=sheet.unit("capacity") or None, metric=metric)
-    _add_edges(topology, sheet, options.weight or metric, grid.name)
+def find_edge_lists(grids: list[Grid]) -> list[Table]:
+    return find_tables(grids, _EDGES)
+
+
+def read_edge_list(
+    grids: list[Grid], tables: list[Table], syntax: str, options: Options
+) -> Topology:
+    """The best of these tables. The file may hold the demands too, in a table of their own."""
+    require_readable(grids, tables, _SHEETS, lambda grid: _no_header(grid, syntax))
+    table = only_table(best := best_tables(tables, _rank), "links")
+    rivals = (other for other in tables if other not in best and min(_rank(other)) >= 0)
+    if places := listed([f"({other.where})" for other in rivals if not other.grid.hidden], 5):
+        warn(f"{table.grid.name}: read the links on line {table.line}, and not those at {places}")
+    name = table.grid.name
+    with at(table.grid.place):
+        sheet = read_sheet(table, _columns(table, options.weight))
+        pairs = list(zip(sheet.cells("source"), sheet.cells("target"), strict=True))
+        require_one_list(sheet, pairs, of_edges=True)
+        metric = sheet.heading("weight") if "weight" in sheet.raw else "weight"
+        topology = Topology(lists_nodes=False, unit=sheet.unit("capacity") or None, metric=metric)
+        _add_edges(topology, sheet, options.weight or metric)
+        _require_first(table, topology, tables)
     if "directed" not in sheet.raw:
-        _pair_directions(topology, grid.name)
-    _warn_of_lookalikes(topology, grid.name)
-    if options.demands is None and book.has(*SHEETS):
-        demands = book.grid(*SHEETS)
-        with at(demands.name.partition(": ")[2]):
-            topology.demands = read_demand_table(demands, topology)
+        _pair_directions(topology, name)
+    _warn_of_lookalikes(topology, name)
+    if options.demands is None:
+        topology.demands = demands_beside(table, grids, topology)
+    if topology.demands is None:
+        table.warn_of_rest()
     return topology
 
 
-def _sheet(grid: Grid, syntax: str, weight: str | None) -> Sheet:
-    start = _EDGES.find_header(grid)
-    if start is None and _NAMED_LINKS.find_header(grid):
-        raise ModelError(
+def _rank(table: Table) -> tuple[int, int]:
+    """By the name of its sheet, and by how surely its headings and title mean links."""
+    header, subjects = table.header, table.subjects
+    names = [heading(cell)[0] for cell in header.cells]
+    if header.number is None:
+        sure = -2 * any(map(TRAFFIC.search, names)) - (not table.records) - 1
+    else:
+        sure = 2 * bool(re.search("capacity|speed", names[header.number]))
+    sure += ("links" in subjects) - ("traffic" in subjects)
+    return table.grid.is_titled(*_SHEETS) - table.grid.is_titled(*SHEETS), sure
+
+
+def _require_first(table: Table, topology: Topology, tables: list[Table]) -> None:
+    """Below a table of these nodes whose header is unknown, a list is rather that of demands."""
+    known = {line for other in tables if other.grid is table.grid for line, _ in other.records}
+    sure = _rank(table)[1]
+    for line, cells in table.above * (sure < 1) + table.title * (sure < -1):
+        if line not in known and len(topology.index.keys() & filled(cells)) > 1:
+            raise ModelError(
+                f"line {line} is in a table of pairs of nodes, above the one on line {table.line};"
+                " head the edges 'source', 'target' and 'capacity'"
+            )
+
+
+def _no_header(grid: Grid, syntax: str) -> ModelError:
+    if find_tables([grid], _NAMED_LINKS):
+        return ModelError(
             "a table of links needs its table of flows: --flows (flows= in Python), or a sheet"
             " 'Flows'; an edge list needs the columns 'source' and 'target'"
         )
-    if start is None and syntax == "unknown":
-        raise ModelError(
+    if syntax == "unknown":
+        return ModelError(
             "unknown format; polynum reads .toml, .json, .npz, .xlsx, .gml, .graphml, SNDlib and"
             " Repetita files, and tables, such as one headed source,target,capacity"
         )
+    return _EDGES.no_header(grid)
+
+
+def _columns(table: Table, weight: str | None) -> Columns:
+    """With the column that the user routes by, in place of the usual ones."""
     spellings = {name: others for name, others in _EDGES.spellings.items() if name != "weight"}
     if weight is None or weight == HOPS or heading(weight)[0] in spellings:
-        return read_sheet(grid, _EDGES)
-    required = (*_EDGES.required, weight)
-    return read_sheet(grid, replace(_EDGES, spellings=spellings | {weight: ()}, required=required))
+        return _EDGES
+    columns = replace(_EDGES, spellings=spellings | {weight: ()})
+    if weight not in columns.match(header := table.header.cells):
+        raise ModelError(f"line {table.line}: the header {quote(header)} has no column '{weight}'")
+    return columns
 
 
-def _add_edges(topology: Topology, sheet: Sheet, weight: str, name: str) -> None:
+def _add_edges(topology: Topology, sheet: Sheet, weight: str) -> None:
     column = next((key for key in (weight, heading(weight)[0], "weight") if key in sheet.raw), "")
     cells = [sheet.cells(key) for key in ("source", "target", "capacity", column, "directed")]
     decimals, unit = decimals_of(cells[2], sheet.separator, cells[3]), sheet.unit("capacity")
     weights = decimals_of(cells[3], sheet.separator, cells[2])
     for line, source, target, capacity, metric, directed in zip(sheet.lines, *cells, strict=True):
         place = f"line {line}"
-        if (source + target).lower() in TOTALS and not (source and target):
-            warn(f"{name}: skipped {place}, a row of totals")
-            continue
         with at(place):
             if not source or not target:
-                units = not (source or target or topology.edges)
-                advice = "; units go in the heading, as 'capacity (Gbit/s)'" * units
-                raise ModelError(f"the edge has no {'target' if source else 'source'}{advice}")
+                raise ModelError(f"the edge has no {'target' if source else 'source'}")
             capacity = decimals.number(capacity)
             number = bare_number(capacity)
             if unit and isinstance(number, float) and abs(number) < float("inf"):

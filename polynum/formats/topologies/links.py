@@ -32,7 +32,12 @@ def links_of(
 ) -> Links:
     """Bundled parallel edges add up into one link, unless the routes tell them apart."""
     default = options.default_capacity
-    fallback = math.nan if default is None else _capacity(default, quantities, "default_capacity")
+    unused = all(edge.capacity is not None for edge in topology.proper_edges)
+    # A bare number that no edge takes is only checked.
+    reader = (
+        Quantities(None) if unused and not isinstance(bare_number(default), str) else quantities
+    )
+    fallback = math.nan if default is None else _capacity(default, reader, "default_capacity")
     attribute = _weight_attribute(topology, options)
     separate = (options.parallel_links or topology.parallel_links) == "separate"
     apart = _told_apart(topology) if options.paths is None and not separate else set()
