@@ -15,7 +15,7 @@ import numpy as np
 import polynum as pn
 from benchmarks import Part, Picture, Table, duration, run_example
 from polynum import bench, plot
-from polynum.backbone import portfolio
+from polynum.search.rounding import relaxation as portfolio
 
 TITLE = "Inelastic traffic on backbones"
 GAPS = {"videos": 5e-3, "ladders": 2e-3, "calls": 7e-3}

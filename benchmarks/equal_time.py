@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from benchmarks import Part, Table
 from benchmarks.backbones import backbone_cases, geant, spread
 from polynum import bench
-from polynum.backbone import portfolio
+from polynum.search.rounding import relaxation as portfolio
 
 TITLE = "The same time for both"
 

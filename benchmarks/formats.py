@@ -19,7 +19,7 @@ import numpy as np
 
 import polynum as pn
 from benchmarks import Part, Table, command_seconds, duration, timed, times
-from polynum.routing import path_sets
+from polynum.model.routing import path_sets
 
 TITLE = "Files and the command"
 

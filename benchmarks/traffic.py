@@ -19,8 +19,8 @@ from scipy.optimize import linprog
 
 import polynum as pn
 from benchmarks import Part, Table, duration, timed, times
-from polynum.backbone import normal_matrix
 from polynum.bench.instances.families import loaded
+from polynum.concave.multipath import normal_matrix
 
 TITLE = "Traffic engineering"
 

@@ -20,19 +20,19 @@ from polynum.utilities.kinds import (
 )
 
 if TYPE_CHECKING:
-    from polynum.auditing import audit
-    from polynum.backbone.method import Multipath
+    from polynum.bench.auditing import audit
     from polynum.certificates import verify
-    from polynum.concave.conic import Conic
+    from polynum.concave.conic.method import Conic
     from polynum.concave.dual_gradient import DualGradient
     from polynum.concave.interior_point import InteriorPoint
     from polynum.concave.kelly import Kelly
+    from polynum.concave.multipath.method import Multipath
     from polynum.concave.newton import Newton
     from polynum.concave.semismooth import Semismooth
-    from polynum.decomposition.lagrange import Lagrange
-    from polynum.decomposition.tariffs import Tariffs
     from polynum.hierarchy import Handelman, Putinar, Schmudgen, relax
     from polynum.search import BranchAndBound
+    from polynum.search.lagrange import Lagrange
+    from polynum.search.tariffs import Tariffs
     from polynum.traffic import Utilization, utilization
 
 __version__ = "0.1.0"
@@ -84,7 +84,7 @@ def __getattr__(name: str) -> Any:
     from polynum.solve import METHODS
 
     homes = {kind: module for module, kind, _ in METHODS.values()}
-    homes |= {"audit": "auditing", "relax": "hierarchy", "verify": "certificates"}
+    homes |= {"audit": "bench.auditing", "relax": "hierarchy", "verify": "certificates"}
     homes |= {"utilization": "traffic", "Utilization": "traffic"}
     if name in homes:
         return getattr(import_module(f"polynum.{homes[name]}"), name)

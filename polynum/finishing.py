@@ -10,6 +10,7 @@ _FILLINGS = 3  # trimming rates to their steps frees room again
 def finish(run: Run) -> None:
     """Hand out free room, put rates back on their steps, and own up to rough rates."""
     program = run.program
+    run.credit_the_finder()
     if run.incumbent is None:
         run.offer_rates(program.upper)
     if run.incumbent is None or (program.concave and run.closed and not len(run.unsettled())):

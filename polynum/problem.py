@@ -107,7 +107,7 @@ class Problem(PresolvedModel):
             >>> print(f"{written.solve():.3f}")
             2.828
         """
-        from polynum.export import to_cvxpy
+        from polynum.concave.export import to_cvxpy
 
         return to_cvxpy(self)
 
@@ -122,6 +122,6 @@ class Problem(PresolvedModel):
             >>> written.variables["rates"].dim
             2
         """
-        from polynum.export import to_picos
+        from polynum.concave.export import to_picos
 
         return to_picos(self)

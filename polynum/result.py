@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -172,6 +172,9 @@ class Result:
         relaxation: The last relaxation of a hierarchy.
         certificate: With `certify=True`.
         method: What ran.
+        found_by: The engine that gave the rates, such as "rounding"; None without rates.
+        proved_by: The engine that gave the bound, such as "tariffs"; None without a bound.
+        work: Each engine's share of a search's work, the greatest first; empty for other methods.
         iterations: Its steps, or the nodes of a search.
         seconds: How long it took.
         history: Steps with `seconds`, `value` and `bound`, and where they apply `overload`,
@@ -189,6 +192,9 @@ class Result:
     method: str
     seconds: float
     message: str = ""
+    found_by: str | None = None
+    proved_by: str | None = None
+    work: Mapping[str, float] = field(default_factory=dict)
     value: float = -math.inf
     bound: float = math.inf
     gap: float = math.inf
@@ -260,6 +266,7 @@ class Result:
         fields: dict[str, Any] = {"status": self.status.value, "stop": self.stop.value}
         fields |= {name: _finite(getattr(self, name)) for name in ("value", "bound", "gap")}
         fields |= {name: getattr(self, name) for name in ("method", "iterations", "seconds")}
+        fields |= {"found_by": self.found_by, "proved_by": self.proved_by, "work": dict(self.work)}
         fields |= {"message": self.message, "unit": self.model.unit}
         for name in ("rates", "prices", "marginal_values", "loads", "payments", "relaxation"):
             part = getattr(self, name)
@@ -339,14 +346,18 @@ class Result:
         rows = [["status", f"{self.status}{stopped}"]]
         if self.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
             rows += [["value", f"{self.value:.9g}"], ["bound", f"{self.bound:.9g}"]]
-            rows += [["gap", report.percent(self.gap)], ["method", self._work()]]
+            rows += [["gap", report.percent(self.gap)], ["method", self._effort()]]
+            if {self.found_by, self.proved_by} - {self.method, None}:
+                rows += [["found by", self.found_by or "-"], ["proved by", self.proved_by or "-"]]
+            if len(self.work) > 1:
+                rows.append(["work", ", ".join(f"{n} {s:.0%}" for n, s in self.work.items())])
         if len(self.optima) > 1:
             rows.append(["optima", f"{len(self.optima)} found; the first is shown"])
         if self.message:
             rows.append(["note", report.plain(self.message, limit=None)])
         return rows
 
-    def _work(self) -> str:
+    def _effort(self) -> str:
         last = self.history[-1] if self.history else Step(0, 0, 0)
         count, unit = (last.nodes, "node") if last.nodes else (self.iterations, "iteration")
         work = f"degree {last.degree}" if last.degree else f"{count:,} {unit}{'s' * (count != 1)}"

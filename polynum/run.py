@@ -5,8 +5,8 @@ prices that it is offered, and says "optimal" only when the two meet.
 """
 
 import math
-import time
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable
 from operator import is_not
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polynum.common.arrays import Floats, Ints, total
-from polynum.common.linear_programs import time_limited
+from polynum.common.clock import Clock
 from polynum.program.gap import Resolution
 from polynum.program.presolve import PresolvedModel
 from polynum.program.stationarity import unsettled
@@ -38,17 +38,18 @@ class Method(ABC):
 
 
 class Allocation(NamedTuple):
-    """Feasible path rates, their point in the program, their value, and the size of its terms."""
+    """Feasible path rates, their point in the program, their value, and who found them."""
 
     path_rates: Floats
     point: Floats
     value: float
-    size: float
+    engine: str
 
 
 class _Bound(NamedTuple):
     bound: float
     proof: Any
+    engine: str = ""
 
 
 class Run:
@@ -64,7 +65,7 @@ class Run:
         start: Result | None = None,
         watch: Callable[["Run"], None] | None = None,
     ) -> None:
-        self.began = time.perf_counter()
+        self.clock = Clock(time_limit)
         self.model, self.program = model, model.program
         self.gap, self.certify, self.start = gap, certify, start
         self.history: list[Step] = []
@@ -75,7 +76,8 @@ class Run:
         self.prices: Floats | None = None  # row prices to report, if not those of the best bound
         self.iterations: int | None = None  # if not one for each step of the history
         self.incumbent: Allocation | None = None
-        self._deadline = math.inf if time_limit is None else self.began + time_limit
+        self.engine = ""  # that is at work, and gets the credit for what is offered
+        self.work: Counter[str] = Counter()  # by engine, where several take turns
         self._watch = watch
         self._proved = self._priced = _Bound(math.inf, None)
         self._resolved: tuple[Allocation | None, Resolution] | None = None
@@ -87,7 +89,7 @@ class Run:
         return self._allocation(self.program.path_rates(np.asarray(z, float)))
 
     def _allocation(self, path_rates: Floats) -> Allocation | None:
-        with time_limited(max(self.seconds_left, _LAST_REPAIR_SECONDS)):
+        with Clock(max(self.seconds_left, _LAST_REPAIR_SECONDS)).governing():
             return self._valued(self.program.repair(path_rates))
 
     def _valued(self, path_rates: Floats | None) -> Allocation | None:
@@ -96,8 +98,9 @@ class Run:
             return None
         point = program.point(path_rates)
         terms = program.objective.value(point)
-        size = float(np.abs(terms).sum())
-        return Allocation(path_rates, point, total(terms), size) if size < math.inf else None
+        if not np.abs(terms).sum() < math.inf:
+            return None
+        return Allocation(path_rates, point, total(terms), self.engine)
 
     def offer_rates(self, z: Floats, *, prefer: bool = False) -> float:
         """Keep the point if it is the best so far; with `prefer`, also if it ties to rounding."""
@@ -154,13 +157,18 @@ class Run:
         charge = None
         if program.concave:
             prices, charge = program.settle(prices)
-        return _Bound(program.bound(prices, charge) + program.forgone, prices)
+        return _Bound(program.bound(prices, charge) + program.forgone, prices, self.engine)
 
     def offer_bound(self, bound: float, proof: Any = None) -> None:
         """Keep a bound on the program that the method has made true, and its proof."""
         bound = float(bound) + self.program.forgone
         if bound <= self._proved.bound:
-            self._proved = _Bound(bound, proof)
+            self._proved = _Bound(bound, proof, self.engine)
+
+    def credit_the_finder(self) -> None:
+        """What is offered from now on only touches up the best rates."""
+        if self.incumbent is not None:
+            self.engine = self.incumbent.engine
 
     def start_prices(self) -> Floats | None:
         """The row prices of the result to start from."""
@@ -243,11 +251,11 @@ class Run:
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.began
+        return self.clock.seconds
 
     @property
     def seconds_left(self) -> float:
-        return max(self._deadline - time.perf_counter(), 0.0)
+        return self.clock.seconds_left
 
     def halt(self) -> Stop | None:
         if self.closed:
@@ -286,12 +294,16 @@ class Run:
 
     def result(self, method: str, stop: Stop, certificate: Any = None) -> Result:
         model, best, closed = self.model, self.incumbent, self.closed
+        proved = min(self._priced, self._proved, key=lambda offer: offer.bound)
         if stop is Stop.CONVERGED and not closed:
             stop = Stop.SOLVER_FAILURE
         common: dict[str, Any] = {
             "model": model,
             "stop": Stop.CONVERGED if closed else stop,
             "method": method,
+            "found_by": None if best is None else best.engine,
+            "proved_by": proved.engine if self.bound < math.inf else None,
+            "work": {name: work / self.work.total() for name, work in self.work.most_common()},
             "message": " ".join(self.notes),
             "bound": self.bound,
             "iterations": len(self.history) if self.iterations is None else self.iterations,

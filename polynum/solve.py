@@ -23,18 +23,18 @@ Progress: TypeAlias = bool | Callable[[Step], object] | None
 # A method's module is imported only when it is asked for.
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "newton": ("concave.newton", "Newton", {}),
-    "multipath": ("backbone.method", "Multipath", {}),
+    "multipath": ("concave.multipath.method", "Multipath", {}),
     "semismooth": ("concave.semismooth", "Semismooth", {}),
     "semismooth-barrier": ("concave.semismooth", "Semismooth", {"barrier": True}),
     "interior-point": ("concave.interior_point", "InteriorPoint", {}),
     "dual-gradient": ("concave.dual_gradient", "DualGradient", {}),
     "kelly": ("concave.kelly", "Kelly", {}),
-    "conic": ("concave.conic", "Conic", {}),
+    "conic": ("concave.conic.method", "Conic", {}),
     "schmudgen": ("hierarchy", "Schmudgen", {}),
     "putinar": ("hierarchy", "Putinar", {}),
     "handelman": ("hierarchy", "Handelman", {}),
-    "lagrange": ("decomposition.lagrange", "Lagrange", {}),
-    "tariffs": ("decomposition.tariffs", "Tariffs", {}),
+    "lagrange": ("search.lagrange", "Lagrange", {}),
+    "tariffs": ("search.tariffs", "Tariffs", {}),
     "branch-and-bound": ("search", "BranchAndBound", {}),
 }
 
@@ -80,6 +80,7 @@ def solve(
         run = Run(model, gap=gap, time_limit=time_limit, certify=certify, start=start, watch=watch)
         if not isinstance(method, Method):
             method = _by_shape(run)
+        run.engine = method.name
         stop = _attempt(method, run)
     return run.result(method.name, stop, _certificate(run) if certify else None)
 
@@ -89,7 +90,7 @@ def _by_shape(run: Run) -> Method:
     if not run.program.concave:
         return method_named("branch-and-bound")
     if len(run.model.split_flows):
-        from polynum.backbone.method import beats_newton
+        from polynum.concave.multipath.method import beats_newton
 
         if beats_newton(run.program):
             return method_named("multipath")
@@ -151,6 +152,7 @@ def _without_optimum(model: PresolvedModel, obstacle: Obstacle, certify: bool) -
         status=status,
         stop=Stop.CONVERGED,
         method="presolve",
+        proved_by="presolve",
         seconds=time.perf_counter() - began,
         message=obstacle.message,
         bound=-math.inf if status is Status.INFEASIBLE else math.inf,

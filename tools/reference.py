@@ -28,9 +28,9 @@ SECTIONS = {
     "Utilities": "Log AlphaFair Linear PiecewiseLinear Steps Polynomial Logistic RationalSigmoid",
     "Results": "Result Status Stop utilization Utilization",
     "Methods": """Newton Multipath InteriorPoint Semismooth DualGradient Kelly Conic BranchAndBound
-        Lagrange Tariffs decomposition.tariffs:TariffCurves Schmudgen Putinar Handelman relax
+        Lagrange Tariffs search.tariffs:TariffCurves Schmudgen Putinar Handelman relax
         hierarchy.reading.relaxation:Relaxation""",
-    "Checking": "verify certificates:Certificate certificates:Verdict audit auditing:Audit",
+    "Checking": "verify certificates:Certificate certificates:Verdict audit bench.auditing:Audit",
     "Errors": "PolynumError ModelError MethodError CertificateError",
     "polynum.bench": "bench:*",
     "polynum.plot": "plot:*",

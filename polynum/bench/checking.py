@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from polynum.auditing.feasibility import Checked, check_rates
+from polynum.bench.auditing.feasibility import Checked, check_rates
 from polynum.bench.digest import digest
 from polynum.bench.peers import Answer
 from polynum.bench.rows import Outcome, Row

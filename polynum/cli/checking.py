@@ -42,7 +42,7 @@ def audit(
     as_json: options.Json = False,
 ) -> int:
     """Tell whether an allocation is feasible, and how far from the best it can be."""
-    from polynum import auditing
+    from polynum.bench import auditing
 
     console.check_readable(rates)
     loaded, allocation = formats.read_allocation(rates, source.load(), source.reading.encoding)

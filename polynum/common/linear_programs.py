@@ -1,20 +1,16 @@
 """Small linear programs that the model needs: is it feasible, and how far do its rates go."""
 
 import math
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from polynum.common.arrays import Floats, Sparse
+from polynum.common.clock import Clock
 
 _MANY_ROWS = 2000  # from here on the simplex method may take minutes
 _LEAST_SECONDS = 0.3
-_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
 class Solution(NamedTuple):
@@ -22,18 +18,8 @@ class Solution(NamedTuple):
     prices: Floats
 
 
-@contextmanager
-def time_limited(seconds: float) -> Iterator[None]:
-    """Inside, `maximize` gives up once this many seconds have passed in all."""
-    token = _deadline.set(time.perf_counter() + seconds)
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
-
-
 def is_out_of_time() -> bool:
-    return _deadline.get() - time.perf_counter() < _LEAST_SECONDS
+    return Clock.current().seconds_left < _LEAST_SECONDS
 
 
 def maximize(
@@ -44,7 +30,7 @@ def maximize(
 
     options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     bounds = np.column_stack([low, high])
-    seconds = options["time_limit"] = max(_deadline.get() - time.perf_counter(), 0.0)
+    seconds = options["time_limit"] = Clock.current().seconds_left
     method = "highs-ipm" if min(matrix.shape) >= _MANY_ROWS else "highs"
     if method == "highs-ipm" and seconds < math.inf:
         # It takes a limit that is spent before it starts, as by presolve, for none.

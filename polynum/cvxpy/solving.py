@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from polynum.common.arrays import Floats
-from polynum.common.linear_programs import time_limited
+from polynum.common.clock import Clock
 from polynum.cvxpy.messages import in_model_words
 from polynum.cvxpy.reading.atoms import quoted
 from polynum.cvxpy.reformulation.ranges import Polyhedron, Ranges, find_ranges, propagated
@@ -52,7 +52,7 @@ def solve_model(
             raise MethodError(in_model_words(str(error), separable)) from None
 
     # Prices prove a concave model's optimum on any range, at less cost than many implied ends.
-    with time_limited(max(seconds_left() / 2, _LEAST_SECONDS)):
+    with Clock(max(seconds_left() / 2, _LEAST_SECONDS)).governing():
         ranges = find_ranges(separable.system, _FEW if separable.concave.all() else np.inf)
     try:
         direct = None if ranges.free.any() else translate(separable, substitute(ranges))
@@ -60,7 +60,7 @@ def solve_model(
         if np.isfinite([ranges.lower, ranges.upper]).all():
             raise
         direct = None
-    with time_limited(seconds_left() + _LEAST_SECONDS):
+    with Clock(seconds_left() + _LEAST_SECONDS).governing():
         if direct is None:
             in_ranges = partial(solve, aim=_TRIAL_GAP * gap)
             translation, found = solve_in_trial_ranges(separable, ranges, in_ranges, gap)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from polynum.common.options import bad_option, require_choice, require_count
-from polynum.conic.solvers import BACKENDS, SolverChoice
+from polynum.concave.conic.solvers import BACKENDS, SolverChoice
 from polynum.errors import MethodError
 from polynum.run import Method
 

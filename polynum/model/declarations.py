@@ -11,8 +11,8 @@ from polynum.common.names import Name, Names, suggestion
 from polynum.common.options import require_flag
 from polynum.common.units import DEFAULT_UNIT, as_rate, warn_of_bare_numbers
 from polynum.errors import ModelError
-from polynum.formulas.from_sympy import formula_text, is_sympy
 from polynum.model.parts import Flow, Link
+from polynum.utilities.formulas.from_sympy import formula_text, is_sympy
 from polynum.utilities.objective import Objective
 
 

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from polynum.common.arrays import Floats
 from polynum.common.names import Name
-from polynum.decomposition.tariffs import Tariff
 from polynum.errors import PolynumError
 from polynum.plot import style
 from polynum.report import plain
 from polynum.result import Result
+from polynum.search.tariffs import Tariff
 
 _FLOWS, _MOST_FLOWS, _COLUMNS = 3, 12, 3
 _POINTS = 600

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints, between
-from polynum.formulas import tape
 from polynum.program.program import Program
+from polynum.utilities.formulas import tape
 from polynum.utilities.kinds import Formula, PiecewiseLinear, Utility
 
 _GRID = np.concatenate([[0.0], np.geomspace(1e-15, 1 / 64, 100)[:-1], np.linspace(1 / 64, 1, 64)])

@@ -7,9 +7,9 @@ import numpy as np
 
 from polynum.common import jit
 from polynum.common.jit import build as build  # users' scripts import it from here
-from polynum.search.kernels.node import advance
-from polynum.search.kernels.primal.anneal import Annealing, sweep
-from polynum.search.kernels.proof_log import place_in_preorder
+from polynum.search.tree.kernels.node import advance
+from polynum.search.tree.kernels.primal.anneal import Annealing, sweep
+from polynum.search.tree.kernels.proof_log import place_in_preorder
 from polynum.search.tree.memory import new_search
 from polynum.search.tree.subproblem import empty_part
 

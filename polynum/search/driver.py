@@ -9,13 +9,13 @@ import numpy as np
 from polynum.program.starvation import WIDER_CERTIFICATE
 from polynum.result import Stop
 from polynum.run import Run
-from polynum.search.alternative_optima import find_ties
 from polynum.search.clock import Clock
-from polynum.search.parallel.pool import start_workers
 from polynum.search.portfolio import Portfolio
 from polynum.search.progress import record_progress
+from polynum.search.tree.alternative_optima import find_ties
+from polynum.search.tree.engine import TreeSearch
+from polynum.search.tree.parallel.pool import start_workers
 from polynum.search.tree.tree import Settings
-from polynum.search.tree_search import TreeSearch
 
 DENSE_LIMITS = {"auto": 1e6, "dense": np.inf, "highs": -1.0}  # entries of a tableau
 

@@ -14,13 +14,13 @@ from importlib import import_module
 from polynum.common import jit
 from polynum.run import Run
 from polynum.search.clock import Clock
-from polynum.search.primal_heuristics import suit_better
-from polynum.search.tree_search import TreeSearch
+from polynum.search.rounding.mesh_annealing import suit_better
+from polynum.search.tree.engine import TreeSearch
 
 # Each engine is a module with `suits(program)`, `steps(run, is_built)` and its `KERNELS`. Those
 # that lead may go before a large tree; the others join once the tree has proved hard.
-LEADING: tuple[str, ...] = ("polynum.backbone.portfolio",)
-JOINING: tuple[str, ...] = ("polynum.decomposition.tariffs",)
+LEADING: tuple[str, ...] = ("polynum.search.rounding.relaxation",)
+JOINING: tuple[str, ...] = ("polynum.search.tariffs",)
 
 LARGE = 150_000  # rows times columns; a smaller tree gives its first answer sooner than an engine
 LEAD_PER_ENTRY, LEAD_PER_COLUMN = 300, 300_000  # work before a large tree is set up: the lesser

@@ -7,9 +7,9 @@ u costs at most u times the worth of the capacities. The ratio of the two is the
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.backbone.flow_program import FlowProgram, Shared
-from polynum.backbone.interior_point import iterates
 from polynum.common.arrays import EPS, Floats, Ints, Sparse, first
+from polynum.concave.multipath.flow_program import FlowProgram, Shared
+from polynum.concave.multipath.interior_point import iterates
 from polynum.model import Model
 from polynum.result import Stop
 from polynum.traffic.clock import Clock, Halt

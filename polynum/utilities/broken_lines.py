@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
-from polynum.formulas.batch import Number
+from polynum.utilities.formulas.batch import Number
 
 Terms: TypeAlias = dict[Any, Number]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from polynum.common.arrays import Floats, Ints
 from polynum.errors import ModelError
-from polynum.formulas.expression import Node, parse
 from polynum.utilities.blocks import Block, gather, group
 from polynum.utilities.curves import Curves
+from polynum.utilities.formulas.expression import Node, parse
 from polynum.utilities.kinds import PiecewiseLinear
 from polynum.utilities.reading import FaultySourceError, Forms, Spec, as_spec, read_all
 

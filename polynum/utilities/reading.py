@@ -8,11 +8,11 @@ import numpy as np
 
 from polynum.common.arrays import Floats, Ints, Values
 from polynum.errors import ModelError
-from polynum.formulas.expression import Node, parse, quoted
-from polynum.formulas.folding import folded
-from polynum.formulas.from_sympy import formula_text, is_sympy
-from polynum.formulas.recording import record
-from polynum.formulas.shapes import read_together
+from polynum.utilities.formulas.expression import Node, parse, quoted
+from polynum.utilities.formulas.folding import folded
+from polynum.utilities.formulas.from_sympy import formula_text, is_sympy
+from polynum.utilities.formulas.recording import record
+from polynum.utilities.formulas.shapes import read_together
 from polynum.utilities.kinds import Formula, Utility
 from polynum.utilities.recognition import match
 

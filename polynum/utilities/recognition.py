@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from polynum.common.arrays import Values
-from polynum.formulas.batch import Number, rounded
-from polynum.formulas.constants import fold, is_moderate
-from polynum.formulas.expression import Node
 from polynum.utilities import broken_lines, kinds
 from polynum.utilities.broken_lines import Terms
+from polynum.utilities.formulas.batch import Number, rounded
+from polynum.utilities.formulas.constants import fold, is_moderate
+from polynum.utilities.formulas.expression import Node
 from polynum.utilities.kinds.scaled import Entropy, ScaledLog
 from polynum.utilities.terms import XLOGX, NoClassError, is_whole, single, terms_of
 

@@ -11,11 +11,11 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from polynum.formulas.batch import Number
-from polynum.formulas.constants import bounded, check_exponent, fold
-from polynum.formulas.expression import Node
 from polynum.utilities import broken_lines
 from polynum.utilities.broken_lines import Terms
+from polynum.utilities.formulas.batch import Number
+from polynum.utilities.formulas.constants import bounded, check_exponent, fold
+from polynum.utilities.formulas.expression import Node
 
 XLOGX = ("xlogx",)
 _LOG = ("log", 0)

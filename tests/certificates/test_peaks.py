@@ -12,7 +12,7 @@ from polynum.certificates.checker.curves.formulas import normal_form
 from polynum.certificates.checker.curves.growth import ceiling
 from polynum.certificates.checker.curves.peaks import curve_of
 from polynum.certificates.checker.intervals import INFINITY, PRECISION, Interval
-from polynum.formulas.expression import parse
+from polynum.utilities.formulas.expression import parse
 
 FORMULAS = """
     log(x); sqrt(x); -1/x; x^2; x^1.5; x^3 - x; 4*x - x^2; x^3 - x^4/3; -(x - 1)^4; 2^x; x^sqrt(2)

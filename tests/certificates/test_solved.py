@@ -131,7 +131,7 @@ def test_checking_loads_no_solver(tmp_path):
     arguments = CASES / "example-6-small.toml", tmp_path / "proof.json"
     loaded = subprocess.check_output([sys.executable, "-c", script, *arguments], text=True).split()
     banned = "numba cvxpy picos highspy scipy.optimize polynum.search polynum.hierarchy"
-    banned += " polynum.concave polynum.algebra polynum.certificates.maker"
+    banned += " polynum.concave polynum.hierarchy.algebra polynum.certificates.maker"
     assert "polynum.certificates.checker" in loaded
     assert not set(banned.split()) & set(loaded)
 

@@ -7,7 +7,7 @@ import pytest
 
 import polynum as pn
 from polynum.bench import families
-from polynum.concave import conic
+from polynum.concave.conic import method as conic
 from tests.concave.helpers import FLAT_CASES, STRICT_CASES, assert_expected, case, one_link
 
 EXACT = [

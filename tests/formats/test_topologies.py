@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import polynum as pn
-from polynum.routing import limits
+from polynum.model.routing import limits
 from tests.formats.helpers import (
     GML,
     GRAPHML,

@@ -5,7 +5,7 @@ import pytest
 
 import polynum as pn
 from polynum.bench import families
-from polynum.conic import cvxpy_backend
+from polynum.concave.conic import cvxpy_backend
 from polynum.hierarchy.building.cliques import chordal_cliques
 from tests.hierarchy.helpers import HIERARCHIES, case
 

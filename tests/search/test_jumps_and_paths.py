@@ -196,5 +196,5 @@ def test_counts_beside_elastic_flows_change_no_optimum(seed, monkeypatch):
         routing, [2.5, 1.7, 3.4], [*ramps, pn.Log(0.1), "x/5"], min_rate=[0] * 8 + [0.1], max_rate=3
     )
     result = solved(problem)
-    monkeypatch.setattr("polynum.search.tree_search.find_counts", lambda _: None)
+    monkeypatch.setattr("polynum.search.tree.engine.find_counts", lambda _: None)
     assert result.value == pytest.approx(problem.solve().value, rel=2e-6)

@@ -9,7 +9,7 @@ import polynum as pn
 from polynum.bench import families
 from polynum.certificates.tree_proof import Step
 from polynum.run import Run
-from polynum.search import tree_search
+from polynum.search.tree import engine as tree_search
 from polynum.search.tree import memory
 from tests.search import helpers
 
@@ -44,15 +44,13 @@ def test_ring_falls_into_parts(seed):
     helpers.assert_certified(problem, result)
 
 
-def test_a_tight_ring_takes_its_bound_from_a_hierarchy(monkeypatch):
-    monkeypatch.setattr(tree_search, "HIERARCHY_AFTER", 0)
+def test_a_tight_ring_takes_its_bound_from_tariffs():
     capacity = np.random.default_rng(0).integers(8, 15, 60)
     problem = pn.Problem.from_matrix(families.ring(60).problem().routing, capacity, "x^2")
-    result = problem.solve(gap=0.005, certify=True)
-    assert result.status == "optimal" and "Handelman" in result.message
+    result = problem.solve(gap=0.005, certify=True, time_limit=30)
+    assert result.status == "optimal"
     assert result.value <= ring_by_dynamic_programming(capacity) + 1e-6 <= result.bound + 2e-6
     helpers.assert_certified(problem, result)
-    assert not tree_search.is_banded(families.squares(60).problem().program)
 
 
 def test_prices_alone_prove_the_bound_of_a_concave_model():

@@ -4,7 +4,8 @@ import pytest
 
 import polynum as pn
 from polynum.bench import families
-from polynum.search import portfolio, tree_search
+from polynum.search import portfolio
+from polynum.search.tree import engine as tree_search
 from tests.search import helpers
 
 

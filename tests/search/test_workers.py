@@ -8,7 +8,7 @@ import pytest
 
 import polynum as pn
 from polynum.bench import families
-from polynum.search.parallel import cluster, shared_tree, workers
+from polynum.search.tree.parallel import cluster, shared_tree, workers
 from tests.search import helpers
 
 PROBLEM = families.squares(50, 3).problem()

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from polynum.bench.execution.loading import Loading
 from polynum.bench.execution.trial import measure
-from polynum.conic.child import connect
+from polynum.concave.conic.child import connect
 
 
 def serve() -> None:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from polynum.errors import MethodError
-from polynum.formulas.expression import Node
 from polynum.program.program import Program
+from polynum.utilities.formulas.expression import Node
 
 Functions = Mapping[str, Callable[..., Any]]
 

@@ -13,10 +13,10 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.backbone.flows import Flows, can_take, flows_of, network_rates
-from polynum.backbone.outline import CONCAVE, CONVEX, GAP, Outline
 from polynum.bench.peers import Answer, Request
 from polynum.common.arrays import Floats, Ints, Sparse, first
+from polynum.concave.multipath.flows import Flows, can_take, flows_of, network_rates
+from polynum.concave.multipath.outline import CONCAVE, CONVEX, GAP, Outline
 from polynum.errors import MethodError
 from polynum.problem import Problem
 from polynum.result import Stop

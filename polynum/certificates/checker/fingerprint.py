@@ -8,7 +8,7 @@ from typing import Any
 
 from polynum.certificates.checker.form import Form
 from polynum.certificates.checker.intervals import End
-from polynum.formulas.expression import Node
+from polynum.utilities.formulas.expression import Node
 
 
 def labels(names: Iterable[Any]) -> list[str]:

@@ -16,8 +16,8 @@ from flint import fmpq
 
 from polynum.certificates.checker.intervals import End, Rational, rational
 from polynum.common.arrays import exact
-from polynum.formulas.expression import Node, parse
 from polynum.model.network import Network
+from polynum.utilities.formulas.expression import Node, parse
 
 Entries: TypeAlias = list[tuple[int, Rational]]
 

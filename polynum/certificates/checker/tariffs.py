@@ -15,7 +15,7 @@ from polynum.certificates.checker.curves.peaks import Curve, Polyline
 from polynum.certificates.checker.intervals import INFINITY, Ball, End, Rational, rational, up
 from polynum.common.progress import report
 from polynum.errors import CertificateError
-from polynum.formulas.expression import Node
+from polynum.utilities.formulas.expression import Node
 
 MAX_UNITS = 10**5  # of a grid
 MAX_REVENUE = 2**61  # of a link, in units, which keeps its knapsack within int64

@@ -24,9 +24,9 @@ from polynum.common.threads import cores
 # For each group, the slowest first: a function that makes all of its machine code.
 GROUPS = {
     "tree": "polynum.search.compiler:build_tree",
-    "tariffs": "polynum.decomposition.tariffs.workers:build",
-    "paths": "polynum.routing.path_sets:build",
-    "backbone": "polynum.backbone.portfolio:build",
+    "tariffs": "polynum.search.tariffs.workers:build",
+    "paths": "polynum.model.routing.path_sets:build",
+    "backbone": "polynum.search.rounding.relaxation:build",
     "newton": "polynum.concave.newton.compiled_rows:build",
 }
 _COMPILER = """import os, sys

@@ -61,6 +61,7 @@ class Newton(Method):
         from polynum.concave.interior_point import InteriorPoint
 
         run.notes.append("Newton's method stalled, so the interior-point method took over.")
+        run.engine = "interior-point"
         return InteriorPoint().solve(run)
 
     def _iterate(self, run: Run, descent: Descent, best: "_Best") -> Stop:

@@ -11,7 +11,7 @@ from polynum.common.names import Name
 from polynum.errors import ModelError
 from polynum.formats.text.messages import quote
 from polynum.model import AnyPath, Model
-from polynum.routing.cheapest_paths import CheapestPaths
+from polynum.model.routing.cheapest_paths import CheapestPaths
 
 ENDS = ("source", "target")
 

@@ -23,8 +23,8 @@ from polynum.formats.text.limits import MAX_ARCHIVE_BYTES
 from polynum.formats.text.messages import check_keys, quote
 from polynum.formats.text.syntax import parse_json
 from polynum.model import AnyPath, Model
+from polynum.model.routing.limits import MAX_FLOWS
 from polynum.program.presolve import PresolvedModel
-from polynum.routing.limits import MAX_FLOWS
 from polynum.utilities.objective import Objective
 
 _Arrays = dict[str, NDArray[Any]]

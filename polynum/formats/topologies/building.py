@@ -13,11 +13,11 @@ from polynum.formats.topologies.links import Links, links_of
 from polynum.formats.topologies.pair_names import PairNames
 from polynum.formats.topologies.topology import Topology
 from polynum.model import AnyPath, Layout
+from polynum.model.routing.cheapest_paths import CheapestPaths
+from polynum.model.routing.ecmp import ecmp
+from polynum.model.routing.graph import Indices, Show
+from polynum.model.routing.path_sets import path_sets
 from polynum.program.presolve import PresolvedModel
-from polynum.routing.cheapest_paths import CheapestPaths
-from polynum.routing.ecmp import ecmp
-from polynum.routing.graph import Indices, Show
-from polynum.routing.path_sets import path_sets
 
 
 def build_model(topology: Topology, options: Options, show: Show) -> PresolvedModel:

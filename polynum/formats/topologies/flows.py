@@ -14,8 +14,8 @@ from polynum.formats.text.quantities import Quantities
 from polynum.formats.topologies.pair_names import PairNames
 from polynum.formats.topologies.topology import Demands, Topology, Walk
 from polynum.model.demand_formulas import from_template, objective_of, uses_demand
-from polynum.routing.graph import Digraph, Indices
-from polynum.routing.limits import check_route_entries
+from polynum.model.routing.graph import Digraph, Indices
+from polynum.model.routing.limits import check_route_entries
 from polynum.utilities.objective import Objective
 
 

@@ -14,7 +14,7 @@ from polynum.formats.options import Options
 from polynum.formats.text.messages import at, quote, warn
 from polynum.formats.text.quantities import Quantities, bare_number
 from polynum.formats.topologies.topology import Edge, Topology, Walk, is_blank
-from polynum.routing.graph import Digraph, whole_weights
+from polynum.model.routing.graph import Digraph, whole_weights
 
 HOPS = "hops"  # as `weight`, it makes every edge count as one
 

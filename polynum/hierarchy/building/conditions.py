@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import prod
 
-from polynum.algebra import ratio
-from polynum.algebra.polynomial import SparsePolynomial
 from polynum.certificates.identity_proof import Constraint, Variable
 from polynum.common.arrays import exact
+from polynum.hierarchy.algebra import ratio
+from polynum.hierarchy.algebra.polynomial import SparsePolynomial
 from polynum.hierarchy.building.variables import ROOM, Substitution, no_form
 from polynum.program.program import Program
 

@@ -18,11 +18,11 @@ from flint import arb, arb_poly, fmpq, fmpq_poly
 from numpy.polynomial import Polynomial
 from scipy.special import expit
 
-from polynum.algebra import ratio
-from polynum.algebra.polynomial import SparsePolynomial
 from polynum.certificates.identity_proof import Constraint, Variable
 from polynum.common.arrays import Floats
 from polynum.common.threads import precision
+from polynum.hierarchy.algebra import ratio
+from polynum.hierarchy.algebra.polynomial import SparsePolynomial
 from polynum.hierarchy.building.conditions import Condition, row_uses
 from polynum.hierarchy.building.form import PolynomialForm
 from polynum.hierarchy.building.variables import column_ends

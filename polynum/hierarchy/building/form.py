@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 from scipy.special import expit, logit
 
-from polynum.algebra.polynomial import SparsePolynomial
-from polynum.algebra.ratio import fractions
 from polynum.certificates.identity_proof import Variable
 from polynum.common.arrays import Floats
+from polynum.hierarchy.algebra.polynomial import SparsePolynomial
+from polynum.hierarchy.algebra.ratio import fractions
 from polynum.hierarchy.building import conditions
 from polynum.hierarchy.building.cliques import Clique
 from polynum.hierarchy.building.conditions import Bases, Condition

@@ -14,10 +14,10 @@ from itertools import groupby
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.algebra.monomials import Indices, MonomialTable, monomials_up_to
-from polynum.algebra.polynomial import Monomial, SparsePolynomial
 from polynum.common.arrays import Floats
-from polynum.conic.program import ConicProgram
+from polynum.concave.conic.program import ConicProgram
+from polynum.hierarchy.algebra.monomials import Indices, MonomialTable, monomials_up_to
+from polynum.hierarchy.algebra.polynomial import Monomial, SparsePolynomial
 from polynum.hierarchy.building.form import Block, PolynomialForm
 from polynum.hierarchy.building.products import Product, allowed_products
 from polynum.hierarchy.options import Rule

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from polynum.algebra.monomials import monomials_up_to
-from polynum.algebra.polynomial import Monomial
+from polynum.hierarchy.algebra.monomials import monomials_up_to
+from polynum.hierarchy.algebra.polynomial import Monomial
 from polynum.hierarchy.building.form import Block, PolynomialForm
 from polynum.hierarchy.options import Rule
 

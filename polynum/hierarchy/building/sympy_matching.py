@@ -20,9 +20,9 @@ import numpy as np
 import scipy.sparse as sp
 import sympy
 
-from polynum.algebra.polynomial import Monomial, SparsePolynomial
-from polynum.algebra.symbolic import negated_product
-from polynum.conic.program import ConicProgram
+from polynum.concave.conic.program import ConicProgram
+from polynum.hierarchy.algebra.polynomial import Monomial, SparsePolynomial
+from polynum.hierarchy.algebra.symbolic import negated_product
 from polynum.hierarchy.building.matching import Matching
 from polynum.hierarchy.building.products import Product
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from math import ceil, floor, inf, nextafter
 
-from polynum.algebra import ratio
-from polynum.algebra.ratio import NoFormError, Ratio
 from polynum.certificates.identity_proof import Variable
 from polynum.common.arrays import exact
 from polynum.common.threads import precision
 from polynum.errors import MethodError
+from polynum.hierarchy.algebra import ratio
+from polynum.hierarchy.algebra.ratio import NoFormError, Ratio
 from polynum.hierarchy.building.structure import Structure
 from polynum.program.program import Program
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from polynum.algebra.polynomial import SparsePolynomial
-from polynum.algebra.symbolic import negated_product, to_sympy
 from polynum.common.arrays import Floats
+from polynum.hierarchy.algebra.polynomial import SparsePolynomial
+from polynum.hierarchy.algebra.symbolic import negated_product, to_sympy
 from polynum.hierarchy.building import sympy_matching
 from polynum.hierarchy.building.matching import Matching
 from polynum.hierarchy.building.products import Product

@@ -5,9 +5,9 @@ from math import ceil, comb
 
 import numpy as np
 
-from polynum.algebra.monomials import monomials_up_to
-from polynum.algebra.polynomial import Monomial
 from polynum.common.arrays import Floats
+from polynum.hierarchy.algebra.monomials import monomials_up_to
+from polynum.hierarchy.algebra.polynomial import Monomial
 from polynum.hierarchy.building.form import Block
 from polynum.hierarchy.building.matching import Matching
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from polynum.common.arrays import Floats
 from polynum.common.names import Name
-from polynum.conic.solvers import backend_module
+from polynum.concave.conic.solvers import backend_module
 from polynum.hierarchy.building.matching import Matching
 from polynum.hierarchy.building.order import Order
 from polynum.hierarchy.reading import prices

@@ -6,9 +6,9 @@ from math import prod
 
 import numpy as np
 
-from polynum.algebra.polynomial import Monomial, SparsePolynomial
 from polynum.common.arrays import Floats
 from polynum.common.names import Name
+from polynum.hierarchy.algebra.polynomial import Monomial, SparsePolynomial
 from polynum.hierarchy.building.conditions import Condition, value_of
 from polynum.hierarchy.building.matching import Matching
 from polynum.hierarchy.building.products import Product

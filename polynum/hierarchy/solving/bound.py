@@ -11,9 +11,9 @@ from math import frexp, inf, isfinite, nextafter
 
 import numpy as np
 
-from polynum.algebra.polynomial import Monomial
 from polynum.certificates.identity_proof import Constraint, IdentityProof, Term
 from polynum.common.arrays import EPS, Floats
+from polynum.hierarchy.algebra.polynomial import Monomial
 from polynum.hierarchy.building.matching import Matching
 
 _NEGLIGIBLE = 1e-14  # against an objective whose largest coefficient is 1

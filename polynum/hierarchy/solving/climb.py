@@ -3,7 +3,7 @@
 from math import inf
 
 from polynum.common.arrays import Floats
-from polynum.conic.program import ConicSolution
+from polynum.concave.conic.program import ConicSolution
 from polynum.hierarchy.building.cuts import with_cuts
 from polynum.hierarchy.building.form import PolynomialForm
 from polynum.hierarchy.building.matching import Matching

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from polynum.common.arrays import Floats
-from polynum.heuristics.local_search import UnitProgram
 from polynum.hierarchy.building.form import PolynomialForm
 from polynum.hierarchy.reading.moments import Moments
 from polynum.run import Allocation, Run
+from polynum.search.rounding.local_search import UnitProgram
 
 _SAMPLES = 24
 _RANDOM_STARTS = 8

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, exact
-from polynum.formulas.expression import Node
+from polynum.utilities.formulas.expression import Node
 from polynum.utilities.kinds import Linear, UndefinedError
 from polynum.utilities.objective import Objective
 

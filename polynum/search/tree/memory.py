@@ -3,9 +3,9 @@
 import numpy as np
 
 from polynum.common.arrays import Floats, Ints
-from polynum.search.kernels.node import most_steps
-from polynum.search.kernels.sampling import SPARE_SAMPLES
-from polynum.search.kernels.state import (
+from polynum.search.tree.kernels.node import most_steps
+from polynum.search.tree.kernels.sampling import SPARE_SAMPLES
+from polynum.search.tree.kernels.state import (
     IDLE,
     NODE,
     SAMPLE,

@@ -9,7 +9,7 @@ import numpy as np
 from polynum.certificates.tree_proof import PRICED_STEPS, Step, TreeProof
 from polynum.common.arrays import Floats, Ints
 from polynum.search.compiler import kernels
-from polynum.search.kernels.state import STEP, Records, Search
+from polynum.search.tree.kernels.state import STEP, Records, Search
 
 _NONE = np.zeros(0, np.int64)
 _ARRAYS = [field.name for field in fields(TreeProof) if field.name != "premises"]

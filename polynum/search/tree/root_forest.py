@@ -3,9 +3,9 @@
 import numpy as np
 
 from polynum.common.arrays import Floats
-from polynum.search.kernels.state import Part
-from polynum.search.parallel.shared_tree import SharedTree
-from polynum.search.parallel.workers import Workers
+from polynum.search.tree.kernels.state import Part
+from polynum.search.tree.parallel.shared_tree import SharedTree
+from polynum.search.tree.parallel.workers import Workers
 from polynum.search.tree.tree import Forest, Settings, Tree
 
 

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from polynum.common.arrays import Floats, Ints
-from polynum.search.kernels.state import INFEASIBLE, SOLVED, SOLVING, Search
+from polynum.search.tree.kernels.state import INFEASIBLE, SOLVED, SOLVING, Search
 from polynum.search.tree.subproblem import as_matrix, offsets
 
 _Status = highspy.HighsModelStatus

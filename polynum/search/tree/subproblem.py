@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import connected_components
 
 from polynum.common.arrays import EPS, Bools, Floats, Ints
 from polynum.program.program import Program
-from polynum.search.kernels.state import NEGLIGIBLE, UTILITY, Part, Sparse, Utilities
-from polynum.search.kernels.utility import CODES, FORMULA
+from polynum.search.tree.kernels.state import NEGLIGIBLE, UTILITY, Part, Sparse, Utilities
+from polynum.search.tree.kernels.utility import CODES, FORMULA
 from polynum.utilities.curves import Curves
 from polynum.utilities.pieces import Pieces
 

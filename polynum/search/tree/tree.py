@@ -15,8 +15,8 @@ from polynum.common.arrays import EPS, Floats
 from polynum.program.program import Program
 from polynum.search.clock import Clock
 from polynum.search.compiler import kernels
-from polynum.search.kernels import state
-from polynum.search.kernels.state import Part, Records
+from polynum.search.tree.kernels import state
+from polynum.search.tree.kernels.state import Part, Records
 from polynum.search.tree.memory import new_search, open_slots, with_room
 from polynum.search.tree.record import proof_of_parts, proof_of_tree
 from polynum.search.tree.subproblem import has_loose_pieces, split, with_pieces

@@ -6,10 +6,10 @@ prices, which all lie on its envelope, and gains a point at each round's prices.
 
 import numpy as np
 
-from polynum.backbone.flow_program import Segments
 from polynum.common.arrays import Bools, Floats, Ints
-from polynum.formulas import tape
+from polynum.concave.multipath.flow_program import Segments
 from polynum.utilities.curves import Curves
+from polynum.utilities.formulas import tape
 from polynum.utilities.kinds import Formula, Linear, PiecewiseLinear, Steps, Utility
 from polynum.utilities.objective import Objective
 

@@ -8,9 +8,9 @@ which buys the link's load.
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.backbone.flow_program import FlowProgram
-from polynum.backbone.interior_point import iterates
 from polynum.common.arrays import EPS, Floats, Ints, first
+from polynum.concave.multipath.flow_program import FlowProgram
+from polynum.concave.multipath.interior_point import iterates
 from polynum.errors import MethodError, ModelError
 from polynum.program.gap import Resolution
 from polynum.program.presolve import PresolvedModel

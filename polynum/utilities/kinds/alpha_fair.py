@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polynum.common.arrays import Bools, Floats, Values, as_floats, exact
-from polynum.formulas.expression import MAX_DEGREE, Node, X, apply, number
+from polynum.utilities.formulas.expression import MAX_DEGREE, Node, X, apply, number
 from polynum.utilities.kinds.base import Utility
 from polynum.utilities.kinds.log import Log
 from polynum.utilities.response import Proximal, Response, clipped

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from polynum.common.arrays import Bools, Floats, Ints, Values, as_floats, first, frozen
 from polynum.errors import ModelError
-from polynum.formulas.expression import Node
+from polynum.utilities.formulas.expression import Node
 from polynum.utilities.pieces import Jumps, Pieces, split
 from polynum.utilities.response import Proximal, Response, search_response
 

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from polynum.common.arrays import EPS, Floats, Ints, Values, first
-from polynum.formulas import limits, tape
-from polynum.formulas.enclosures import enclose
-from polynum.formulas.intervals import Interval
+from polynum.utilities.formulas import limits, tape
+from polynum.utilities.formulas.enclosures import enclose
+from polynum.utilities.formulas.intervals import Interval
 from polynum.utilities.kinds.base import UnattainedError, UndefinedError, Utility
 from polynum.utilities.kinds.subdivision import smooth_pieces
 from polynum.utilities.pieces import Jumps, Pieces, split_at_jumps

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polynum.common.arrays import Floats, Values
-from polynum.formulas.expression import Node, X, apply, number
+from polynum.utilities.formulas.expression import Node, X, apply, number
 from polynum.utilities.kinds.base import Utility
 from polynum.utilities.response import Proximal, Response, clipped
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polynum.common.arrays import Bools, Floats, Values, first
-from polynum.formulas.expression import Node, number
+from polynum.utilities.formulas.expression import Node, number
 from polynum.utilities.kinds.base import UndefinedError, Utility
 from polynum.utilities.pieces import Jumps, Pieces, split, split_at_jumps
 from polynum.utilities.response import Proximal, Response, clipped

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polynum.common.arrays import EPS, Floats, Values, between
-from polynum.formulas.expression import MAX_DEGREE, Node, X, apply, number
+from polynum.utilities.formulas.expression import MAX_DEGREE, Node, X, apply, number
 from polynum.utilities.kinds.base import Utility
 
 _MAX_BISECTIONS = 150

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Values
-from polynum.formulas import tape
+from polynum.utilities.formulas import tape
 from polynum.utilities.kinds.base import Utility
 from polynum.utilities.kinds.formula import Formula
 from polynum.utilities.kinds.log import Log

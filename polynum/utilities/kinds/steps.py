@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polynum.common.arrays import Floats, Values
-from polynum.formulas.expression import Node, number
+from polynum.utilities.formulas.expression import Node, number
 from polynum.utilities.kinds.base import Utility
 from polynum.utilities.pieces import Jumps, Pieces, split_at_jumps
 from polynum.utilities.response import Proximal, Response, clipped

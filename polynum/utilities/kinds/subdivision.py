@@ -3,9 +3,9 @@
 import numpy as np
 
 from polynum.common.arrays import EPS, Bools, Floats, Ints, between, first
-from polynum.formulas import limits, tape
-from polynum.formulas.enclosures import Enclosure, enclose
-from polynum.formulas.intervals import Interval
+from polynum.utilities.formulas import limits, tape
+from polynum.utilities.formulas.enclosures import Enclosure, enclose
+from polynum.utilities.formulas.intervals import Interval
 from polynum.utilities.kinds.base import UndefinedError
 from polynum.utilities.pieces import Pieces
 

@@ -10,8 +10,8 @@ import pytest
 
 from polynum.common.jit import marks
 from polynum.common.jit.fingerprint import code_of, fingerprint
-from polynum.search.kernels import sampling, utility
-from polynum.search.kernels.node import advance
+from polynum.search.tree.kernels import sampling, utility
+from polynum.search.tree.kernels.node import advance
 
 INTRINSIC = """
 from numba.extending import intrinsic

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from flint import fmpq
 
 from polynum.certificates.checker.intervals import MAX_HEIGHT, Rational, rational
-from polynum.formulas.expression import Node
+from polynum.utilities.formulas.expression import Node
 
 _ZERO, _ONE = fmpq(0), fmpq(1)
 

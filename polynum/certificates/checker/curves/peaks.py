@@ -38,7 +38,7 @@ from polynum.certificates.checker.intervals import (
     rational,
     up,
 )
-from polynum.formulas.expression import Node
+from polynum.utilities.formulas.expression import Node
 
 _MAX_HALVINGS = 3000  # for one curve
 _STUBBORN = 40  # halvings, after which a second kind of enclosure is worth its time

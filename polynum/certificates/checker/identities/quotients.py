@@ -10,7 +10,7 @@ from polynum.certificates.checker.curves.enclosures import value_at
 from polynum.certificates.checker.curves.formulas import normal_form
 from polynum.certificates.checker.intervals import Interval, Rational, rational
 from polynum.errors import CertificateError
-from polynum.formulas.expression import Node
+from polynum.utilities.formulas.expression import Node
 
 MAX_DEGREE = 128
 _MAX_BITS = 200_000  # of a coefficient

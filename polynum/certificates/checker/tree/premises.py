@@ -12,7 +12,7 @@ from polynum.certificates.checker.curves.formulas import normal_form
 from polynum.certificates.checker.curves.peaks import curve_of
 from polynum.certificates.checker.intervals import ZERO, Ball, Interval, Rational, rational, up
 from polynum.errors import CertificateError
-from polynum.formulas.expression import Node
+from polynum.utilities.formulas.expression import Node
 
 KEYS = "switches", "counts", "orders", "step"
 _ZERO = fmpq(0)

@@ -1,1 +1,0 @@
-"""Many flows on few links: a links x links interior-point method, and rounding."""

@@ -1,0 +1,125 @@
+"""Whether rates from anywhere are feasible, and what they are worth. No solve is needed."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polynum.bench.auditing.splitting import completed
+from polynum.common.arrays import EPS, Floats
+from polynum.common.names import Name
+from polynum.errors import ModelError
+from polynum.model.allocation import given_rates
+from polynum.program.presolve import PresolvedModel
+from polynum.result import Result
+
+_TOLERANCE = 1e-9  # of a capacity or a rate limit, as for the rates of a solve
+
+
+class Checked(NamedTuple):
+    """If flows may take any path, `model` lists the paths to which `path_rates` refers."""
+
+    model: PresolvedModel
+    rates: Floats
+    path_rates: Floats
+    value: float
+    overloads: dict[Name, float]
+    breaches: dict[Name, float]
+    splits: dict[Name, float]
+
+    @property
+    def feasible(self) -> bool:
+        return not (self.overloads or self.breaches or self.splits)
+
+    def divisor(self, bound: float) -> float:
+        """What the gap to a bound is relative to, if the value is finite."""
+        if self.model.max_min or self.model.any_path is not None:
+            from polynum import traffic
+
+            return traffic.divisor(self.model, self.path_rates)
+        return self.model.program.divisor(self.value, self.path_rates, bound)
+
+
+@np.errstate(all="ignore")
+def check_rates(model: PresolvedModel, rates: Any, time_limit: float | None = None) -> Checked:
+    """Rates in any form that `audit` takes. Where only totals are given, their split is chosen."""
+    model, rates = _unpacked(model, rates)
+    totals, path_rates = map(_without_noise, given_rates(model, rates))
+    if model.any_path is not None and _is_unrouted(model, rates, path_rates):
+        from polynum import traffic
+
+        model, path_rates = traffic.route(model, totals, time_limit)
+    path_rates = completed(model, totals, path_rates, time_limit)
+    # From the totals, as a split may add up to a hair below the step that its total earns.
+    value = model.value_of(totals, model.loads(path_rates))
+    found = overloads(model, path_rates), breaches(model, totals, path_rates)
+    return Checked(model, totals, path_rates, value, *found, _splits(model, totals, path_rates))
+
+
+def _is_unrouted(model: PresolvedModel, rates: Any, path_rates: Floats) -> bool:
+    """Totals fall on the one path that each flow starts with, which is no choice of the user's."""
+    by_path = isinstance(rates, Mapping) and isinstance(next(iter(rates.values())), list | tuple)
+    if model.path_start is None and not by_path:
+        return bool(model.costs or overloads(model, path_rates))
+    return bool(np.isnan(path_rates).any())
+
+
+def _unpacked(model: PresolvedModel, rates: Any) -> tuple[PresolvedModel, Any]:
+    if isinstance(rates, str | os.PathLike):
+        from polynum import formats
+
+        return formats.read_allocation(rates, model)
+    if not isinstance(rates, Result):
+        return model, rates
+    if rates.path_rates is None:
+        raise ModelError(f"the result is {rates.status}, and has no rates to audit")
+    if model.any_path is None:
+        return model, rates.path_rates
+    ours: Any = model.any_path
+    theirs: Any = rates.model.any_path
+    if theirs is None or not all(map(np.array_equal, ours, theirs)):
+        return model, rates.rates
+    return model.on_paths_of(rates.model), rates.path_rates
+
+
+def _without_noise(rates: Floats) -> Floats:
+    """Other solvers leave rates a hair below zero, where a utility may be undefined."""
+    noise = _TOLERANCE * np.fmax.reduce(rates, initial=0.0)
+    return np.where((-noise <= rates) & (rates < 0), 0.0, rates)
+
+
+def overloads(model: PresolvedModel, path_rates: Floats) -> dict[Name, float]:
+    """By how much each overloaded link is, the worst share of a capacity first."""
+    excess, size = model.loads(path_rates) - model.capacity, np.abs(model.capacity)
+    allowed = _TOLERANCE * size
+    if model.signed:  # where uses cancel, the load carries the rounding of its terms
+        allowed += 64 * EPS * (abs(model.routing) @ (np.abs(path_rates) + _floor(path_rates)))
+    links = np.flatnonzero(excess > allowed)
+    links = links[np.argsort(-excess[links] / size[links], kind="stable")]
+    return {model.link_names[link]: float(excess[link]) for link in links}
+
+
+def _floor(path_rates: Floats) -> float:
+    return 1e-3 * float(np.abs(path_rates).max())
+
+
+def breaches(model: PresolvedModel, totals: Floats, path_rates: Floats) -> dict[Name, float]:
+    """How far each flow lies outside its rate limits: positive above, negative below."""
+    above = totals - model.max_rate
+    below = totals - model.min_rate
+    backward = model.rates_of(np.minimum(path_rates, 0.0))
+    breach = np.select(
+        [above > _TOLERANCE * model.max_rate, below < -_TOLERANCE * model.min_rate, backward < 0],
+        [above, below, backward],
+    )
+    return {model.flow_names[flow]: float(breach[flow]) for flow in np.flatnonzero(breach)}
+
+
+def _splits(model: PresolvedModel, totals: Floats, path_rates: Floats) -> dict[Name, float]:
+    """What each flow that must keep to one path sends on its others."""
+    if model.path_start is None:
+        return {}
+    strays = model.rates_of(path_rates) - np.maximum.reduceat(path_rates, model.path_start[:-1])
+    flows = np.flatnonzero(model.single_path & (strays > _TOLERANCE * totals))
+    return {model.flow_names[flow]: float(strays[flow]) for flow in flows}

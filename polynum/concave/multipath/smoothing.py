@@ -1,0 +1,121 @@
+"""Newton's method on the link prices alone, for very many flows with piecewise-linear utilities.
+
+Each flow spreads over its choices in proportion to exp(−cost / τ), which makes the dual function
+smooth, and a barrier keeps the prices positive. The gradient is exact, so the matrix may come from
+a sample of the flows: its error costs only steps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from polynum.common.arrays import Floats
+from polynum.concave.multipath.flow_program import FlowProgram
+from polynum.concave.multipath.normal_matrix import NormalMatrix, factor
+from polynum.concave.multipath.starting_point import starting_point
+
+_SAMPLE = 20  # flows for each link: more make a step dearer, and fewer make it less exact
+_COOLING = 0.4  # of the temperature, from stage to stage: a faster fall needs more steps in each
+_CENTRED = 0.02  # a stage ends when a step promises this share of the barrier's weight
+_TRIALS = 12  # of a line search
+_FAR = -100.0  # an exponent that gives no share to speak of, and no slow subnormal numbers
+
+
+class Response(NamedTuple):
+    """What the flows send at some prices. `give` is τ times the fall of a rate per price."""
+
+    shares: Floats
+    fills: Floats
+    rates: Floats
+    give: Floats
+    path_rates: Floats
+
+
+class SmoothedDual:
+    """Prices that follow the least of the smoothed dual function as the temperature τ falls."""
+
+    def __init__(self, program: FlowProgram) -> None:
+        self.program, self._random = program, np.random.default_rng(0)
+        (path_rates, fills, *_, self._slack), dual, _, _ = starting_point(program, None)
+        self.temperature = 0.3 * float(np.abs(program.stretches.slope) @ fills / fills.sum())
+        self._weights = path_rates.sum() * program.capacity / program.capacity.sum()
+        self._before: Floats | None = None
+        self._move_to(dual[-1])
+
+    def _move_to(self, prices: Floats) -> None:
+        self.prices, self._charges = prices, self.program.by_path.T @ prices
+        self.response = self._respond(self._charges, self.temperature)
+        self._loads = self.program.by_path @ self.response.path_rates
+
+    def cool(self) -> None:
+        """Begin the next stage. Near the optimum, prices move in step with the temperature."""
+        prices = self.prices
+        ahead = prices if self._before is None else prices + _COOLING * (prices - self._before)
+        self._before, self.temperature = prices, _COOLING * self.temperature
+        self._move_to(np.maximum(ahead, 0.5 * _COOLING * prices))
+        self._slack = self.temperature * self._weights / self.prices
+
+    def _respond(self, charges: Floats, temperature: float) -> Response:
+        program, (owner, width, slope, *_) = self.program, self.program.stretches
+        least = np.minimum.reduceat(charges, program.path_start[:-1])
+        shares = np.exp(np.maximum((least[program.flow_of] - charges) / temperature, _FAR))
+        total = program.over_paths(shares)
+        shares /= total[program.flow_of]
+        surplus = (slope - least[owner]) / temperature + np.log(total)[owner]
+        filled = expit(np.maximum(surplus, _FAR))
+        fills = width * filled
+        rates = program.base + program.over_segments(fills)
+        give = program.over_segments(fills * (1 - filled))
+        return Response(shares, fills, rates, give, shares * rates[program.flow_of])
+
+    def leverage(self, warmth: float = 1.0) -> Floats:
+        """Each flow's part in how its links' loads react to prices, at so many times τ."""
+        program, temperature = self.program, warmth * self.temperature
+        response = self.response if warmth == 1 else self._respond(self._charges, temperature)
+        shares, _, _, give, path_rates = response
+        reaction = path_rates * (1 - shares) + shares**2 * give[program.flow_of]
+        diagonal = program.by_path @ reaction + temperature * self._slack / self.prices
+        return program.over_paths(reaction * (program.by_path.T @ (1 / diagonal)))
+
+    def _sampled_matrix(self) -> Floats:
+        """τ times the Hessian, from flows drawn by leverage and weighted to make up for it."""
+        program, (shares, _, rates, give, path_rates) = self.program, self.response
+        chance = self.leverage()
+        for _ in range(4):  # what the certain flows can't use goes to the others
+            chance = np.minimum(chance * (_SAMPLE * len(self.prices) / (chance.sum() + 1e-200)), 1)
+        drawn = np.diff(np.floor(np.cumsum(chance) + self._random.random()), prepend=0) > 0
+        paths = np.flatnonzero(drawn[program.flow_of] & (shares > 1e-9))
+        if not len(paths):
+            return np.zeros((len(self.prices),) * 2)
+        owner = program.flow_of[paths]
+        start = np.flatnonzero(np.diff(owner, prepend=-1, append=-1))
+        sample = FlowProgram(program.by_path[:, paths], program.capacity, start, rates[drawn])
+        idle = give[drawn] / np.maximum(1 - give[drawn] / rates[drawn], 1e-12) / chance[drawn]
+        return NormalMatrix(sample).assemble(path_rates[paths] / chance[owner], idle)
+
+    def step(self) -> bool:
+        """One damped Newton step. True if the prices are then centred and the rates fit."""
+        program, prices, barrier = self.program, self.prices, self.temperature * self._weights
+        matrix = self._sampled_matrix() / self.temperature
+        matrix[np.diag_indices(len(matrix))] += self._slack / prices
+        if (solve := factor(matrix)) is None:
+            return False
+        excess = self._loads + barrier / prices - program.capacity
+        rise = solve(excess)
+        promise, dearer = float(excess @ rise), program.by_path.T @ rise
+        length = 0.9 / max(-float((rise / prices).min()), 0.9)
+        for _ in range(_TRIALS):
+            trial, charges = prices + length * rise, self._charges + length * dearer
+            response = self._respond(charges, self.temperature)
+            # The slope along the step keeps the digits that a difference of values would lose.
+            descent = response.path_rates @ dearer + (barrier / trial - program.capacity) @ rise
+            if descent >= -0.5 * promise:
+                break
+            length *= max(promise / (promise - descent), 0.25)
+        else:
+            return False
+        self._slack = np.maximum((barrier - self._slack * rise) / prices, 0.1 * self._slack)
+        self.prices, self._charges, self.response = trial, charges, response
+        self._loads = program.by_path @ response.path_rates
+        return bool(promise < _CENTRED * barrier.sum() and (self._loads <= program.capacity).all())

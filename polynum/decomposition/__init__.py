@@ -1,1 +1,0 @@
-"""Bounds by Lagrangian decomposition, for utilities of any shape."""

@@ -1,1 +1,0 @@
-"""Primal heuristics that several methods share. They propose rates and prove nothing."""

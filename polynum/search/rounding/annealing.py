@@ -1,0 +1,99 @@
+"""Neighbourhood search by annealing: flows change rate or path, one at a time, under soft links.
+
+Soft links let one flow in before another has left, which hard ones never would. They harden as
+the temperature falls, until no overload is left.
+"""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from polynum.common.arrays import Floats
+from polynum.common.groups import adding_up
+from polynum.common.jit import compiled
+from polynum.concave.multipath.flows import Flows
+from polynum.concave.multipath.outline import GAP
+from polynum.search.rounding.annealing_kernel import State, sweep
+
+_MOVE_WORK = 110
+_BATCH, _LEAST_BATCHES = 40_000, 200  # the schedule and the prices move between batches of moves
+_ERROR, _WINDOW = 0.003, 5.0  # in units: outlines are this exact, this near to a flow's best rate
+_LEAST_UNIT = 0.01  # of what a typical flow gains by a stride
+_PRICE_TRAVEL = 20.0  # the price steps of one run, added up
+_HEATS = (1.0, 0.5, 2.0)  # runs take turns: models differ in how warm they like it
+# By the share of a run that is done: the temperature; the stiffness, which spreads an overload
+# thin; and the fine, which removes what is left. Curves can give way, and need hardly any fine.
+_STAGES = (0.0, 0.87, 0.97, 1.0)
+_FOR_STEPS = np.log([[0.03, 0.008, 0.003, 1e-6], [0.04, 1, 2, 2], [0.03, 1, 3, 300]])
+_FOR_CURVES = np.log([[0.07, 0.006, 0.002, 1e-6], [0.02, 4, 40, 40], [1e-4, 1e-3, 0.1, 300]])
+
+
+class Annealing:
+    """`strides` say how far each flow is from its next choice of rate; zero if it has none."""
+
+    def __init__(self, flows: Flows, prices: Floats, strides: Floats) -> None:
+        uses, strides = abs(flows.routing), strides[flows.flow_of]
+        users = (uses > 0) @ (strides > 0).astype(float)
+        typical = np.where(users > 0, uses @ strides / np.maximum(users, 1), np.inf)
+        self._strides = np.where(users > 0, typical, typical.min())
+        paid = prices * self._strides
+        # All is measured in what a typical move pays on one link.
+        self.unit = float(paid @ np.sqrt(paid) / np.sqrt(paid).sum())
+        # Whole flows may not fit even where the relaxation has room, and so no prices.
+        points, first = flows.outline, flows.outline.start[:-1]
+        gains = (
+            points.value[points.below(points.low + strides[flows.path_start[:-1]])]
+            - points.value[first]
+        )
+        least = _LEAST_UNIT * np.median(np.where(np.isfinite(gains), gains, 0.0))
+        self.unit = float(np.fmax(self.unit, least))
+        error = np.full(len(flows.single), _ERROR * self.unit)
+        charge, window = flows.cheapest(prices), _WINDOW * self.unit
+        fine = flows.outline.refined(flows.objective, error, charge, window)
+        self.flows, self._prices = replace(flows, outline=fine), prices
+
+    def run(self, path_rates: Floats, moves: int, seed: int) -> Generator[int, None, Floats]:
+        """Cool once from these path rates, and return the last ones, which may need trimming."""
+        flows, points, routing = self.flows, self.flows.outline, self.flows.routing
+        state = State(
+            routing.indptr.astype(np.uint64),
+            routing.indices.astype(np.uint32),
+            routing.data.astype(float),
+            flows.path_start.astype(np.int64),
+            flows.single.copy(),
+            points.start.astype(np.int64),
+            points.rate.copy(),
+            points.value / self.unit,
+            points.shape != GAP,
+            path_rates.copy(),
+            flows.rates(path_rates),
+            np.zeros(len(path_rates)),
+            *np.zeros((5, len(flows.capacity))),
+        )
+        state.prices[:] = self._prices / self.unit
+        count, rng = len(flows.single), np.random.default_rng(seed)
+        curved = np.bincount(points.flow, points.smooth) > 0
+        schedule = _FOR_CURVES if curved.mean() > 0.5 else _FOR_STEPS
+        heat = _HEATS[seed % len(_HEATS)]
+        batch = min(_BATCH, moves // _LEAST_BATCHES + 1)
+        visits = np.resize(rng.permutation(count), batch + count)
+        for done in range(0, moves, batch):
+            share = min((done + batch) / moves, 1.0)
+            temperature, stiffness, fine = np.exp([np.interp(share, _STAGES, s) for s in schedule])
+            state.stiffness[:] = stiffness / self._strides**2
+            state.give[:], state.fine[:] = 0.5 / state.stiffness, fine / self._strides
+            state.overload[:] = routing @ state.path_rates - flows.capacity
+            draws = rng.integers(2**63, size=batch)
+            compiled(sweep)(state, visits[done % count :][:batch], draws, float(heat * temperature))
+            rise = _PRICE_TRAVEL * batch / moves * state.stiffness * state.overload
+            state.prices[:] = np.maximum(state.prices + rise, 0.0)
+            yield batch * _MOVE_WORK + 2 * routing.nnz + 80_000
+        return adding_up(state.path_rates, flows.flow_of, state.rates)
+
+
+def build() -> None:
+    """Compile the kernel into the cache on disk."""
+    floats, ints, flags = np.zeros(0), np.zeros(0, np.int64), np.zeros(0, bool)
+    paths = np.zeros(0, np.uint64), np.zeros(0, np.uint32), floats, ints, flags
+    compiled(sweep)(State(*paths, ints, floats, floats, flags, *[floats] * 8), ints, ints, 0.0)

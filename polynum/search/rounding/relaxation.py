@@ -1,0 +1,157 @@
+"""Bounds and rates for nonconcave traffic on few links, as steps that the search takes in turn.
+
+The convex relaxation gives prices, and leaves about one flow to a link undecided. Rounding gives
+the first rates. A dive, and then longer and longer annealing, improve those of the flows that
+are nearest to changing their minds.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import count
+
+import numpy as np
+
+from polynum.common.arrays import Floats
+from polynum.concave.multipath import normal_matrix
+from polynum.concave.multipath.flows import (
+    can_take,
+    fillable,
+    flows_of,
+    link_prices,
+    network_rates,
+    row_prices,
+)
+from polynum.concave.multipath.interior_point import iterates
+from polynum.concave.multipath.outline import GAP
+from polynum.program.program import Program
+from polynum.run import Run
+from polynum.search.rounding import annealing
+from polynum.search.rounding.admission import Admission
+from polynum.search.rounding.diving import dive, polish
+from polynum.search.rounding.neighbourhood import Neighbourhood
+from polynum.search.rounding.price_descent import descend
+
+KERNELS = "backbone"
+
+_MOST_LINKS = 3000  # a factorization then takes a third of a second
+_LEAST_FLOWS = 40  # the tree settles fewer at once
+_FLOWS_PER_LINK = 3  # with fewer, too many stay undecided
+_NOISE = 3e-4  # of a flow's price: it parts identical flows, and costs the bound at most as much
+_FIRST_ROUNDING, _RELAXED = 3e-2, 1e-7  # the relaxation's gap
+_SECONDS_PER_FLOW = 5e-5  # about, until the first rounding
+_WIDE_GAP = 0.015
+_WAITING = 20_000_000
+_DIVING_FLOWS, _ANNEALED_FLOWS = 5, 10  # for each link; more find better rates, and later
+_FIRST_SWEEPS, _DOUBLINGS = 500, 7
+
+
+def suits(program: Program) -> bool:
+    """Whether flows outnumber the links that can fill, or must choose among paths."""
+    network = program.network
+    links, flows = len(fillable(program)), len(network.flow_names)
+    many = flows >= _FLOWS_PER_LINK * links or len(network.split_flows) >= flows / 2
+    return 0 < links <= _MOST_LINKS and flows >= _LEAST_FLOWS and many and can_take(program)
+
+
+def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int]:
+    """Offer prices and rates to the run, and yield the work of each short step.
+
+    Only the annealing needs `build`, and it waits for that by yielding work that it did not do.
+    """
+    if run.seconds_left < _SECONDS_PER_FLOW * len(run.model.flow_names):
+        yield from _in_a_hurry(run)
+    search = _Search(run, is_built)
+    if len(search.flows.path) and len(search.flows.link):
+        yield from search.relax()
+        around = Neighbourhood(search.flows, search.relaxed, search.prices)
+        yield from search.dive(around)
+        # Where links serve few flows each, the tree's simpler moves do better, if they apply.
+        if run.open_gap < _WIDE_GAP or not run.program.packing or run.program.jumps:
+            yield from search.anneal(around)
+
+
+def build() -> None:
+    """Compile the kernels into the cache on disk."""
+    normal_matrix.build()
+    annealing.build()
+
+
+def _in_a_hurry(run: Run) -> Iterator[int]:
+    """Greedy rates at guessed prices, in case the time ends before the relaxation gives any."""
+    prices, admission = next(descend(run.program, run.start_prices())), Admission(run)
+    run.offer_prices(prices)
+    links = run.program.link_prices(prices)
+    if (least := admission.least(links)) is not None:
+        yield from admission.fill(least, links)
+
+
+class _Search:
+    def __init__(self, run: Run, is_built: Callable[[], bool]) -> None:
+        self.is_built = is_built
+        self.run, self.flows, self.admission = run, flows_of(run.program), Admission(run)
+        self.relaxed, self.prices = np.zeros(len(self.flows.path)), np.zeros(len(self.flows.link))
+        self.noise = np.zeros(self.flows.path.max(initial=0) + 1)
+
+    def relax(self) -> Iterator[int]:
+        """Solve the relaxation. Half way, its prices give first rates and size the noise."""
+        run, flows = self.run, self.flows
+        noise, offered, is_early = np.zeros(len(flows.path)), np.inf, True
+        start = run.start_prices()
+        guess = None if start is None else start[flows.link]
+        for step in iterates(flows.relaxation(noise), guess, self.is_built):
+            self.relaxed, self.prices = step.path_rates, step.prices
+            error = max(step.gap, step.infeasibility)
+            if error < _RELAXED:
+                break
+            if error < 0.1 * offered:
+                run.offer_prices(row_prices(run.program, flows, self.prices))
+                offered = error
+            yield step.work
+            if is_early and (error < _FIRST_ROUNDING or run.seconds > run.seconds_left):
+                yield from self._offer(flows.rounded_down(self.relaxed)[0])
+                size = _NOISE * np.abs(flows.cheapest(self.prices))[flows.flow_of]
+                # The method mends so small a change of its data as it goes.
+                noise[:] = size * (np.random.default_rng(0).random(len(size)) - 0.5)
+                self.noise[flows.path], is_early = noise, False
+        run.offer_prices(row_prices(run.program, flows, self.prices))
+        yield from self._offer(flows.rounded_down(self.relaxed)[0])
+
+    def dive(self, around: Neighbourhood) -> Iterator[int]:
+        flows, links = self.flows, len(self.flows.link)
+        found, paths = around.start.copy(), around.nearest(_DIVING_FLOWS * links)[flows.flow_of]
+        found[paths] = yield from dive(flows.part(paths, found), self.relaxed[paths], self.noise)
+        yield from self._offer(flows.rounded_down(found)[0])
+
+    def anneal(self, around: Neighbourhood) -> Iterator[int]:
+        """Longer and longer runs, each from the rounded relaxation."""
+        flows, links = self.flows, len(self.flows.link)
+        chosen = around.nearest(_ANNEALED_FLOWS * links)
+        found, paths = around.start.copy(), chosen[flows.flow_of]
+        search = annealing.Annealing(flows.part(paths, found), self.prices, around.strides[chosen])
+        while not self.is_built():
+            yield _WAITING
+        for attempt in count() if 0 < search.unit < np.inf else ():
+            moves = _FIRST_SWEEPS * int(chosen.sum()) << min(2 * (attempt + 1) // 3, _DOUBLINGS)
+            found[paths] = yield from search.run(around.start[paths], moves, attempt)
+            yield from self._offer(found)
+            if (search.flows.outline.shape != GAP).any():
+                found[paths] = yield from polish(search.flows, found[paths])
+                yield from self._offer(found)
+
+    def _offer(self, path_rates: Floats) -> Iterator[int]:
+        """Take a step back on links that are still overloaded, and fill what is free."""
+        program, flows = self.run.program, self.flows
+        points, rates = flows.outline.envelope, flows.rates(path_rates)
+        at = points.below(rates * (1 - 1e-9))
+        # On a stretch of rates, a flow can shed a little, and `fill` gives back what it can.
+        lower = np.where(
+            points.shape[at] == GAP, points.rate[at], 0.9 * rates + 0.1 * points.rate[at]
+        )
+        loss = np.zeros(len(program.lower))
+        loss[flows.column] = flows.objective.value(rates) - flows.objective.value(lower)
+        full, fallback = (
+            network_rates(program, flows, y) for y in (path_rates, flows.spread(lower, path_rates))
+        )
+        trimmed = self.admission.trim(full, fallback, loss[: len(program.network.flow_names)])
+        if (found := self.run.evaluate(program.point(trimmed))) is not None:
+            prices = link_prices(program, flows, self.prices)
+            yield from self.admission.fill(found.path_rates.copy(), prices)

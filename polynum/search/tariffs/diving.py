@@ -1,0 +1,108 @@
+"""Allocations from the marginals: dives, and searches of the incumbent's neighbourhoods."""
+
+from functools import partial
+
+import numpy as np
+
+from polynum.common.arrays import Bools, Floats, Ints
+from polynum.search.tariffs.branching import Branch, Pseudocosts
+from polynum.search.tariffs.incumbent import Incumbent
+from polynum.search.tariffs.layout import Layout, State
+from polynum.search.tariffs.root import COLD
+from polynum.search.tariffs.tree import Node, Tree
+from polynum.search.tariffs.workers import Task, Worker
+
+TEMPERATURE, SWEEPS = 0.002, 5  # twice so many follow each batch of decisions
+BATCH = 0.1  # of the flows in doubt; smaller batches find better rates, and later
+_DOUBTFUL, _MOST_BATCHES = 0.01, 200
+NODES = 25  # in the search of one neighbourhood
+FIRST_SIZE = 40  # flows; it grows while searches finish, and shrinks while they don't
+DIVE_EVERY = 12
+SPAN = 3.0  # a neighbourhood's flows are drawn from up to so many times as many that are nearby
+
+
+def dive(worker: Worker, state: State, incumbent: Incumbent) -> Task[None]:
+    """Decide the surest of the flows in doubt, and sweep, until none is left. Changes the state."""
+    layout, temperatures = worker.layout, np.full(SWEEPS, TEMPERATURE)
+    for batch in range(_MOST_BATCHES):
+        before = state.copy()
+        for _ in range(2):
+            yield partial(worker.sweep, state, before, temperatures)
+        if batch % 2 == 0:  # dropping samples makes the later sweeps shorter
+            if (yield partial(worker.evaluate, state)) <= incumbent.value:
+                return
+            worker.tighten(state, incumbent.value)
+            if not state.is_whole(layout):
+                return
+        beliefs = worker.believe(state, TEMPERATURE)
+        incumbent.round(worker, state, beliefs)
+        flows = np.flatnonzero((beliefs.doubt > _DOUBTFUL) & (beliefs.first >= 0))
+        if not len(flows):
+            break
+        flows = flows[np.argsort(-beliefs.odds[flows], kind="stable")]
+        for flow in flows[: 1 + int(BATCH * len(flows))]:
+            Branch.of(beliefs, flow, beliefs.odds[flow] > 0.4).apply(layout, state.alive)
+    before = state.copy()
+    for cooling in np.split(np.geomspace(TEMPERATURE, COLD, 3 * SWEEPS), 3):
+        yield partial(worker.sweep, state, before, cooling)
+    yield from incumbent.settle(worker, state, worker.believe(state, COLD))
+
+
+class Neighbourhoods:
+    """For rungs: a short tree search on a few flows, with the others as in the incumbent."""
+
+    def __init__(self, layout: Layout, incumbent: Incumbent) -> None:
+        self._layout, self._incumbent = layout, incumbent
+        self._pseudocosts, self._random = Pseudocosts(layout), np.random.default_rng(0)
+        self._flows = len(layout.sample_start) - 1
+        self._flow_of = np.repeat(np.arange(self._flows), np.diff(layout.sample_start))
+        self._size, self._searches = float(FIRST_SIZE), 0
+
+    def search(self, worker: Worker, state: State) -> Task[None]:
+        """Within an open node, whose branches lead away from the incumbent. Now and then, dive."""
+        incumbent, held = self._incumbent, self._incumbent.samples()
+        self._searches += 1
+        if held is None or self._searches % DIVE_EVERY == 1:
+            yield from dive(worker, state, incumbent)
+            return
+        if (yield partial(_resweep, worker, state)) <= incumbent.cutoff:
+            return
+        fixed = state.alive[held] & ~self._free(held, worker.space.ceiling.copy())
+        state.alive[fixed[self._flow_of]] = False
+        state.alive[held[fixed]] = True
+        worker.work += 1_000_000 + 100 * len(state.alive)
+        tree = Tree(self._layout, [Node(np.inf, state)], incumbent, pseudocosts=self._pseudocosts)
+        while tree.waiting and tree.nodes < NODES:
+            yield from tree.plunge(worker)
+        finished = tree.bound <= incumbent.cutoff
+        self._size = float(np.clip(self._size * (1.12 if finished else 0.85), 10, self._flows))
+
+    def _free(self, held: Ints, ceiling: Floats) -> Bools:
+        """Of some flows that share links, those that the node's tariffs hold least firmly."""
+        bound, ceiling[held] = ceiling.max(), -np.inf
+        loss = bound - np.maximum.reduceat(ceiling, self._layout.sample_start[:-1])
+        useful = loss < bound - self._incumbent.cutoff
+        nearby = self._nearby(useful, self._size * self._random.uniform(1, SPAN))
+        noise = self._random.random(self._flows)
+        rank = np.where(nearby & useful, (loss + COLD) * noise, np.inf)
+        free = np.zeros(self._flows, bool)
+        free[np.argsort(rank, kind="stable")[: int(self._size)]] = True
+        return free
+
+    def _nearby(self, useful: Bools, count: float) -> Bools:
+        """All flows of a link, and then of links that share most flows with those, at random."""
+        layout, nearby = self._layout, np.zeros(self._flows, bool)
+        links = len(layout.units)
+        taken, sizes = np.zeros(links, bool), np.maximum(np.diff(layout.entry_start), 1)
+        while (nearby & useful).sum() < count and not taken.all():
+            shared = np.bincount(layout.link, nearby[layout.flow], links) / sizes
+            pull = np.where(taken, -1.0, (shared + 1e-3) * self._random.random(links))
+            for link in np.argsort(-pull)[: 1 + taken.sum() // 8]:
+                nearby[layout.flow[layout.entry_start[link] : layout.entry_start[link + 1]]] = True
+                taken[link] = True
+        return nearby
+
+
+def _resweep(worker: Worker, state: State) -> float:
+    worker.sweep(state, state.copy(), np.geomspace(TEMPERATURE, COLD, 2 * SWEEPS))
+    return worker.evaluate(state)

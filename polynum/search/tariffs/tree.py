@@ -1,0 +1,170 @@
+"""Branch and bound in which each node sweeps on from its parent's tariffs."""
+
+import heapq
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from polynum.common.arrays import Floats
+from polynum.search.tariffs.branching import Branch, Pseudocosts
+from polynum.search.tariffs.incumbent import Incumbent
+from polynum.search.tariffs.layout import Layout, State
+from polynum.search.tariffs.workers import Task, Worker
+
+# A node cools from one share of its gap to another: what smoothing adds to a bound must be
+# well below the gap, and colder sweeps are slower to take in the branch.
+HOT, COLD, WIDEST_GAP, NARROWEST_GAP = 1 / 30, 1 / 400, 0.1, 1e-4
+ROUNDS, SWEEPS = 3, 6  # a bound follows each round of so many sweeps
+_WORTH_AGAIN = 0.9  # a node with no branch left sweeps on while its gap shrinks to this share
+MOST_BYTES = 500e6  # in the states of the nodes
+
+
+@dataclass(eq=False)
+class Node:
+    """`state` is the parent's, from before the `branch`. `proof` is the state of the `bound`."""
+
+    bound: float
+    state: State | None
+    branch: Branch | None = None
+    proof: State | None = None
+    children: list["Node"] = field(default_factory=list)  # kept only with a proof
+
+
+class Tree:
+    """With `certify` it keeps its nodes, and drops samples only by branching.
+
+    `closed` bounds what needs no more search. `decided` lists the bounds and states of nodes that
+    are still open, but on which no branch can help, as no flow has `least_doubt`.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        roots: list[Node],
+        incumbent: Incumbent,
+        closed: float = -np.inf,
+        *,
+        certify: bool = False,
+        least_doubt: float = 0.0,
+        pseudocosts: Pseudocosts | None = None,
+    ) -> None:
+        self.roots, self.closed, self.nodes = roots, closed, 0
+        self.decided: list[tuple[float, State]] = []
+        self._layout, self._incumbent = layout, incumbent
+        self._pseudocosts = pseudocosts or Pseudocosts(layout)
+        self._certify, self._discrete = certify, not layout.joined.any()
+        self._most_states = MOST_BYTES / (8 * len(layout.position) + len(layout.rate) + 1000)
+        self._order, self._least_doubt = count(), least_doubt
+        self._queue = sorted((-root.bound, next(self._order), root) for root in roots)
+        self._in_hand: list[Node] = []
+
+    @property
+    def bound(self) -> float:
+        nodes = [node for _, _, node in self._queue[:1]] + self._in_hand
+        return max([self.closed, *(n.bound for n in nodes), *(bound for bound, _ in self.decided)])
+
+    @property
+    def waiting(self) -> int:
+        return len(self._queue)
+
+    @property
+    def done(self) -> bool:
+        return not self._queue and not self._in_hand
+
+    @property
+    def is_full(self) -> bool:
+        return self.nodes * self._certify + len(self.decided) > self._most_states
+
+    def peek(self) -> State:
+        """A copy of the state of the waiting node with the highest bound."""
+        return self._state_of(self._queue[0][2])
+
+    def plunge(self, worker: Worker, keep: float = 0.0) -> Task[None]:
+        """Search the node of the highest bound, and among rungs its likelier descendants too.
+
+        That goes on while they `keep` a share of the gap. Once memory is short, a node of a low
+        bound goes first, as its search will end soon.
+        """
+        crowded = len(self._queue) > self._most_states
+        node = self._queue[-1 if crowded else 0][2]
+        self._in_hand.append(node)  # first, so that `bound` is true wherever this is interrupted
+        self._queue.pop() if crowded else heapq.heappop(self._queue)
+        while True:
+            children = yield from self._expand(worker, node)
+            node.state, node.children = None, children if self._certify else []
+            onward = children[:1] if crowded or self._is_promising(node, keep) else []
+            for child in children[len(onward) :]:
+                heapq.heappush(self._queue, (-child.bound, next(self._order), child))
+            self._in_hand += onward
+            self._in_hand.remove(node)
+            if not onward:
+                return
+            node = onward[0]
+
+    def _is_promising(self, node: Node, keep: float) -> bool:
+        cutoff = self._incumbent.cutoff
+        return self._discrete and node.bound - cutoff >= keep * (self.bound - cutoff)
+
+    def _state_of(self, node: Node) -> State:
+        assert node.state is not None
+        state = node.state.copy()
+        if node.branch is not None:
+            node.branch.apply(self._layout, state.alive)
+        return state
+
+    def _expand(self, worker: Worker, node: Node) -> Task[list[Node]]:
+        """The node's children. If there are none, its bound is kept elsewhere."""
+        incumbent = self._incumbent
+        if node.bound > incumbent.cutoff:
+            state, inherited = self._state_of(node), node.bound
+            temperature = yield from self._reduce_bound(worker, node, state)
+            if node.branch is not None and (now := max(node.bound, incumbent.cutoff)) > -np.inf:
+                self._pseudocosts.learn(node.branch, max(inherited - now, 0.0))
+        if node.bound <= incumbent.cutoff:
+            self.closed = max(self.closed, node.bound)
+            return []
+        beliefs = worker.believe(state, 2 * temperature)
+        flow = int(np.argmax(self._pseudocosts.scores(beliefs)))
+        if beliefs.first[flow] < 0 or (beliefs.doubt.max() < self._least_doubt):
+            yield from incumbent.settle(worker, state, beliefs)
+            gap = np.inf
+            while 0 < node.bound - incumbent.cutoff < _WORTH_AGAIN * gap:
+                gap = node.bound - incumbent.cutoff
+                yield from self._reduce_bound(worker, node, state)
+            if node.bound > incumbent.cutoff:
+                self.decided.append((node.bound, state))
+            else:
+                self.closed = max(self.closed, node.bound)
+            return []
+        incumbent.round(worker, state, beliefs)
+        likelier = bool(beliefs.odds[flow] > 0.5)
+        return [
+            Node(node.bound, state, Branch.of(beliefs, flow, upper), node.proof)
+            for upper in (likelier, not likelier)
+        ]
+
+    def _reduce_bound(self, worker: Worker, node: Node, state: State) -> Task[float]:
+        """Sweep, and drop the samples that can't beat the incumbent. Returns the temperature."""
+        self.nodes += 1
+        cutoff, before = self._incumbent.cutoff, state.copy()
+        gap = min(max(node.bound - cutoff, NARROWEST_GAP), WIDEST_GAP)
+        cooling = gap * HOT * (COLD / HOT) ** np.linspace(0, 1, ROUNDS * SWEEPS)
+        for temperatures in cooling.reshape(ROUNDS, SWEEPS):
+            bound = yield partial(_sweep_and_bound, worker, state, before, temperatures)
+            if bound < node.bound:
+                node.bound, node.proof = bound, state.copy() if self._certify else None
+            if node.bound <= (cutoff := self._incumbent.cutoff):
+                break
+            if not self._certify:
+                self.closed = max(self.closed, worker.tighten(state, cutoff))
+                if not state.is_whole(self._layout):
+                    node.bound = -np.inf
+                    break
+        return float(cooling[-1])
+
+
+def _sweep_and_bound(worker: Worker, state: State, before: State, temperatures: Floats) -> float:
+    worker.sweep(state, before, temperatures)
+    return worker.evaluate(state)

@@ -1,0 +1,85 @@
+"""The links x links method, against an LP solver and closed forms."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+from polynum.concave.multipath.flow_program import FlowProgram, Segments, Shared
+from polynum.concave.multipath.interior_point import iterates
+from polynum.concave.multipath.normal_matrix import NormalMatrix
+from polynum.utilities.objective import Objective
+
+
+def network(rng, flows=12, links=7):
+    start = np.cumsum([0, *rng.integers(1, 4, flows)])
+    uses = (rng.random((links, start[-1])) < 0.4) * rng.choice([1, 1, 2.5], (links, start[-1]))
+    uses[rng.integers(links, size=start[-1]), np.arange(start[-1])] = 1
+    return sp.csc_array(uses), rng.uniform(1, 10, links), start
+
+
+def linear_program(kind, seed):
+    rng = np.random.default_rng(seed)
+    routing, capacity, start = network(rng)
+    unit = 10.0 ** rng.integers(-6, 9)
+    demand, none = rng.lognormal(0, 1, 12), np.zeros(12)
+    for size in (1.0, unit):
+        if kind == "utilization":
+            shared = Shared([-1], -size * capacity[:, None], None, [1])
+            yield FlowProgram(routing, 0 * capacity, start, size * demand, shared=shared)
+        elif kind == "level":
+            shared = Shared([1], None, size * demand[:, None], [1])
+            yield FlowProgram(routing, size * capacity, start, none, shared=shared)
+        else:
+            slope = np.random.default_rng(seed).normal(1, 1, 24) / size
+            segments = Segments(np.repeat(np.arange(12), 2), size * demand.repeat(2), slope)
+            yield FlowProgram(routing, size * capacity, start, none + size * 0.01, segments)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("kind", ["utilization", "level", "segments"])
+def test_linear_programs_in_any_unit(kind, seed):
+    plain, scaled = linear_program(kind, seed)
+    (value, on_links, on_flows), (owner, width, slope, *_) = plain.columns, plain.stretches
+    flows, paths = np.arange(12)[:, None], len(plain.flow_of)
+    expected = linprog(
+        -np.concatenate([np.zeros(paths), slope, value]),
+        np.hstack([plain.routing.toarray(), np.zeros((7, len(owner))), on_links]),
+        plain.capacity,
+        np.hstack([flows == plain.flow_of, -1.0 * (flows == owner), -on_flows]),
+        plain.base,
+        [(0, None)] * paths + [(0, most) for most in width] + [(0, None)] * len(value),
+    )
+    *_, last = iterates(scaled)
+    assert last.infeasibility < 1e-9
+    reached = scaled.stretches.slope @ last.fills + value @ last.shared
+    assert reached == pytest.approx(-expected.fun, rel=1e-7)
+
+
+def test_logs_share_two_parallel_links_by_weight():
+    routing, low = sp.csc_array(np.tile(np.eye(2), 2)), np.zeros(2)
+    segments = Segments.between(low, low + 9, Objective.of(["log(x)", "2*log(x)"]))
+    *_, last = iterates(FlowProgram(routing, np.array([2, 4.0]), np.arange(0, 5, 2), low, segments))
+    assert last.rates == pytest.approx([2, 4])
+    assert last.prices == pytest.approx([0.5, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("compiled", "cuts"), [(False, [0, 12]), (True, [0, 12]), (True, [0, 5, 12])]
+)
+def test_the_matrix_is_the_sum_over_pairs_whatever_the_weights(compiled, cuts):
+    rng = np.random.default_rng(0)
+    routing, capacity, start = network(rng)
+    matrix = NormalMatrix(FlowProgram(routing, capacity, start, np.ones(12)))
+    matrix.compiled, matrix._cuts = compiled, cuts
+    weights, idle = rng.random(start[-1]), rng.random(12) * (rng.random(12) < 0.5)
+    weights[start[:-1]] = 1e20
+    expected = np.zeros((7, 7))
+    for flow in range(12):
+        own = range(start[flow], start[flow + 1])
+        choices = [(weights[p], routing.toarray()[:, p]) for p in own] + [(idle[flow], np.zeros(7))]
+        for (one, a), (other, b) in combinations(choices, 2):
+            expected += one * other / sum(w for w, _ in choices) * np.outer(a - b, a - b)
+    assert matrix.assemble(weights, idle) == pytest.approx(expected, abs=1e-12)
