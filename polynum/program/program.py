@@ -97,10 +97,10 @@ class Program:
         for candidate in [rates] if snapped is rates else [snapped, rates]:
             held = region.holding(*self.jumps.interval(self.network.rates_of(candidate)))
             if (kept := held.repair(candidate)) is not None and (
-                kept := self.starvation.without_crumbs(region, kept)
+                kept := self.starvation.without_residues(region, kept)
             ) is not None:
                 return kept
-        return region.repair(self.starvation.off_poles(rates, self.starvation.crumb))
+        return region.repair(self.starvation.off_poles(rates, self.starvation.residue))
 
     @np.errstate(all="ignore")
     def _require_representable(self) -> None:

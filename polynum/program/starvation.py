@@ -1,8 +1,8 @@
 """The flows to which steps, or minimum rates, leave exactly nothing.
 
-Floats can't tell a link that rungs fill from one with a last bit left, a crumb, and to a steep
-utility such as log(x) or x^0.01 a crumb is worth a lot. One rule decides, in exact decimals: if at
-some link prices the rungs cost all the capacity there is, then no flow that pays can have more.
+Floats can't tell a link that rungs fill from one with a residue of rounding left, and that is worth
+a lot to a steep utility such as log(x) or x^0.01. One rule decides, in exact decimals: if at some
+link prices the rungs cost all the capacity there is, then no flow that pays can have more.
 """
 
 import math
@@ -24,7 +24,7 @@ WIDER_CERTIFICATE = (
     "Some choices leave a flow exactly nothing. The certificate does not rule them out, and so "
     "proves a wider bound."
 )
-_CRUMB = 1e-9  # of a flow's reach: an LP can't tell less from nothing
+_RESIDUE = 1e-9  # of a flow's reach: an LP can't tell less from nothing
 _FULL = 1e-12  # of a capacity: less room may be rounding
 _MOST_DENOMINATOR = 100_000  # of an LP's prices, read as fractions of the highest
 
@@ -39,20 +39,20 @@ def is_steep(network: Network) -> Bools:
 
 
 class Starvation:
-    """`crumb` is the rate up to which each flow may be living on rounding. False if none can."""
+    """`residue` is the rate up to which each flow may be living on rounding. False if none can."""
 
     @np.errstate(all="ignore")
     def __init__(self, region: Region, jumps: Jumps) -> None:
         self._region, self._jumps, self._network = region, jumps, region.network
         network, low = region.network, region.floor
         self.has_pole = np.isneginf(network.objective.value(low))
-        self._least = low + _CRUMB * (region.ceiling - low)
+        self._least = low + _RESIDUE * (region.ceiling - low)
         # A step that is lost in the rounding of the largest capacity is as good as steep.
         rounding = low + _FULL * network.capacity[network.capacity < np.inf].max(initial=0.0)
         tiny = jumps.interval(rounding)[0] > low
         steep = (is_steep(network) | tiny) & (region.ceiling > low)
-        crumb = np.where(tiny, np.maximum(rounding, self._least), self._least)
-        self.crumb = np.where(steep & bool(jumps), crumb, -np.inf)
+        residue = np.where(tiny, np.maximum(rounding, self._least), self._least)
+        self.residue = np.where(steep & bool(jumps), residue, -np.inf)
         self._any = bool(jumps) and bool(steep.any())
         self._answers: dict[bytes, list[int]] = {}  # a search asks in each round of each node
 
@@ -64,20 +64,22 @@ class Starvation:
         return any(self._answers.values())
 
     def off_poles(self, path_rates: Floats, up_to: Floats) -> Floats:
-        """With more than a crumb for each flow that has a pole, and a rate up to this."""
+        """With more than a residue for each flow that has a pole, and a rate up to this."""
         network = self._network
         if not self:
             return path_rates
         on_pole = self.has_pole & (network.rates_of(path_rates) <= up_to)
         return np.where(on_pole[network.flow_of], self._least[network.flow_of], path_rates)
 
-    def without_crumbs(self, region: Region, path_rates: Floats) -> Floats | None:
+    def without_residues(self, region: Region, path_rates: Floats) -> Floats | None:
         """With nothing for the flows that these rungs may starve; None if that won't do."""
         network = self._network
         if not self:
             return path_rates
         rates = network.rates_of(path_rates)
-        flows = np.flatnonzero((rates <= self.crumb) & (self.has_pole | (rates > network.min_rate)))
+        flows = np.flatnonzero(
+            (rates <= self.residue) & (self.has_pole | (rates > network.min_rate))
+        )
         floor, ceiling = self._jumps.interval(rates)
         floor[flows] = 0.0
         starved = [flow for flow, _ in self._suspects(region.holding(floor, ceiling), flows)]
@@ -92,7 +94,7 @@ class Starvation:
         A search splits at the float below a rung, and the lower box answers for all that falls
         short of the rung. So an end that was moved there counts as the rung.
         """
-        network, count = self._network, len(self.crumb)
+        network, count = self._network, len(self.residue)
         low = np.where(lower[:count] > network.min_rate, np.nextafter(lower[:count], np.inf), 0.0)
         top = np.where(upper[:count] < network.max_rate, np.nextafter(upper[:count], 0.0), np.inf)
         floor = np.maximum(self._jumps.interval(low)[0], network.min_rate)
@@ -126,7 +128,7 @@ class Starvation:
                 yield flow, prices
 
     def _limiting_prices(self, held: Region, flow: int) -> Prices:
-        """The prices of the LP for the flow's greatest rate, if that is only a crumb."""
+        """The prices of the LP for the flow's greatest rate, if that is only a residue."""
         network, rows = self._network, np.flatnonzero(np.isfinite(held.limit))
         sizes = typical_sizes(held.matrix, held.limit, held.low, held.high)
         matrix, row_sizes = equilibrate(held.matrix[rows], sizes)
@@ -137,7 +139,7 @@ class Starvation:
         found = maximize(
             own / own.max(), matrix, held.limit[rows] / row_sizes, held.low / sizes, high / sizes
         )
-        if found is None or own @ found.point > self.crumb[flow]:
+        if found is None or own @ found.point > self.residue[flow]:
             return {}
         links = np.flatnonzero((rows < len(network.capacity)) & (found.prices > 1e-9))
         return whole_prices(rows[links], (found.prices / row_sizes)[links])

@@ -76,7 +76,7 @@ def test_links_that_steps_fill_only_together_starve_a_flow_too():
     assert verdict.bound < result.bound + 1e-6 or "wider bound" in result.message
 
 
-def test_an_offer_that_lives_on_a_crumb_is_not_believed():
+def test_an_offer_that_lives_on_a_residue_is_not_believed():
     problem = Problem.from_matrix([[1, 1, 1]], [2], [Steps([1], [50]), Steps([1], [50]), "log(x)"])
     assert problem.solve(Scripted(lambda run: run.offer_rates(np.array([1, 1, 1e-16])))).value <= 50
 

@@ -60,7 +60,7 @@ def finite_box(network: Network, box: Box) -> tuple[Box, float, Deterrent | None
 
 @np.errstate(all="ignore")
 def without_pinned_flows(network: Network, box: Box) -> Box:
-    """Close the intervals that rows together leave no room in, where a crumb would count.
+    """Close the intervals that rows together leave no room in, where a residue would count.
 
     A root such as x^0.1 earns much from a rate that is only rounding, and no price deters it.
     """

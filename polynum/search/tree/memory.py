@@ -47,7 +47,7 @@ def new_search(part: Part, *, dense: bool, recording: bool, memory: float) -> Se
     stats["steps"] = stats["price_sets"] = 1  # the root of the log, and the zero prices
     stats["least_cut"] = LEAST_RECORDED_CUT if recording else LEAST_CUT
     stats["step"] = columns["step"][ids].min() if n else 0.0
-    stats["may_starve"] = (columns["crumb"][ids] > -np.inf).any()
+    stats["may_starve"] = (columns["residue"][ids] > -np.inf).any()
     stop, first, last = np.zeros((3, n), np.int64)
     search = Search(
         part=part,

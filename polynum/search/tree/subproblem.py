@@ -19,7 +19,7 @@ def whole(program: Program) -> Part:
     network, (m, n) = program.network, program.matrix.shape
     utilities = _tabulate(program.curves)
     if program.jumps:
-        utilities.columns["crumb"][: len(network.flow_names)] = program.starvation.crumb
+        utilities.columns["residue"][: len(network.flow_names)] = program.starvation.residue
     if len(network.unsplittable):
         flow = network.flow_of[network.split_paths]
         paths = len(network.flow_names) + np.arange(len(flow))
@@ -55,7 +55,7 @@ def _tabulate(curves: Curves) -> Utilities:
     n, pieces = len(curves.lower), curves.pieces
     entries = np.zeros(n, UTILITY)
     entries["constant"], entries["chain"], entries["path_of"] = curves.constant, -1, -1
-    entries["crumb"] = -np.inf
+    entries["residue"] = -np.inf
     parameters, ops = [np.zeros(0)], [np.zeros(0, np.int64)]
     numbers = operations = 0
     for utility, columns in curves.blocks:

@@ -143,9 +143,9 @@ class Tree:
         search, program = self.search, self.settings.program
         assert program is not None
         columns = search.part.column_id
-        on_crumbs = search.x[: len(columns)] <= search.part.utilities.columns["crumb"][columns]
+        on_residues = search.x[: len(columns)] <= search.part.utilities.columns["residue"][columns]
         lower, upper = self._whole_box(program)
-        starved = program.starvation.starved(lower, upper, columns[on_crumbs])
+        starved = program.starvation.starved(lower, upper, columns[on_residues])
         if program.starvation.has_pole[starved].any():
             return state.STARVED
         pinned = np.isin(columns, starved) & (search.upper > search.lower)

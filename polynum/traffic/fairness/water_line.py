@@ -36,7 +36,7 @@ def water_line(needs: Needs, cut: Cut, low: Floats, high: Floats) -> WaterLine |
     moving = above > below
     flat = moving & own.flat(below, above)
     smooth = np.where(flat, 0.0, above - below)
-    if flat.any():  # a crumb would lift these flows above a tie that they belong to
+    if flat.any():  # a residue would lift these flows above a tie that they belong to
         smooth[charge * smooth <= 2 * noise] = 0.0
     cost = float(charge @ smooth)
     rates, share = needs.at(level, low, high), min(max(room, 0.0) / cost, 1.0) if cost else 0.0
@@ -80,16 +80,16 @@ def _bracket(
 
 
 def _gains_by_rounding(
-    needs: Needs, level: float, below: Floats, rates: Floats, crumb: Floats
+    needs: Needs, level: float, below: Floats, rates: Floats, residue: Floats
 ) -> bool:
     """Whether rates that fill a cut owe their level to a hair that is not there.
 
     That is so if a flow stops right at the end of a flat stretch, or if steps take all the room
-    and other flows get crumbs.
+    and other flows get residues.
     """
     here, value = needs.utility(rates), needs.objective.value
     behind, ahead = here - value(rates * (1 - _HAIR)), value(rates * (1 + _HAIR)) - here
-    short, far = needs.worth(below) < level, rates - below > 2 * crumb
+    short, far = needs.worth(below) < level, rates - below > 2 * residue
     if (far & (behind < 1e-3 * ahead)).any():
         return True
     return bool(

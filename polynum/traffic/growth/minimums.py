@@ -10,7 +10,7 @@ from polynum.traffic.clock import Halt
 from polynum.traffic.growth.routers import Router
 from polynum.traffic.paths import OVERLOAD
 
-_CRUMB = 1e-9  # of the greatest minimum rate
+_RESIDUE = 1e-9  # of the greatest minimum rate
 
 
 class Infeasible(Exception):
@@ -47,7 +47,7 @@ def starved_by_minimums(router: Router) -> Ints:
     every, least = np.arange(len(model.min_rate)), model.min_rate
     while least.any() and (hungry := is_steep(model) & ~np.isin(every, starved)).any():
         share, cut = router.stretch(every, least, hungry * least.max())
-        if cut is None or share > _CRUMB:
+        if cut is None or share > _RESIDUE:
             break
         prices = whole_prices(cut.links, cut.prices)
         held = without_room(model, prices, least, model.max_rate)

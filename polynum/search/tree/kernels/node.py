@@ -63,7 +63,7 @@ def advance(state: Search, until: int) -> int:
             stats.phase = iterate(search, until)
         elif stats.phase == INFEASIBLE:
             _process_ray(search)
-        elif stats.phase == SOLVED and stats.may_starve and _has_crumbs(search):
+        elif stats.phase == SOLVED and stats.may_starve and _has_residues(search):
             return MAY_STARVE
         elif _process_solution(search):
             return SEPARATED
@@ -146,10 +146,10 @@ def _has_crossed_ends(search: Search) -> bool:
 
 
 @kernel
-def _has_crumbs(search: Search) -> bool:
+def _has_residues(search: Search) -> bool:
     columns, found = search.part.utilities.columns, False
     for j in range(len(search.lower)):
-        found |= search.x[j] <= columns[search.part.column_id[j]].crumb
+        found |= search.x[j] <= columns[search.part.column_id[j]].residue
     return bool(found)
 
 

@@ -36,8 +36,8 @@ def _record(floats: str, ints: str = "") -> np.dtype[Any]:
 # Where a column's parameters lie, and where its tape starts if it is a formula. Its utility is a
 # multiple of `step`. It has a `rank` and a `shift` in a `chain` of like flows, and may be a path
 # of the flow `path_of`, which must keep to one; -1 stands for no chain and no such flow. A rate
-# up to its `crumb` may be rounding, and yet be worth a lot.
-UTILITY = _record("constant step shift crumb", "kind start stop ops chain rank path_of")
+# up to its `residue` may be rounding, and yet be worth a lot.
+UTILITY = _record("constant step shift residue", "kind start stop ops chain rank path_of")
 # A point of a utility's graph, with its value rounded up. `concave` and `slack` describe the span
 # to the next sample: U is concave there, or else at most `slack` above its chord. If the span is
 # a `jump`, that is 1 or -1 as U rises or falls.

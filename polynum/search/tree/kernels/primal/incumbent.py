@@ -15,7 +15,7 @@ OVERLOAD_ALLOWED = 1e-10  # relative to a row's terms
 def evaluate_rates(search: Search) -> tuple[float, float]:
     """The utility of the LP's rates, and their height on the envelopes. Fills `excess`."""
     part = search.part
-    value, relaxed, on_crumb = 0.0, 0.0, False
+    value, relaxed, on_residue = 0.0, 0.0, False
     for j in range(len(search.lower)):
         x = min(max(search.x[j], search.lower[j]), search.upper[j])
         x = search.x[j] = _onto_jump(search, j, x) if search.stats.has_jumps else x
@@ -26,14 +26,16 @@ def evaluate_rates(search: Search) -> tuple[float, float]:
             utility = value_at(part.utilities, part.column_id[j], search.x[j])
         value += utility
         relaxed += height
-        on_crumb |= search.lower[j] < search.x[j] <= part.utilities.columns[part.column_id[j]].crumb
+        on_residue |= (
+            search.lower[j] < search.x[j] <= part.utilities.columns[part.column_id[j]].residue
+        )
     search.stats.work += 60 * len(search.lower)
     if search.stats.has_jumps:
         search.stats.work += 12 * len(search.sampling.samples)
         for i in range(len(search.prices)):
             value -= _step_off_rungs(search, i)
     # Only rungs that the box holds have been tested for starving a flow.
-    for j in range(len(search.lower) if on_crumb else 0):
+    for j in range(len(search.lower) if on_residue else 0):
         value -= _step_down(search, j)
     return value, relaxed
 
