@@ -53,6 +53,7 @@ class Direct:
             sparse = _SPARSE_PENALTY * _sparse_operations(matrix)
             if sparse < self.operations or side > _LARGEST_DENSE:
                 self._factor, self.operations = self._sparse, sparse
+        self.is_cheap = bool(self.operations <= _AFFORDABLE + 2e3 * matrix.nnz)
 
     def solve(self, give: Floats, ease: Floats, rhs: Floats, allowance: Floats) -> Floats:
         """The solution, to rounding. Dependent rows get a small shift of the diagonal."""
@@ -154,6 +155,11 @@ class ConjugateGradients:
 LinearSolver: TypeAlias = Direct | ConjugateGradients
 
 
+def is_cheap_to_factor(matrix: Sparse) -> bool:
+    """Whether a factor for these rows is estimated to cost less than conjugate gradients."""
+    return Direct(matrix).is_cheap
+
+
 def choose_solver(matrix: Sparse, kind: str, seconds_left: Callable[[], float]) -> LinearSolver:
     """The solver of this kind. "auto" is direct wherever a factor is cheap.
 
@@ -162,7 +168,7 @@ def choose_solver(matrix: Sparse, kind: str, seconds_left: Callable[[], float]) 
     if kind != "pcg":
         direct = Direct(matrix)
         in_time = direct.operations <= _AFFORDABLE + _OPERATIONS_PER_SECOND * seconds_left()
-        if in_time and (kind == "direct" or direct.operations <= _AFFORDABLE + 2e3 * matrix.nnz):
+        if in_time and (kind == "direct" or direct.is_cheap):
             return direct
     return ConjugateGradients(matrix, lambda: not seconds_left())
 

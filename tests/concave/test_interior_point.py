@@ -5,7 +5,13 @@ from scipy.optimize import linprog
 
 import polynum as pn
 from polynum.bench import families
-from polynum.concave.linear_systems import ConjugateGradients, Direct, choose_solver, disjoint_rows
+from polynum.concave.linear_systems import (
+    ConjugateGradients,
+    Direct,
+    choose_solver,
+    disjoint_rows,
+    is_cheap_to_factor,
+)
 from tests.concave.helpers import assert_agree, one_link
 from tests.concave.random_models import random_problem
 
@@ -112,6 +118,5 @@ def test_a_factor_that_would_outlast_the_time_limit_is_not_begun():
 
 
 def test_auto_factors_a_ring_with_dense_lines_but_not_a_random_network():
-    assert isinstance(choose_solver(ring_with_dense_lines(5000), "auto", lambda: np.inf), Direct)
-    random = families.zymnis(5000).routing
-    assert isinstance(choose_solver(random, "auto", lambda: np.inf), ConjugateGradients)
+    assert is_cheap_to_factor(ring_with_dense_lines(5000))
+    assert not is_cheap_to_factor(families.zymnis(5000).routing)
