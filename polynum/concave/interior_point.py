@@ -14,6 +14,7 @@ from polynum.concave.linear_systems import Direct, LinearSolver, SingularError, 
 from polynum.program.segments import Segments
 from polynum.result import Stop
 from polynum.run import Method, Run
+from polynum.utilities.kinds import Linear
 
 _PATIENCE = 4  # slow steps, for digits that are a bonus
 _LONG_PATIENCE = 25  # and for rates that are still wrong
@@ -96,7 +97,10 @@ def _start(run: Run, segments: Segments, equalities: Equalities) -> Iterate:
     """
     start = partial(Iterate.start, segments, int(np.isin(segments.rows, equalities.kept).sum()))
     fair, middle = start(segments.fair_share()), 0.5 * segments.width
-    if not run.model.signed or start(middle).surrogate_gap < _SATED * fair.surrogate_gap:
+    linear = all(isinstance(block.utility, Linear) for block in segments.objective.blocks)
+    if not run.model.signed or linear:
+        return fair
+    if start(middle).surrogate_gap < _SATED * fair.surrogate_gap:
         return fair
     for fill in (middle, fair.fill):
         run.offer_rates(segments.point(fill))

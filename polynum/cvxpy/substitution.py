@@ -1,7 +1,8 @@
 """Rates can't be negative, so each variable entry is measured from a bound that it has."""
 
+from decimal import MAX_PREC, Decimal, localcontext
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,10 +43,14 @@ def substitute(ranges: Ranges) -> Substitution:
 def capacities(matrix: Sparse, limit: Floats, origin: Floats) -> Floats:
     """limit - matrix @ origin, in decimals, so that a constraint that just holds still does."""
     shifted, left = matrix[:, origin != 0], limit.copy()
-    origins = [exact(number) for number in origin[origin != 0]]
-    for row in np.flatnonzero(np.diff(shifted.indptr)):
-        span = slice(shifted.indptr[row], shifted.indptr[row + 1])
-        pairs = zip(shifted.data[span], shifted.indices[span], strict=True)
-        used = sum((exact(use) * origins[column] for use, column in pairs), Fraction())
-        left[row] = moved(exact(limit[row]), -used)
+    with localcontext(prec=MAX_PREC):  # as exact as fractions, and far quicker
+        uses, origins = (_decimals(own) for own in (shifted.data, origin[origin != 0]))
+        terms = uses * origins[shifted.indices]
+        for row in np.flatnonzero(np.diff(shifted.indptr)):
+            used = terms[shifted.indptr[row] : shifted.indptr[row + 1]].sum()
+            left[row] = moved(exact(limit[row]), -Fraction(used))
     return left
+
+
+def _decimals(numbers: Floats) -> Any:
+    return np.array([Decimal(repr(number)) for number in numbers.tolist()], object)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import EPS, Bools, Floats
+from polynum.common.arrays import Bools, Floats
 from polynum.cvxpy.reading.terms import formula
 from polynum.cvxpy.reformulation.duality import DualRegion
 from polynum.cvxpy.reformulation.ranges import Polyhedron, Ranges, propagated
@@ -67,7 +67,7 @@ def solve_in_trial_ranges(
                 note = "There may be one far away; give the variables bounds."
                 found = replace(unproved(found, note), status=Status.UNKNOWN)
             return _open(best, bound, found.stop) if best else (translation, found)
-        outside, peaks = _bound_outside(trial, np.asarray(found.prices), is_open, found.bound)
+        outside, peaks = _bound_outside(trial, translation, found, is_open)
         solved = found.status is Status.OPTIMAL or found.gap <= gap
         allowed = max(gap * abs(found.value), found.bound - found.value) + trial.rounding()
         if solved and outside - found.value <= allowed:
@@ -116,19 +116,23 @@ def unproved(found: Result, note: str) -> Result:
     return replace(found, status=Status.FEASIBLE, stop=Stop.SOLVER_FAILURE, message=note, optima=())
 
 
-def _bound_outside(trial: Translation, prices: Floats, is_open: Bools, enough: float) -> _Outside:
-    """`is_open` has the lower ends, then the upper.
+def _bound_outside(
+    trial: Translation, solved: Translation, found: Result, is_open: Bools
+) -> _Outside:
+    """`is_open` has the lower ends, then the upper. `solved` may have tighter ends than `trial`.
 
     The solution's prices suit a concave model. Where they let a curve rise for ever, none may do.
     """
-    is_open = np.where(trial.substitution.direction > 0, is_open, is_open[::-1])  # now by rate
-    found = _lagrange_bound(trial, prices, is_open)
-    if found.bound <= enough or not prices.any() or trial.separable.concave.all():
-        return found
-    return min(found, _lagrange_bound(trial, 0 * prices, is_open), key=lambda own: own.bound)
+    origin, direction = trial.substitution.origin, trial.substitution.direction
+    rates = (solved.substitution.entries(np.asarray(found.rates)) - origin) * direction
+    is_open, prices = np.where(direction > 0, is_open, is_open[::-1]), np.asarray(found.prices)
+    best = _lagrange_bound(trial, rates, prices, is_open)
+    if best.bound <= found.bound or not prices.any() or trial.separable.concave.all():
+        return best
+    return min(best, _lagrange_bound(trial, rates, 0 * prices, is_open), key=lambda own: own.bound)
 
 
-def _lagrange_bound(trial: Translation, prices: Floats, is_open: Bools) -> _Outside:
+def _lagrange_bound(trial: Translation, rates: Floats, prices: Floats, is_open: Bools) -> _Outside:
     problem, concave = trial.problem, trial.separable.concave
     objective, ends = problem.objective, np.array([problem.min_rate, problem.max_rate])
     # A concave function is greatest at a trial end, of all past it, if net it falls outward there.
@@ -138,20 +142,19 @@ def _lagrange_bound(trial: Translation, prices: Floats, is_open: Bools) -> _Outs
     peaks, unbounded = np.zeros(ends.shape), _Outside(np.inf, np.zeros(len(concave)))
     if dual is None:
         return unbounded
+    # Past an end, the worst charge is the one that pays most for going outward.
+    charges = dual.charges[::-1]
     try:
-        inside = objective.on(*ends).peak(dual.charge)[1]
-        past = np.array(
-            [objective.value(end) + ROUNDING * objective.magnitude(end) for end in ends]
-        )
+        curves = objective.on(*ends)
+        inside = np.max([curves.peak(charge)[1] + charge * rates for charge in charges], axis=0)
+        past = np.array([objective.value(x) + ROUNDING * objective.magnitude(x) for x in ends])
         if (curved := is_open & ~concave).any():
-            charge = _OUTWARD * dual.charge - dual.spread
-            peaks[curved], past[curved] = _tail_peaks(trial, charge, curved)
+            peaks[curved], past[curved] = _tail_peaks(trial, _OUTWARD * charges, curved)
     except (ModelError, UndefinedError):
         return unbounded
-    past = np.where(is_open, past - dual.charge * ends, -np.inf).max(axis=0)
+    past = np.where(is_open, past - charges * (ends - rates), -np.inf).max(axis=0)
     anywhere = np.maximum(inside, past)
-    terms = np.concatenate([dual.prices * problem.capacity, anywhere])
-    bound = terms.sum() + 32 * EPS * np.abs(terms).sum() + dual.error
+    bound = dual.bound(problem.routing, problem.capacity, rates, anywhere)
     bound -= (anywhere - past)[: trial.separable.own].min()
     peaks = np.where(past > inside, peaks.max(axis=0), 0.0)
     return unbounded if np.isnan(bound) else _Outside(float(bound), peaks)

@@ -72,6 +72,15 @@ def test_a_laplacian_is_singular_exactly(nodes):
     assert model.solve(method="polynum") == approx(1 / (nodes - 1)) and model.status == cp.OPTIMAL
 
 
+@pytest.mark.parametrize("nodes", [25, 70])
+def test_free_potentials_give_the_effective_resistance(nodes):
+    links = np.triu(np.random.default_rng(nodes).random((nodes, nodes)) < 0.4, 1) * 1.0
+    laplacian, x = np.diag((links + links.T).sum(axis=1)) - links - links.T, cp.Variable(nodes)
+    model = cp.Problem(cp.Maximize(2 * (x[0] - x[1]) - cp.quad_form(x, laplacian)))
+    wanted = np.array([1, -1]) @ np.linalg.pinv(laplacian)[:2, :2] @ [1, -1]
+    assert model.solve(method="polynum") == approx(wanted) and model.status == cp.OPTIMAL
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_quadratics_in_any_units_are_bounded_by_their_closed_form(seed):
     """With an odd seed one eigenvalue has the wrong sign, and may be tiny."""
@@ -109,12 +118,14 @@ def models(seed, rows, columns):
     m, x, noise = rng.normal(size=(rows, columns)), cp.Variable(columns), rng.normal(size=rows)
     labels = np.sign(m @ rng.normal(size=columns) + 2 * columns**0.5 * noise)
     loss = cp.sum(cp.logistic(-cp.multiply(labels, m @ x)))
+    unscaled = labels[:, None] * (90 * m + 30)
     gain, limit, few = rng.uniform(0, 1, rows) @ m, rng.uniform(1, 2, rows), columns // 2
     return {
         "linear": (cp.Maximize(gain @ x), [m @ x <= limit]),
         "linear, in millions": (cp.Maximize(gain @ x), [m @ (x - 5e6) <= 1e6 * limit]),
         "linear, on a cone": (cp.Maximize(m[0] @ x), [m[:few] @ x <= limit[:few]]),
         "logistic": (cp.Minimize(loss), []),
+        "logistic, unscaled": (cp.Minimize(cp.sum(cp.logistic(unscaled @ x))), []),
         "logistic, sparse": (cp.Minimize(loss + 0.1 * cp.norm1(x)), []),
         "logistic, in a box": (cp.Minimize(loss), [x >= -5, x <= 30]),
         "logistic, on a simplex": (cp.Minimize(loss), [x >= 0, cp.sum(x) <= 50]),

@@ -15,20 +15,28 @@ from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse, exact
 from polynum.common.linear_programs import maximize
 
 # Room for a correction, in prices and in charges. It costs the bound such a share of its terms.
-_FLOOR, _MARGINS = 1e-12, (3e-11, 1e-8)
+_FLOOR, _MARGINS = 1e-13, (3e-11, 1e-8)
 _ROUNDS = 4
 _QUICK, _MOST_WORK = 1e9, 1e11  # rows x columns^2 of a dense factor: a moment, and some seconds
 MOST_EXACT = 250_000  # entries of a matrix in rationals
 
 
 class Dual(NamedTuple):
-    """Near `prices` lie feasible ones. They charge each column within `spread` of `charge`, and
-    within the columns' reach their Lagrangian differs by at most `error`."""
+    """Within `distance` of `prices` lie feasible ones, whose `charges` are between these rows."""
 
     prices: Floats
-    charge: Floats
-    spread: Floats
-    error: float
+    distance: Floats
+    charges: Floats
+
+    def bound(self, matrix: Sparse, limit: Floats, point: Floats, tops: Floats) -> float:
+        """The Lagrange bound, rounded up. `tops` are the columns' peaks, charged from `point` on.
+
+        At an optimal point the dear rows have no slack, so their distance costs nothing.
+        """
+        slack, size = limit - matrix @ point, np.abs(limit) + abs(matrix) @ np.abs(point)
+        error = EPS * (np.diff(matrix.indptr) + 8) * size
+        terms = np.concatenate([self.prices * (slack + error), self.distance * np.abs(slack), tops])
+        return float(terms.sum() + self.distance @ error + 32 * EPS * np.abs(terms).sum())
 
 
 class DualRegion:
@@ -69,8 +77,10 @@ class DualRegion:
             spread = error + abs(self._uses) @ distance
             inside = (self._least <= charge - spread) & (charge + spread <= self._most)
             if (inside | active).all() and (distance <= prices).all():
-                total = float(distance.sum() + error.sum())
-                return Dual(prices / self._span, charge / self._reach, spread / self._reach, total)
+                limits = np.where(self._is_least(charge), *self._given[1:])
+                charges = np.array([charge - spread, charge + spread]) / self._reach
+                charges = np.where(active, limits, charges)
+                return Dual(prices / self._span, distance / self._span, charges)
             prices = np.where(distance <= prices, prices, 0.0)
             touched = abs(self._uses) @ prices > 0
             active = (active | ~inside) & (touched | (self._least > 0) | (self._most < 0))
@@ -78,6 +88,10 @@ class DualRegion:
                 break
             prices, distance = moved
         return None
+
+    def _is_least(self, charge: Floats) -> Bools:
+        """Which limit is the nearer."""
+        return np.asarray(charge - self._least < self._most - charge)
 
     def _charge(self, prices: Floats) -> tuple[Floats, Floats]:
         return self._uses @ prices, self._rounding * (abs(self._uses) @ prices)
@@ -92,8 +106,7 @@ class DualRegion:
         rows = np.flatnonzero((prices > 0) & (abs(self._uses[columns]).sum(axis=0) > 0))
         if not 0 < len(rows) * len(columns) ** 2 <= most_work:
             return None
-        charge = self._uses @ prices
-        at_least = charge - self._least < self._most - charge
+        at_least = self._is_least(self._uses @ prices)
         target = np.where(at_least, self._least, self._most)
         weights = np.sqrt(prices[rows])  # a small price has little room to move
         kept, inverse = _right_inverse(self._uses[columns][:, rows].toarray() * weights)

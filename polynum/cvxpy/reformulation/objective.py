@@ -56,8 +56,9 @@ class SeparableObjective:
         products = [pair for pair, take in zip(terms, taken, strict=True) if take]
         terms = [pair for pair, take in zip(terms, taken, strict=True) if not take]
         curved = np.isin(np.arange(self._basis.first_term - 1), [t.entry or 0 for _, t in terms])
-        linear, self.squares = diagonalize(self._basis, products, lower, upper, curved)
-        self._linear += [pair for pair in enumerate(linear.tolist()) if pair[1]]
+        linear = as_rows([self._linear], self._basis.first_term).toarray()[0]
+        linear, self.squares = diagonalize(self._basis, linear, products, lower, upper, curved)
+        self._linear = [pair for pair in enumerate(linear.tolist()) if pair[1]]
         for square in self.squares:
             if not square.omitted:
                 argument = self._basis.function(square.argument(), atom := crossing[0].atom)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from flint import fmpq_mat
 from scipy.sparse.csgraph import connected_components
 
 from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse
@@ -53,12 +54,13 @@ def is_quadratic(term: Term) -> bool:
 
 def diagonalize(
     basis: Basis,
+    linear: Floats,
     products: Sequence[tuple[float, Term]],
     lower: Floats,
     upper: Floats,
     curved: Bools,
 ) -> tuple[Floats, list[Square]]:
-    """The sum of the products as a linear function, by its columns, plus squares.
+    """A linear function, by its columns, plus the products, as another plus squares.
 
     `curved` marks the entries that have other terms too.
     """
@@ -75,8 +77,9 @@ def diagonalize(
     uses, at_centre = rows[:, 1:], rows @ np.append(1.0, centre)
     slopes = 2 * (uses.T @ (pairing @ at_centre))
     constant = at_centre @ (pairing @ at_centre) - slopes @ centre
-    form = _Form(uses, pairing, centre, (upper - lower)[:count], curved)
-    return np.append(constant, slopes), list(form.squares())
+    linear = linear + np.append(constant, slopes)
+    form = _Form(uses, pairing, linear, centre, (upper - lower)[:count], curved)
+    return linear, list(form.squares())
 
 
 def _centre(factors: list[Sum], lower: Floats, upper: Floats) -> Floats:
@@ -89,10 +92,11 @@ def _centre(factors: list[Sum], lower: Floats, upper: Floats) -> Floats:
 
 
 class _Form(NamedTuple):
-    """The quadratic form of uses.T @ pairing @ uses, about `centre`."""
+    """The quadratic form of uses.T @ pairing @ uses, about `centre`, plus `linear`."""
 
     uses: Sparse
     pairing: Sparse
+    linear: Floats
     centre: Floats
     width: Floats
     curved: Bools
@@ -118,6 +122,28 @@ class _Form(NamedTuple):
             for value, direction in zip(values.tolist(), directions, strict=True)
         ]
 
+    def _about_peak(self, entries: Ints, block: Any, squares: list[Square]) -> list[Square]:
+        """If the form has a peak exactly, move `centre` there, which takes its slopes to zero.
+
+        No rounding in the squares can then leave a slope along a direction that is level.
+        """
+        slopes, rows = self.linear[entries + 1], block.tolist()
+        bordered = fmpq_mat(rows + rationals(slopes[None]).tolist())
+        if not slopes.any() or not len(squares) == block.rank() == bordered.rank():
+            return squares
+        matrix = np.array(rows, float)
+        sizes = 1 / np.sqrt(-matrix.diagonal())  # so that no entry is lost to another's units
+        step = sizes * np.linalg.lstsq(matrix * np.outer(sizes, sizes), -sizes * slopes / 2)[0]
+        if (
+            np.abs(sizes * (2 * matrix @ step + slopes)).max()
+            > 1e-13 * np.abs(sizes * slopes).max()
+        ):
+            return squares
+        self.linear[0] += slopes @ (self.centre[entries] + step / 2)
+        self.linear[entries + 1] = 0.0
+        self.centre[entries] += step
+        return [square._replace(centre=self.centre[entries]) for square in squares]
+
     def _without_bounds(self, entries: Ints, squares: list[Square]) -> list[Square]:
         kept = [square for square in squares if not square.omitted]
         semidefinite = all(square.weight < 0 for square in kept)
@@ -127,6 +153,8 @@ class _Form(NamedTuple):
             return squares
         uses = rationals(self.uses[rows][:, entries].toarray())
         block = uses.transpose() * rationals(self.pairing[rows][:, rows].toarray()) * uses
+        if semidefinite and np.isinf(self.width[entries]).all():
+            kept = self._about_peak(entries, block, kept)
         if not few:
             return kept if block.rank() == len(kept) else squares
         # An entry that another term holds down may have a pivot so small that the squares cancel.

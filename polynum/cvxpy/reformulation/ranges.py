@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import EPS, Bools, Floats, exact
+from polynum.common.arrays import Bools, Floats, exact
 from polynum.common.linear_programs import Solution, balance, equilibrate, maximize
 from polynum.cvxpy.reformulation.duality import DualRegion
 from polynum.cvxpy.reformulation.system import System
@@ -149,7 +149,7 @@ class Polyhedron:
         region = DualRegion(self._matrix, self._limit, reach, least, most)
         if (dual := region.near(found.prices / self._row_sizes)) is None:
             return np.inf
-        ends = np.where(is_open, np.clip(0.0, *self._ends), self._ends)
-        tops = ((gain - dual.charge) * ends + dual.spread * np.abs(ends)).max(axis=0)
-        terms = np.concatenate([dual.prices * self._limit, tops])
-        return float(terms.sum() + 32 * EPS * np.abs(terms).sum() + dual.error)
+        point = np.clip(found.point[: len(gain)] * self.sizes, *self._ends)
+        steps = np.where(is_open, 0.0, self._ends - point)
+        tops = gain * point + ((gain - dual.charges[:, None]) * steps).max(axis=(0, 1))
+        return dual.bound(self._matrix, self._limit, point, tops)
