@@ -18,7 +18,7 @@ UNSEEDED, IDLE, CHANGED, SOLVING, SOLVED, INFEASIBLE, FED, STARVED = range(8)
 PAUSED, FINISHED, NEEDS_ROOM, NEEDS_LP, SEPARATED, MAY_STARVE = range(6)
 
 
-class Record(np.void):
+class Record(np.void):  # type: ignore[misc]
     """Its fields are properties. Those of `np.record` would take most of an interpreted search."""
 
 
