@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from polynum.common.arrays import Floats
-from polynum.common.groups import adding_up
+from polynum.common.arrays import Bools, Floats
+from polynum.common.groups import adding_up, least_of_each
 from polynum.common.jit import compiled
 from polynum.concave.multipath.flows import Flows
 from polynum.concave.multipath.outline import GAP
 from polynum.search.rounding.annealing_kernel import State, sweep
 
+_SLIDING = 0.1  # of its payment: what a flow that can shed a little at no loss is ranked as losing
 _MOVE_WORK = 110
 _BATCH, _LEAST_BATCHES = 40_000, 200  # the schedule and the prices move between batches of moves
 _ERROR, _WINDOW = 0.003, 5.0  # in units: outlines are this exact, this near to a flow's best rate
@@ -27,6 +28,44 @@ _HEATS = (1.0, 0.5, 2.0)  # runs take turns: models differ in how warm they like
 _STAGES = (0.0, 0.87, 0.97, 1.0)
 _FOR_STEPS = np.log([[0.03, 0.008, 0.003, 1e-6], [0.04, 1, 2, 2], [0.03, 1, 3, 300]])
 _FOR_CURVES = np.log([[0.07, 0.006, 0.002, 1e-6], [0.02, 4, 40, 40], [1e-4, 1e-3, 0.1, 300]])
+
+
+class Neighbourhood:
+    """The flows worth moving, around an optimum of the relaxation. `start` is that, rounded down.
+
+    `reduced_cost` is what each flow would lose at the prices by its next best choice, or -1 if it
+    is undecided. `strides` say how much rate that choice would move.
+    """
+
+    def __init__(self, flows: Flows, relaxed: Floats, prices: Floats) -> None:
+        hull = flows.outline.envelope
+        self.start, undecided, _ = flows.rounded_down(relaxed)
+        charge, rates = flows.routing.T @ prices, flows.rates(self.start)
+        cheapest, at = least_of_each(charge, flows.path_start), hull.below(rates)
+
+        cost = cheapest[hull.flow] * hull.rate - hull.value
+        stretch = np.cumsum(np.roll(hull.shape, 1) == GAP)
+        here = stretch == stretch[at][hull.flow]
+        other_stretch = least_of_each(np.where(here, np.inf, cost), hull.start)
+        other_stretch -= least_of_each(cost, hull.start)
+        away = least_of_each(np.where(here, np.inf, abs(hull.rate - rates[hull.flow])), hull.start)
+        self.strides = np.where(away < np.inf, away, rates * flows.single)
+
+        widest = -least_of_each(-self.start, flows.path_start)[flows.flow_of]
+        detour = least_of_each(np.where(self.start < widest, charge, np.inf), flows.path_start)
+        other_path = np.where(rates > 0, (detour - cheapest) * rates, np.inf)
+        same_stretch = np.where(hull.shape[at] != GAP, _SLIDING * abs(cheapest) * rates, np.inf)
+        self.reduced_cost = np.fmin(np.fmin(other_stretch, other_path), same_stretch)
+
+        rounded = flows.rates(np.abs(self.start - relaxed)) > 1e-3 * (rates + self.strides)
+        is_load = flows.routing.T @ np.ones(len(prices)) < 0
+        self.reduced_cost[rounded | (undecided > 0) | is_load[flows.path_start[:-1]]] = -1.0
+
+    def nearest(self, count: int) -> Bools:
+        """The undecided flows, and so many more."""
+        cost, chosen = self.reduced_cost, np.zeros(len(self.strides), bool)
+        chosen[np.argsort(cost, kind="stable")[: count + (cost < 0).sum()]] = True
+        return chosen
 
 
 class Annealing:

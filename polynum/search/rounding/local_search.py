@@ -6,7 +6,7 @@ from scipy.optimize import Bounds, linprog, minimize
 from polynum.common.arrays import Floats, Sparse
 from polynum.common.linear_programs import Solution, equilibrate
 from polynum.run import Run
-from polynum.search.rounding.holding import held_box
+from polynum.search.rounding.newton_polish import held_box
 
 _MOST_DENSE_ENTRIES = 10_000  # of columns × (rows + columns), for the dense method
 _MOST_STEPS = 40

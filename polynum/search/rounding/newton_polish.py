@@ -10,7 +10,6 @@ from scipy.sparse.linalg import splu
 
 from polynum.common.arrays import Bools, Floats
 from polynum.program.program import Program
-from polynum.search.rounding.holding import held_box
 
 MAX_STEPS = 8
 MAX_EQUATIONS = 4000
@@ -37,6 +36,22 @@ def polish(program: Program, z: Floats) -> Floats:
         if settled:
             break
     return np.clip(_tidy(program, z), low, high)
+
+
+def held_box(program: Program, z: Floats) -> tuple[Floats, Floats]:
+    """The part of the box in which flows keep their steps, and their one path if they must."""
+    network, low, high = program.network, program.lower.copy(), program.upper.copy()
+    flows = len(network.flow_names)
+    if program.jumps:
+        least, most = program.jumps.interval(z[:flows])
+        low[:flows], high[:flows] = np.maximum(low[:flows], least), np.minimum(high[:flows], most)
+    if len(network.unsplittable):
+        paths = slice(flows, flows + len(network.split_paths))
+        owner = network.flow_of[network.split_paths]
+        order = np.lexsort((-z[paths], owner))
+        others = order[1:][np.diff(owner[order]) == 0]
+        high[paths][others[network.single_path[owner[others]]]] = 0.0
+    return low, high
 
 
 def _tidy(program: Program, z: Floats) -> Floats:
@@ -67,9 +82,9 @@ def _newton_step(
     column, entry = (free.cumsum() - 1)[matrix.col[kept]], (matrix.data * unit[matrix.col])[kept]
     entry /= np.bincount(row, np.abs(entry))[row]
     slope = (program.objective.slope(z) * unit)[free]
-    bend = (program.objective.curvature(z) * unit * unit)[free]
-    scale = max(np.abs(slope).max(), np.abs(bend).max())
-    diagonal = np.append(1e-12 - bend / scale, np.full(len(rows), -1e-14))
+    curvature = (program.objective.curvature(z) * unit * unit)[free]
+    scale = max(np.abs(slope).max(), np.abs(curvature).max())
+    diagonal = np.append(1e-12 - curvature / scale, np.full(len(rows), -1e-14))
     every = np.arange(len(diagonal))
     places = (
         np.concatenate([every, count + row, column]),

@@ -1,8 +1,8 @@
 """Bounds and rates for nonconcave traffic on few links, as steps that the search takes in turn.
 
 The convex relaxation gives prices, and leaves about one flow to a link undecided. Rounding gives
-the first rates. A dive, and then longer and longer annealing, improve those of the flows that
-are nearest to changing their minds.
+the first rates. Longer and longer annealing then improves those of the flows with the least
+reduced costs.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,8 +26,7 @@ from polynum.program.program import Program
 from polynum.run import Run
 from polynum.search.rounding import annealing
 from polynum.search.rounding.admission import Admission
-from polynum.search.rounding.diving import dive, polish
-from polynum.search.rounding.neighbourhood import Neighbourhood
+from polynum.search.rounding.convex_polish import polish
 from polynum.search.rounding.price_descent import descend
 
 KERNELS = "backbone"
@@ -40,7 +39,7 @@ _FIRST_ROUNDING, _RELAXED = 3e-2, 1e-7  # the relaxation's gap
 _SECONDS_PER_FLOW = 5e-5  # about, until the first rounding
 _WIDE_GAP = 0.015
 _WAITING = 20_000_000
-_DIVING_FLOWS, _ANNEALED_FLOWS = 5, 10  # for each link; more find better rates, and later
+_ANNEALED_FLOWS = 10  # for each link; more find better rates, and later
 _FIRST_SWEEPS, _DOUBLINGS = 500, 7
 
 
@@ -59,14 +58,12 @@ def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int
     """
     if run.seconds_left < _SECONDS_PER_FLOW * len(run.model.flow_names):
         yield from _in_a_hurry(run)
-    search = _Search(run, is_built)
+    search = _Rounding(run, is_built)
     if len(search.flows.path) and len(search.flows.link):
         yield from search.relax()
-        around = Neighbourhood(search.flows, search.relaxed, search.prices)
-        yield from search.dive(around)
         # Where links serve few flows each, the tree's simpler moves do better, if they apply.
         if run.open_gap < _WIDE_GAP or not run.program.packing or run.program.jumps:
-            yield from search.anneal(around)
+            yield from search.anneal()
 
 
 def build() -> None:
@@ -84,12 +81,11 @@ def _in_a_hurry(run: Run) -> Iterator[int]:
         yield from admission.fill(least, links)
 
 
-class _Search:
+class _Rounding:
     def __init__(self, run: Run, is_built: Callable[[], bool]) -> None:
         self.is_built = is_built
         self.run, self.flows, self.admission = run, flows_of(run.program), Admission(run)
         self.relaxed, self.prices = np.zeros(len(self.flows.path)), np.zeros(len(self.flows.link))
-        self.noise = np.zeros(self.flows.path.max(initial=0) + 1)
 
     def relax(self) -> Iterator[int]:
         """Solve the relaxation. Half way, its prices give first rates and size the noise."""
@@ -111,19 +107,14 @@ class _Search:
                 size = _NOISE * np.abs(flows.cheapest(self.prices))[flows.flow_of]
                 # The method mends so small a change of its data as it goes.
                 noise[:] = size * (np.random.default_rng(0).random(len(size)) - 0.5)
-                self.noise[flows.path], is_early = noise, False
+                is_early = False
         run.offer_prices(row_prices(run.program, flows, self.prices))
         yield from self._offer(flows.rounded_down(self.relaxed)[0])
 
-    def dive(self, around: Neighbourhood) -> Iterator[int]:
-        flows, links = self.flows, len(self.flows.link)
-        found, paths = around.start.copy(), around.nearest(_DIVING_FLOWS * links)[flows.flow_of]
-        found[paths] = yield from dive(flows.part(paths, found), self.relaxed[paths], self.noise)
-        yield from self._offer(flows.rounded_down(found)[0])
-
-    def anneal(self, around: Neighbourhood) -> Iterator[int]:
+    def anneal(self) -> Iterator[int]:
         """Longer and longer runs, each from the rounded relaxation."""
         flows, links = self.flows, len(self.flows.link)
+        around = annealing.Neighbourhood(flows, self.relaxed, self.prices)
         chosen = around.nearest(_ANNEALED_FLOWS * links)
         found, paths = around.start.copy(), chosen[flows.flow_of]
         search = annealing.Annealing(flows.part(paths, found), self.prices, around.strides[chosen])

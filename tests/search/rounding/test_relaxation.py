@@ -1,4 +1,4 @@
-"""Relaxing, rounding, diving and annealing, against brute force and another solver."""
+"""Relaxing, rounding and annealing, against brute force and another solver."""
 
 from itertools import product
 
@@ -28,7 +28,7 @@ def test_curves_and_poles_leave_a_small_gap(shape):
 def test_good_rates_need_no_compiler(family):
     problem = family(600, paths=3, network=10).problem()
     assert portfolio.suits(problem.program)
-    assert searched(problem, 6e8, is_built=lambda: False).open_gap < 0.012
+    assert searched(problem, 6e8, is_built=lambda: False).open_gap < 0.02
 
 
 def test_identical_flows_are_told_apart():
