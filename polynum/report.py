@@ -2,6 +2,7 @@
 
 import html
 import unicodedata
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,24 @@ class Table(NamedTuple):
     rows: list[list[str]]
     footer: str = ""
     numeric: bool = True
+
+
+class Printed(ABC):
+    """It prints as its tables, in a terminal and in a notebook."""
+
+    @abstractmethod
+    def _tables(self) -> list[Table]: ...
+
+    def __repr__(self) -> str:
+        return as_text(self._tables())
+
+    def _repr_html_(self) -> str:
+        tables = "".join(map(_html, self._tables()))
+        return f'<div class="tex2jax_ignore mathjax_ignore">{tables}</div>'
+
+
+def as_text(tables: list[Table]) -> str:
+    return "\n\n".join(map(_text, tables))
 
 
 def plain(name: object, limit: int | None = 60) -> str:
@@ -48,7 +67,7 @@ def flow_table(model: Model, rates: Floats, path_rates: Floats) -> Table:
             f"... the {len(shown)} fastest of {len(rates):,} flows; "
             f"median {np.median(rates):.6g}, slowest {rates.min():.6g}"
         )
-    header = ["flow", _with_unit("rate", model)]
+    header = ["flow", with_unit("rate", model)]
     rows = [[plain(model.flow_names[flow]), f"{rates[flow]:.6g}"] for flow in shown]
     if model.path_start is not None and len(model.split_flows):
         header.append("by path")
@@ -78,7 +97,7 @@ def link_table(model: Model, loads: Floats, worth: dict[str, Floats], together: 
     if together.any():
         names = _some([model.link_names[link] for link in np.flatnonzero(together).tolist()])
         notes.append(f"{names} count together with other full links: alone, each may earn less")
-    header = ["link", "load", _with_unit("capacity", model), *worth]
+    header = ["link", "load", with_unit("capacity", model), *worth]
     return Table(header, rows, "; ".join(notes))
 
 
@@ -97,15 +116,7 @@ def _some(names: Sequence[Any]) -> str:
     return shown + f" and {len(names) - 2:,} more" * (len(names) > 2)
 
 
-def as_text(tables: list[Table]) -> str:
-    return "\n\n".join(map(_text, tables))
-
-
-def as_html(tables: list[Table]) -> str:
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_html, tables))}</div>'
-
-
-def _with_unit(title: str, model: Model) -> str:
+def with_unit(title: str, model: Model) -> str:
     return f"{title} ({model.unit})" if model.unit else title
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from polynum import report
 from polynum.common.arrays import Floats, frozen
 from polynum.common.names import Name, Names
+from polynum.model.paths import Paths
 from polynum.program.presolve import PresolvedModel
 from polynum.program.sensitivity import Growth, marginal_values
 
@@ -141,12 +142,75 @@ class PathRates(_ByName[tuple[float, ...]]):
         start, stop = (flow, flow + 1) if self._starts is None else self._starts[flow : flow + 2]
         return tuple(self._values[start:stop].tolist())
 
+    def to_dict(self) -> dict[str, list[float]]:
+        return {str(name): list(own) for name, own in self.items()}
+
     def __repr__(self) -> str:
         return repr(dict(self)) if len(self) <= 12 else f"<path rates of {len(self):,} flows>"
 
 
+class Routes(Mapping[Name, tuple[tuple[Name, ...], ...]]):
+    """With any path, each flow's paths, as the names of their links from source to target."""
+
+    def __init__(self, model: PresolvedModel) -> None:
+        self._model = model
+
+    @cached_property
+    def _paths(self) -> Paths:
+        return Paths.of(self._model)
+
+    def __getitem__(self, name: Name) -> tuple[tuple[Name, ...], ...]:
+        model, flow = self._model, self._model.flow_names.index(name)
+        assert model.any_path is not None
+        routes = (model.any_path.in_order(flow, self._paths.links(k)) for k in model.paths_of(flow))
+        return tuple(tuple(model.link_names[link] for link in route) for route in routes)
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self._model.flow_names)
+
+    def __len__(self) -> int:
+        return len(self._model.flow_names)
+
+    def to_dict(self) -> dict[str, list[list[str]]]:
+        return {str(name): [*map(_texts, own)] for name, own in self.items()}
+
+    def __repr__(self) -> str:
+        return repr(dict(self)) if len(self) <= 12 else f"<paths of {len(self):,} flows>"
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Outcome(report.Printed):
+    """What every kind of result says. A ledger fills it in."""
+
+    status: Status
+    stop: Stop
+    seconds: float
+    message: str = ""
+    value: float = -math.inf
+    bound: float = math.inf
+    gap: float = math.inf
+    found_by: str | None = None
+    proved_by: str | None = None
+    work: Mapping[str, float] = field(default_factory=dict)
+    iterations: int = 0
+    history: tuple[Step, ...] = ()
+
+    def _as_data(self) -> dict[str, Any]:
+        fields: dict[str, Any] = {"status": self.status.value, "stop": self.stop.value}
+        fields |= {name: _finite(getattr(self, name)) for name in ("value", "bound", "gap")}
+        names = "iterations", "seconds", "found_by", "proved_by", "message"
+        return fields | {name: getattr(self, name) for name in names} | {"work": dict(self.work)}
+
+    def _status_row(self) -> list[str]:
+        stopped = "" if self.stop is Stop.CONVERGED else f" ({self.stop.replace('_', ' ')})"
+        return ["status", f"{self.status}{stopped}"]
+
+    def _credit_rows(self) -> list[list[str]]:
+        return [["found by", self.found_by or "-"], ["proved by", self.proved_by or "-"]]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Outcome):
     """Feasible `rates`, their `value`, and a true `bound` on the optimum. Print it for a report.
 
     Without an allocation, `rates`, `prices` and `loads` are None and `value` is -inf.
@@ -187,29 +251,17 @@ class Result:
     """
 
     model: PresolvedModel
-    status: Status
-    stop: Stop
     method: str
-    seconds: float
-    message: str = ""
-    found_by: str | None = None
-    proved_by: str | None = None
-    work: Mapping[str, float] = field(default_factory=dict)
-    value: float = -math.inf
-    bound: float = math.inf
-    gap: float = math.inf
     rates: Named | None = None
     path_rates: PathRates | None = None
     prices: Named | None = None
     payments: Named | None = None
     optima: tuple[Named, ...] = ()
-    iterations: int = 0
-    history: tuple[Step, ...] = ()
     relaxation: Any = None
     certificate: Any = None
     tariffs: Any = None
     levels: Sequence[Level] = ()
-    paths: Mapping[Name, Sequence[Sequence[Name]]] | None = None
+    paths: Routes | None = None
 
     @cached_property
     def loads(self) -> Named | None:
@@ -263,22 +315,17 @@ class Result:
             >>> pn.Problem.from_matrix([[1]], [4], "x").solve().to_dict()["rates"]
             {'0': 4.0}
         """
-        fields: dict[str, Any] = {"status": self.status.value, "stop": self.stop.value}
-        fields |= {name: _finite(getattr(self, name)) for name in ("value", "bound", "gap")}
-        fields |= {name: getattr(self, name) for name in ("method", "iterations", "seconds")}
-        fields |= {"found_by": self.found_by, "proved_by": self.proved_by, "work": dict(self.work)}
-        fields |= {"message": self.message, "unit": self.model.unit}
+        fields = self._as_data() | {"method": self.method, "unit": self.model.unit}
         for name in ("rates", "prices", "marginal_values", "loads", "payments", "relaxation"):
             part = getattr(self, name)
             fields[name] = None if part is None else part.to_dict()
         fields["path_rates"] = None
         if self.path_rates is not None and self.model.path_start is not None:
-            fields["path_rates"] = {str(name): list(v) for name, v in self.path_rates.items()}
+            fields["path_rates"] = self.path_rates.to_dict()
         if self.tariffs is not None:
             fields["tariffs"] = self.tariffs.to_dict()
         if self.paths is not None:
-            routes = self.paths.items()
-            fields["paths"] = {str(name): [*map(_texts, own)] for name, own in routes}
+            fields["paths"] = self.paths.to_dict()
         if self.model.max_min:
             fields["levels"] = [
                 {"utility": _finite(utility), "flows": _texts(flows), "links": _texts(links)}
@@ -342,13 +389,12 @@ class Result:
         return tables
 
     def _summary(self) -> list[list[str]]:
-        stopped = "" if self.stop is Stop.CONVERGED else f" ({self.stop.replace('_', ' ')})"
-        rows = [["status", f"{self.status}{stopped}"]]
+        rows = [self._status_row()]
         if self.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
             rows += [["value", f"{self.value:.9g}"], ["bound", f"{self.bound:.9g}"]]
             rows += [["gap", report.percent(self.gap)], ["method", self._effort()]]
             if {self.found_by, self.proved_by} - {self.method, None}:
-                rows += [["found by", self.found_by or "-"], ["proved by", self.proved_by or "-"]]
+                rows += self._credit_rows()
             if len(self.work) > 1:
                 rows.append(["work", ", ".join(f"{n} {s:.0%}" for n, s in self.work.items())])
         if len(self.optima) > 1:
@@ -363,12 +409,6 @@ class Result:
         work = f"degree {last.degree}" if last.degree else f"{count:,} {unit}{'s' * (count != 1)}"
         seconds = f"{self.seconds:.2g}" if self.seconds < 10 else f"{self.seconds:,.0f}"
         return f"{self.method}, {work}, {seconds} s"
-
-    def __repr__(self) -> str:
-        return report.as_text(self._tables())
-
-    def _repr_html_(self) -> str:
-        return report.as_html(self._tables())
 
 
 def _finite(number: float) -> float | None:

@@ -1,4 +1,4 @@
-"""The ledger of one solve. Methods only propose; the ledger keeps the promise.
+"""The ledger of one solve of a program. Methods only propose; the ledger keeps the promise.
 
 It repairs the rates that it is offered and evaluates them on the model, evaluates the bound of the
 prices that it is offered, and says "optimal" only when the two meet.
@@ -6,7 +6,6 @@ prices that it is offered, and says "optimal" only when the two meet.
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Callable
 from operator import is_not
 from typing import Any, NamedTuple
@@ -15,10 +14,11 @@ import numpy as np
 
 from polynum.common.arrays import Floats, Ints, total
 from polynum.common.clock import Clock
+from polynum.ledger import Bound, Ledger
 from polynum.program.gap import Resolution
 from polynum.program.presolve import PresolvedModel
 from polynum.program.stationarity import unsettled
-from polynum.result import Named, PathRates, Result, Status, Step, Stop
+from polynum.result import Named, PathRates, Result, Stop
 
 _DISTINCT = 1e-4  # optima differ by this share of some flow's range
 _MAX_OPTIMA = 256
@@ -46,14 +46,8 @@ class Allocation(NamedTuple):
     engine: str
 
 
-class _Bound(NamedTuple):
-    bound: float
-    proof: Any
-    engine: str = ""
-
-
-class Run:
-    """One solve of a model that has no obstacle. Ctrl-C can't leave an update half done."""
+class Run(Ledger[Allocation]):
+    """One solve of a model that has no obstacle."""
 
     def __init__(
         self,
@@ -65,21 +59,12 @@ class Run:
         start: Result | None = None,
         watch: Callable[["Run"], None] | None = None,
     ) -> None:
-        self.clock = Clock(time_limit)
-        self.model, self.program = model, model.program
-        self.gap, self.certify, self.start = gap, certify, start
-        self.history: list[Step] = []
-        self.notes: list[str] = []
+        super().__init__(gap, time_limit, watch)
+        self.model, self.program, self.certify, self.start = model, model.program, certify, start
         self.relaxation: Any = None
         self.payments: Floats | None = None
         self.tariffs: Any = None
         self.prices: Floats | None = None  # row prices to report, if not those of the best bound
-        self.iterations: int | None = None  # if not one for each step of the history
-        self.incumbent: Allocation | None = None
-        self.engine = ""  # that is at work, and gets the credit for what is offered
-        self.work: Counter[str] = Counter()  # by engine, where several take turns
-        self._watch = watch
-        self._proved = self._priced = _Bound(math.inf, None)
         self._resolved: tuple[Allocation | None, Resolution] | None = None
         self._unsettled: tuple[tuple[object, ...], Ints] | None = None
         self._optima: list[Allocation] = []
@@ -89,33 +74,28 @@ class Run:
         return self._allocation(self.program.path_rates(np.asarray(z, float)))
 
     def _allocation(self, path_rates: Floats) -> Allocation | None:
-        with Clock(max(self.seconds_left, _LAST_REPAIR_SECONDS)).governing():
-            return self._valued(self.program.repair(path_rates))
-
-    def _valued(self, path_rates: Floats | None) -> Allocation | None:
         program = self.program
-        if path_rates is None:
+        with Clock(max(self.seconds_left, _LAST_REPAIR_SECONDS)).governing():
+            repaired = program.repair(path_rates)
+        if repaired is None:
             return None
-        point = program.point(path_rates)
+        point = program.point(repaired)
         terms = program.objective.value(point)
         if not np.abs(terms).sum() < math.inf:
             return None
-        return Allocation(path_rates, point, total(terms), self.engine)
+        return Allocation(repaired, point, total(terms), self.engine)
 
     def offer_rates(self, z: Floats, *, prefer: bool = False) -> float:
         """Keep the point if it is the best so far; with `prefer`, also if it ties to rounding."""
-        return self._keep(self.evaluate(z), prefer)
+        return self._offer(self.evaluate(z), prefer)
 
     def offer_path_rates(self, path_rates: Floats, *, prefer: bool = False) -> float:
         """As `offer_rates`, for a rate on each of the model's paths."""
-        return self._keep(self._allocation(path_rates), prefer)
+        return self._offer(self._allocation(path_rates), prefer)
 
-    def _keep(self, found: Allocation | None, prefer: bool = False) -> float:
-        if found is None:
-            return -math.inf
-        if found.value > self.value or (prefer and self.value - found.value <= self._tie):
-            self.incumbent = found
-        return found.value
+    def _offer(self, found: Allocation | None, prefer: bool) -> float:
+        may_tie = prefer and found is not None and found.value <= self.value
+        return self._keep(found, self._tie if may_tie else 0.0)
 
     def offer_optimum(self, z: Floats) -> float:
         """As `offer_rates`, and list the point among `optima` if it turns out to be one."""
@@ -129,10 +109,7 @@ class Run:
 
     def offer_prices(self, prices: Floats, *, prefer: bool = False) -> float:
         """Keep the row prices if their Lagrange bound is the best of its kind so far."""
-        priced = self._price(prices)
-        if priced.bound - (self._tie if prefer else 0.0) < self._priced.bound:
-            self._priced = priced
-        return priced.bound
+        return self._keep_prices(self._price(prices), self._tie if prefer else 0.0)
 
     def adopt(self, z: Floats, prices: Floats) -> bool:
         """Offer a pair, and keep it even over slightly better offers if it closes the gap alone.
@@ -141,7 +118,7 @@ class Run:
         """
         found, priced = self.evaluate(z), self._price(prices)
         self._keep(found)
-        self._priced = min(self._priced, priced, key=lambda offer: offer.bound)
+        self._keep_prices(priced)
         if found is None or not -self._overshoot <= priced.bound - found.value <= self.tolerance:
             return False
         before = self.incumbent, self._priced
@@ -150,25 +127,18 @@ class Run:
             self.incumbent, self._priced = before
         return self.incumbent is found and self._priced is priced and self.closed
 
-    def _price(self, prices: Floats) -> _Bound:
+    def _price(self, prices: Floats) -> Bound:
         program = self.program
         prices = np.where(np.isfinite(prices) & (prices > 0), prices, 0.0)
         prices[program.limitless] = 0.0
         charge = None
         if program.concave:
             prices, charge = program.settle(prices)
-        return _Bound(program.bound(prices, charge) + program.forgone, prices, self.engine)
+        return Bound(program.bound(prices, charge) + program.forgone, prices, self.engine)
 
     def offer_bound(self, bound: float, proof: Any = None) -> None:
         """Keep a bound on the program that the method has made true, and its proof."""
-        bound = float(bound) + self.program.forgone
-        if bound <= self._proved.bound:
-            self._proved = _Bound(bound, proof, self.engine)
-
-    def credit_the_finder(self) -> None:
-        """What is offered from now on only touches up the best rates."""
-        if self.incumbent is not None:
-            self.engine = self.incumbent.engine
+        super().offer_bound(float(bound) + self.program.forgone, proof)
 
     def start_prices(self) -> Floats | None:
         """The row prices of the result to start from."""
@@ -188,39 +158,11 @@ class Run:
         return None if self.incumbent is None else self.incumbent.point
 
     @property
-    def value(self) -> float:
-        return -math.inf if self.incumbent is None else self.incumbent.value
-
-    @property
-    def bound(self) -> float:
-        # Rates may overload by rounding, and so pass a bound by as much. Anything more means that
-        # the bound is false, and it is not believed.
-        for bound in sorted((self._proved.bound, self._priced.bound)):
-            if bound >= self.value or self.value - bound <= self._overshoot:
-                return max(bound, self.value)
-        return math.inf
-
-    @property
     def _overshoot(self) -> float:
         return 1e-7 * abs(self.value) + 100 * self._resolution.rounding
 
-    @property
-    def proof(self) -> Any:
-        """What proves the bound: row prices, or a method's own proof."""
-        own, priced = self._proved, self._priced
-        return own.proof if own.proof is not None and own.bound < priced.bound else priced.proof
-
-    @property
-    def _divisor(self) -> float:
-        value = 0.0 if self.incumbent is None else self.value
-        return self._resolution.divisor(
-            value, min(self._proved.bound, self._priced.bound), self.gap
-        )
-
-    def divisor(self, value: float) -> float:
-        """What the gap will be relative to as it closes, for a value near the incumbent's."""
-        resolution, bound = self._resolution, min(self._proved.bound, self._priced.bound)
-        return max(resolution.divisor(value, near, self.gap) for near in (value, bound))
+    def _divisor_at(self, value: float, bound: float) -> float:
+        return self._resolution.divisor(value, bound, self.gap)
 
     @property
     def _resolution(self) -> Resolution:
@@ -234,41 +176,7 @@ class Run:
     def _tie(self) -> float:
         """Values or bounds this close count as equal, which costs no noticeable part of the gap."""
         size = 0.0 if self.incumbent is None else abs(self.value)
-        return max(1e-11 * size, 0.1 * self._resolution.excused(size))
-
-    @property
-    def tolerance(self) -> float:
-        """How far the bound may lie above the value."""
-        return self.gap * self.divisor(0.0 if self.incumbent is None else self.value)
-
-    @property
-    def open_gap(self) -> float:
-        return 0.0 if self.bound == self.value else (self.bound - self.value) / self._divisor
-
-    @property
-    def closed(self) -> bool:
-        return self.open_gap <= self.gap
-
-    @property
-    def seconds(self) -> float:
-        return self.clock.seconds
-
-    @property
-    def seconds_left(self) -> float:
-        return self.clock.seconds_left
-
-    def halt(self) -> Stop | None:
-        if self.closed:
-            return Stop.CONVERGED
-        return None if self.seconds_left > 0 else Stop.TIME_LIMIT
-
-    def record(self, **fields: Any) -> None:
-        """Add a step to the history. A method may pass a true `value` and `bound` of its own."""
-        if "value" not in fields:
-            fields |= {"value": self.value, "bound": self.bound}
-        self.history.append(Step(self.seconds, **fields))
-        if self._watch is not None:
-            self._watch(self)
+        return max(1e-11 * size, 0.1 * self._resolution.excused(size), math.ulp(0.0))
 
     @property
     def _link_prices(self) -> Floats:
@@ -293,30 +201,14 @@ class Run:
         return bool((np.abs(one.point - other.point)[:flows] <= _DISTINCT * span).all())
 
     def result(self, method: str, stop: Stop, certificate: Any = None) -> Result:
-        model, best, closed = self.model, self.incumbent, self.closed
-        proved = min(self._priced, self._proved, key=lambda offer: offer.bound)
-        if stop is Stop.CONVERGED and not closed:
-            stop = Stop.SOLVER_FAILURE
-        common: dict[str, Any] = {
-            "model": model,
-            "stop": Stop.CONVERGED if closed else stop,
-            "method": method,
-            "found_by": None if best is None else best.engine,
-            "proved_by": proved.engine if self.bound < math.inf else None,
-            "work": {name: work / self.work.total() for name, work in self.work.most_common()},
-            "message": " ".join(self.notes),
-            "bound": self.bound,
-            "iterations": len(self.history) if self.iterations is None else self.iterations,
-            "history": tuple(self.history),
-            "relaxation": self.relaxation,
-            "tariffs": self.tariffs,
-            "certificate": certificate,
-        }
+        model, best, self.stop = self.model, self.incumbent, stop
+        fields = self.outcome()
+        fields.update(model=model, method=method, certificate=certificate)
+        fields.update(relaxation=self.relaxation, tariffs=self.tariffs)
         if best is None:
-            if closed:
-                common["message"] = "the minimum rates fit in no choice of one path for each flow"
-            status = Status.INFEASIBLE if closed else Status.UNKNOWN
-            return Result(status=status, seconds=self.seconds, **common)
+            if self.closed:
+                fields["message"] = "the minimum rates fit in no choice of one path for each flow"
+            return Result(**fields)
         flows = len(model.flow_names)
         rates = Named(model.flow_names, best.point[:flows])
         others = [
@@ -325,14 +217,10 @@ class Run:
             if other.value >= self.bound - self.tolerance and not self._same(other, best)
         ]
         return Result(
-            status=Status.OPTIMAL if closed else Status.FEASIBLE,
-            value=best.value,
-            gap=self.open_gap,
             rates=rates,
             path_rates=PathRates(model, best.path_rates),
             prices=Named(model.link_names, self._link_prices),
             payments=None if self.payments is None else Named(model.flow_names, self.payments),
-            optima=(rates, *others) if closed else (),
-            seconds=self.seconds,
-            **common,
+            optima=(rates, *others) if self.closed else (),
+            **fields,
         )

@@ -23,7 +23,7 @@ _MEASURES = {"time": "total_seconds", "iterations": "iterations"}
 
 
 @dataclass(frozen=True, repr=False)
-class Runs:
+class Runs(report.Printed):
     """What `sweep` returns. Iterating gives the rows, and printing a summary of each method.
 
     Attributes:
@@ -259,12 +259,6 @@ class Runs:
 
     def __len__(self) -> int:
         return len(self.rows)
-
-    def __repr__(self) -> str:
-        return report.as_text(self._tables())
-
-    def _repr_html_(self) -> str:
-        return report.as_html(self._tables())
 
 
 def _geometric_mean(numbers: list[float]) -> float:

@@ -13,12 +13,13 @@ def least_of_each(values: Floats, starts: Ints) -> Floats:
 
 def first_of_each(owner: Ints, *keys: Floats) -> Ints:
     """For each group of the ascending `owner`, the position with the least keys, taken in turn."""
-    at = np.arange(len(owner))
+    at, groups = np.arange(len(owner)), owner[-1] + 1 if len(owner) else 0
     for key in keys:
-        begins = np.diff(owner[at], prepend=-1) > 0
-        least = np.minimum.reduceat(key[at], np.flatnonzero(begins))
-        at = at[~(key[at] > least[np.cumsum(begins) - 1])]
-    return at[np.diff(owner[at], prepend=-1) > 0]
+        least, values = np.full(groups, np.inf), key if len(at) == len(key) else key[at]
+        np.fmin.at(least, owner, values)  # several times faster than reduceat
+        ties = np.flatnonzero(~(values > least[owner]))
+        at, owner = at[ties], owner[ties]
+    return at[np.diff(owner, prepend=-1) > 0]
 
 
 def adding_up(parts: Floats, owner: Ints, totals: Floats) -> Floats:
@@ -27,6 +28,8 @@ def adding_up(parts: Floats, owner: Ints, totals: Floats) -> Floats:
     They become multiples of the total's last digit, so that no order of adding rounds. Only the
     largest of a group can grow, and so no small part outgrows a small link.
     """
+    if len(parts) == len(totals):
+        return totals.copy()
     digit = np.spacing(totals)[owner]
     parts = np.floor(parts / digit) * digit
     largest = first_of_each(owner, -parts)

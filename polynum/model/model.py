@@ -287,10 +287,8 @@ class Model(Network):
     @cached_property
     def _flows(self) -> dict[Name, Flow]:
         by_path, flows = self.routing.tocsc(), {}
-        starts = np.arange(len(self.flow_names) + 1) if self.path_start is None else self.path_start
         for flow, name in enumerate(self.flow_names):
-            paths = range(starts[flow], starts[flow + 1])
-            routes = [route_of(by_path, path, self.link_names) for path in paths]
+            routes = [route_of(by_path, path, self.link_names) for path in self.paths_of(flow)]
             flows[name] = Flow(
                 routes[0] if len(routes) == 1 else None,
                 self.objective.spec(flow),

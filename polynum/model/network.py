@@ -89,6 +89,11 @@ class Network:
         negated = [f"-({text})" for text in texts]
         return Objective.of(negated, names, place="the cost of link {!r}", signed=self.signed)
 
+    def paths_of(self, flow: int) -> range:
+        if self.path_start is None:
+            return range(flow, flow + 1)
+        return range(self.path_start[flow], self.path_start[flow + 1])
+
     def rates_of(self, path_rates: Floats) -> Floats:
         """Each flow's rate: the sum over its paths."""
         if self.path_start is None:
@@ -117,7 +122,6 @@ class Network:
     def value_of(self, rates: Floats, loads: Floats | None) -> float:
         """The same from the flows' rates, and the links' loads if any has a cost."""
         utilities = self.objective.value(rates)
-
         if self.max_min:
             return float(utilities.min())
         costs = () if loads is None else self.cost_utilities.value(loads[self.cost_links])

@@ -86,6 +86,15 @@ class AnyPath(NamedTuple):
     source: Ints  # of each flow
     target: Ints
 
+    def in_order(self, flow: int, links: Ints) -> list[int]:
+        """The links of one of a flow's paths, from its source to its target."""
+        leaving = dict(zip(self.tail[links].tolist(), links.tolist(), strict=True))
+        node, route = int(self.source[flow]), []
+        while node in leaving:
+            route.append(leaving.pop(node))
+            node = int(self.head[route[-1]])
+        return route
+
 
 def _snapshot(route: Any) -> Any:
     if isinstance(route, Mapping):

@@ -18,6 +18,13 @@ _NEAR = 1e-6  # of a capacity: steps that overload a link by more are not worth 
 _MAX_PROJECTIONS, _MAX_FLUSHES, _MAX_REROUTINGS = 4, 50, 20
 
 
+def fitting_shares(rows: Sparse, room: Floats, rates: Floats) -> Floats:
+    """The share of its rate that each path keeps, if each row cuts its paths alike to its room."""
+    fits, shares = np.maximum(room, 0.0) / np.maximum(rows @ rates, 1e-300), np.ones(len(rates))
+    np.minimum.at(shares, rows.indices, np.repeat(fits, np.diff(rows.indptr)))
+    return shares
+
+
 class Region:
     """The rows are the links, then the `ceiling` and the `floor` of multipath flows' rates.
 
@@ -215,11 +222,9 @@ class Region:
         routing, capacity = self.network.routing, self.network.capacity
         loads = routing @ (base + extra)
         overloaded = np.flatnonzero(loads > self._generous_limit[: len(capacity)])
-        rows, share = routing[overloaded], np.ones(len(extra))
+        rows = routing[overloaded]
         room = capacity[overloaded] - (times - 1) * (loads - capacity)[overloaded]
-        fits = np.maximum(room - rows @ base, 0.0) / np.maximum(rows @ extra, 1e-300)
-        np.minimum.at(share, rows.indices, np.repeat(fits, np.diff(rows.indptr)))
-        return share * extra
+        return fitting_shares(rows, room - rows @ base, extra) * extra
 
     def _rerouted(self, held: Floats) -> Floats:
         """The same rates, with what overloads a link moved to its flow's roomiest path.

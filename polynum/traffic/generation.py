@@ -8,7 +8,7 @@ from polynum.common.arrays import Bools, Floats, Ints, Sparse
 from polynum.errors import MethodError
 from polynum.model import Model
 from polynum.model.cheapest_paths import Graph
-from polynum.traffic.paths import Paths
+from polynum.model.paths import Paths
 
 MOST_LINKS = 12_000  # the dense matrix of links by links then takes a gigabyte
 _CHEAPER = 1e-10  # of a price; a smaller saving is rounding
@@ -34,11 +34,9 @@ class Pool:
 
     def costs(self, prices: Floats) -> Floats:
         costs = self.paths.costs(prices)
-        return (
-            np.where(self.paths.costs(self._closed) > 0, np.inf, costs)
-            if self._closed.any()
-            else costs
-        )
+        if self._closed.any():
+            costs[self.paths.costs(self._closed) > 0] = np.inf
+        return costs
 
     def cheapest(self, prices: Floats) -> Floats:
         """Each flow's least price on all paths that it may take, in the pool or not."""

@@ -5,15 +5,13 @@ import numpy as np
 from polynum.common.arrays import first
 from polynum.common.options import require_limits
 from polynum.errors import ModelError
+from polynum.ledger import Progress
 from polynum.program.presolve import PresolvedModel
-from polynum.result import Named, PathRates, Status, Stop
+from polynum.result import Named, PathRates, Routes
 from polynum.traffic.balancing import Balancing
-from polynum.traffic.clock import Clock, Progress
+from polynum.traffic.paths import placed
 from polynum.traffic.reach import require_divisible
-from polynum.traffic.results import Routes, placed
 from polynum.traffic.utilization_result import Utilization
-
-_FINEST_GAP = 1e-11
 
 
 def utilization(
@@ -57,40 +55,33 @@ def utilization(
             "topology its demands with --demands (demands= in Python)"
         )
     require_divisible(problem, "the least utilization")
-    clock = Clock(time_limit, progress)
     with np.errstate(all="ignore"):
-        balancing = Balancing(problem, max(gap, _FINEST_GAP))
-        with clock.running():
-            balancing.run(clock)
-        return _result(problem, balancing, clock)
+        balancing = Balancing(problem, gap, time_limit)
+        if (flow := balancing.cut_off) is not None:
+            balancing.notes.append(
+                f"flow {problem.flow_names[flow]!r} has no path with any capacity"
+            )
+        else:
+            with balancing.running(progress):
+                balancing.solve()
+        return _result(problem, balancing)
 
 
-def _result(problem: PresolvedModel, found: Balancing, clock: Clock) -> Utilization:
+def _result(problem: PresolvedModel, found: Balancing) -> Utilization:
     model, path_rates = placed(problem, found.best)
-    loads, shares = found.best.loads, found.shares_of_capacity(found.best)
-    status, message = Status.OPTIMAL if found.open_gap <= found.gap else Status.FEASIBLE, ""
-    if found.cut_off is not None:
-        status = Status.INFEASIBLE
-        message = f"flow {model.flow_names[found.cut_off]!r} has no path with any capacity"
+    shares = found.utilizations(found.best)
     # Near the optimum each link has either a price or some room, and next to none of the other.
     worth = np.nan_to_num(found.prices * model.capacity)
-    held = (shares > 0) & (shares >= found.value * (1 - np.clip(worth, 1e-9, 0.01)))
+    held = (shares > 0) & (shares >= -found.value * (1 - np.clip(worth, 1e-9, 0.01)))
     order = np.flatnonzero(held)[np.argsort(-(shares[held]).round(6), kind="stable")]
     return Utilization(
         model=model,
-        status=status,
-        stop=clock.stop if status is Status.FEASIBLE else Stop.CONVERGED,
-        value=found.value,
-        bound=min(found.bound, found.value),
-        gap=found.open_gap,
         rates=Named(model.flow_names, found.demands),
         path_rates=PathRates(model, path_rates),
         paths=None if model.any_path is None else Routes(model),
-        loads=Named(model.link_names, loads),
+        loads=Named(model.link_names, found.best.loads),
         utilizations=Named(model.link_names, shares),
         bottlenecks=tuple(model.link_names[link] for link in order),
         prices=Named(model.link_names, found.prices),
-        message=message,
-        history=tuple(clock.history),
-        seconds=clock.seconds,
+        **found.outcome(),
     )

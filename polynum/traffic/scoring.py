@@ -1,16 +1,18 @@
 """What an audit needs for a model that has no program: a split for given rates, and a scale."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from polynum.common.arrays import Floats
+from polynum.common.clock import Clock
+from polynum.ledger import Halt
+from polynum.model.paths import Paths
 from polynum.program.presolve import PresolvedModel
-from polynum.result import Stop
 from polynum.traffic.any_path.method import solve_any_path
 from polynum.traffic.any_path.relaxation import Relaxation
-from polynum.traffic.clock import Clock
-from polynum.traffic.fairness.method import least_divisor
-from polynum.traffic.paths import Paths, Routed
-from polynum.traffic.results import placed
+from polynum.traffic.fairness.least_utility import least_divisor
+from polynum.traffic.paths import Routed, placed
 
 
 @np.errstate(all="ignore")
@@ -25,15 +27,13 @@ def route(
 
     clock, sent, share = Clock(time_limit), np.fmax(rates, 0.0), 0.0
     router = Rerouting(problem, clock)
-    with clock.running():
-        cut_off = router.close(np.flatnonzero(problem.capacity == 0))
+    cut_off = router.close(np.flatnonzero(problem.capacity == 0))
+    with suppress(Halt):
         share, _ = router.stretch(np.arange(len(sent)), 0 * sent, sent * ~cut_off)
-    if clock.stop is Stop.INTERRUPTED:
-        raise KeyboardInterrupt
     model, path_rates = placed(problem, router.routed(sent))
     if problem.costs and problem.any_path is not None and share == 1 and not sent[cut_off].any():
         held = model.replace(utility="0*x", min_rate=sent, max_rate=sent)
-        if (cheapest := solve_any_path(held, 1e-9, clock, False, None)).path_rates is not None:
+        if (cheapest := solve_any_path(held, 1e-9, clock.seconds_left)).path_rates is not None:
             paths = Paths.of(cheapest.model)
             shares = paths.shares(np.asarray(cheapest.path_rates))
             model, path_rates = placed(problem, Routed(paths, shares, sent))
@@ -48,4 +48,4 @@ def divisor(model: PresolvedModel, path_rates: Floats, gap: float = 1e-6) -> flo
     if model.max_min:
         return least_divisor(model, rates)
     routed = Routed(paths, paths.shares(path_rates), rates)
-    return Relaxation(model, gap).divisor(routed, model.value(path_rates))
+    return Relaxation(model, gap).divisor_of(routed, model.value(path_rates))

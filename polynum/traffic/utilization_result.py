@@ -1,7 +1,5 @@
 """The least utilization of the busiest link, for programs and for people."""
 
-import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +9,13 @@ from polynum import report
 from polynum.common.names import Name
 from polynum.program.presolve import PresolvedModel
 from polynum.report import Table, plain
-from polynum.result import Named, PathRates, Status, Step, Stop
+from polynum.result import Named, Outcome, PathRates, Routes, Status
 
 _MAX_LINKS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Utilization:
+class Utilization(Outcome):
     """A routing of all demands, and how near its busiest link is to the least possible.
 
     Attributes:
@@ -36,6 +34,8 @@ class Utilization:
         bottlenecks: The links that hold `value` up, the busiest first.
         prices: The link prices that prove `bound`, scaled so that the capacities are worth 1.
         message: Why there is no routing, if there is none.
+        found_by: The engine that gave the routing: "even-split", "interior-point" or "simplex".
+        proved_by: The engine that gave the bound.
         history: The value and the bound after each step.
         seconds: The time taken.
 
@@ -46,21 +46,13 @@ class Utilization:
     """
 
     model: PresolvedModel
-    status: Status
-    stop: Stop
-    value: float
-    bound: float
-    gap: float
     rates: Named
     path_rates: PathRates
-    paths: Mapping[Name, Sequence[Sequence[Name]]] | None
+    paths: Routes | None
     loads: Named
     utilizations: Named
     bottlenecks: tuple[Name, ...]
     prices: Named
-    message: str
-    history: tuple[Step, ...]
-    seconds: float
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data.
@@ -73,27 +65,19 @@ class Utilization:
             >>> pn.utilization(one_link).to_dict()["bottlenecks"]
             ['a']
         """
-        fields: dict[str, Any] = {"status": self.status.value, "stop": self.stop.value}
-        for name in ("value", "bound", "gap", "seconds"):
-            fields[name] = number if math.isfinite(number := getattr(self, name)) else None
-        fields |= {"message": self.message, "unit": self.model.unit}
+        fields = self._as_data() | {"unit": self.model.unit}
         fields["bottlenecks"] = [str(link) for link in self.bottlenecks]
-        for name in ("rates", "loads", "utilizations", "prices"):
-            fields[name] = getattr(self, name).to_dict()
-        fields["path_rates"] = {str(name): list(own) for name, own in self.path_rates.items()}
-        if self.paths is not None:
-            fields["paths"] = {
-                str(name): [[*map(str, route)] for route in own] for name, own in self.paths.items()
-            }
+        for name in ("rates", "loads", "utilizations", "prices", "path_rates", "paths"):
+            if (part := getattr(self, name)) is not None:
+                fields[name] = part.to_dict()
         return fields
 
     def _tables(self) -> list[Table]:
-        stopped = "" if self.stop is Stop.CONVERGED else f" ({self.stop.replace('_', ' ')})"
-        rows = [["status", f"{self.status}{stopped}"]]
+        rows = [self._status_row()]
         if self.status is Status.INFEASIBLE:
             return [Table(None, [*rows, ["note", plain(self.message, limit=None)]], numeric=False)]
         rows += [["utilization", f"{self.value:.7g}"], ["lower bound", f"{self.bound:.7g}"]]
-        rows += [["gap", f"{self.gap:.2g}"], ["demands", self._verdict()]]
+        rows += [["gap", f"{self.gap:.2g}"], *self._credit_rows(), ["demands", self._verdict()]]
         return [Table(None, rows, numeric=False), self._link_table()]
 
     def _verdict(self) -> str:
@@ -115,14 +99,8 @@ class Utilization:
             ]
             for link in shown
         ]
-        capacity = f"capacity ({model.unit})" if model.unit else "capacity"
+        capacity = report.with_unit("capacity", model)
         footer = f"... the {len(rows)} busiest of {len(shares):,} links"
         footer += f"; {held.sum():,} are bottlenecks" * bool(held.sum() > len(rows))
         header = ["link", "load", capacity, "utilization", "bottleneck"]
         return Table(header, rows, footer * (len(shares) > len(rows)))
-
-    def __repr__(self) -> str:
-        return report.as_text(self._tables())
-
-    def _repr_html_(self) -> str:
-        return report.as_html(self._tables())

@@ -16,7 +16,7 @@ _NOTICEABLE = 1e-4  # of a flow's rate
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Audit:
+class Audit(report.Printed):
     """What `audit` finds. Print it for a report.
 
     Attributes:
@@ -162,12 +162,6 @@ class Audit:
             for name in names[:_MAX_MOVERS]
         ]
         return Table([title, "rate", "best rate", "change in utility"], rows)
-
-    def __repr__(self) -> str:
-        return report.as_text(self._tables())
-
-    def _repr_html_(self) -> str:
-        return report.as_html(self._tables())
 
 
 def _row(name: Name, *numbers: float) -> list[str]:

@@ -15,6 +15,7 @@ from polynum.certificates.traffic_proofs import AnyPathProof, LeastUtilityProof
 from polynum.common.arrays import Floats
 from polynum.errors import CertificateError
 from polynum.model import Model
+from polynum.model.paths import Paths
 
 
 def written_traffic(
@@ -31,12 +32,14 @@ def written_traffic(
         limits = [[flow, None if limit == np.inf else repr(limit)] for flow, limit in pairs]
         written |= {"kind": "least-utility", "limits": limits}
     rates = [list(map(spelled, own)) for own in _exact(model, form, path_rates)]
-    if form.link_ends is None:
+    if (graph := model.any_path) is None:
         return rates, written
-    return [
-        [[_route(form, flow, path), rate] for path, rate in zip(form.paths[flow], own, strict=True)]
-        for flow, own in enumerate(rates)
-    ], written
+    links_of = Paths.of(model).links
+    routed = []
+    for flow, own in enumerate(rates):
+        routes = (graph.in_order(flow, links_of(path)) for path in model.paths_of(flow))
+        routed.append([[route, rate] for route, rate in zip(routes, own, strict=True)])
+    return routed, written
 
 
 def _exact(model: Model, form: Form, path_rates: Floats) -> list[list[Rational]]:
@@ -50,14 +53,3 @@ def _exact(model: Model, form: Form, path_rates: Floats) -> list[list[Rational]]
         with suppress(Conflict):
             return exact_rates(limits, path_rates)
     raise CertificateError("the minimum rates fit on their paths only within rounding")
-
-
-def _route(form: Form, flow: int, path: int) -> list[int]:
-    """The path's links in order, from the flow's source."""
-    ends = form.link_ends or []
-    leaving = {ends[row][0]: row for row, _ in form.columns[path] if row < len(ends)}
-    node, route = form.flow_ends[flow][0], []
-    while node in leaving:
-        route.append(leaving.pop(node))
-        node = ends[route[-1]][1]
-    return route

@@ -7,21 +7,23 @@ import numpy as np
 import scipy.sparse as sp
 
 from polynum.finishing import finish
+from polynum.ledger import Halt
 from polynum.model import Model
+from polynum.model.paths import Paths
 from polynum.result import Stop
 from polynum.run import Run
 from polynum.search import BranchAndBound
 from polynum.traffic.any_path.relaxation import Relaxation
-from polynum.traffic.clock import Clock, Halt
-from polynum.traffic.paths import Paths, Routed, with_paths
+from polynum.traffic.paths import Routed, with_paths
 
 _MOST_PATHS = 1500  # on more, the search is unlikely to improve on the prices' bound
 _MOST_STEPS = 100_000  # of listing them, with dead ends
 _LEAST_SECONDS, _TIMES_RELAXATION = 10.0, 10  # for a search that could never close the gap
 
 
-def search(relaxed: Relaxation, clock: Clock) -> float:
-    """Offer better rates. Returns a true bound, and leaves the reason to stop on the clock."""
+def search(relaxed: Relaxation) -> None:
+    """Offer better rates and a true bound, and leave the reason to stop in the ledger."""
+    clock = relaxed.clock
     model, complete = relaxed.model, every_path(relaxed.model)
     paths, seconds = complete, clock.seconds_left
     if paths is None:
@@ -35,25 +37,27 @@ def search(relaxed: Relaxation, clock: Clock) -> float:
     if listed.obstacle is not None:
         raise Halt(Stop.SOLVER_FAILURE)
 
-    def bound(run: Run) -> float:
-        return relaxed.bound if complete is None else min(relaxed.bound, run.bound)
-
     def watch(run: Run) -> None:
-        clock.record(max(run.value, relaxed.value), bound(run), f"searching {len(paths):,} paths")
+        bound = relaxed.bound if complete is None else min(relaxed.bound, run.bound)
+        value = max(run.value, relaxed.value)
+        relaxed.record(f"searching {len(paths):,} paths", value=value, bound=bound)
 
-    run = Run(listed, gap=relaxed.gap, time_limit=seconds, watch=watch)
+    run, method = Run(listed, gap=relaxed.gap, time_limit=seconds, watch=watch), BranchAndBound()
+    run.engine = relaxed.engine
     run.offer_bound(relaxed.bound)
-    try:
-        clock.stop = BranchAndBound().solve(run)
-    except KeyboardInterrupt:
-        clock.stop = Stop.INTERRUPTED
+    run.engine = method.name
+    with run.running():
+        run.stop = method.solve(run)
     finish(run)
-    if run.incumbent is not None:
-        rates = run.incumbent.point[: len(model.flow_names)]
-        relaxed.offer(Routed(paths, paths.shares(run.incumbent.path_rates), rates))
-    if complete is None and clock.seconds_left and clock.stop is not Stop.INTERRUPTED:
-        clock.stop = Stop.SIZE_LIMIT
-    return bound(run)
+    relaxed.stop = run.stop
+    if complete is not None:
+        relaxed.engine = run.proved_by
+        relaxed.offer_bound(run.bound)
+    elif not clock.is_up and run.stop is not Stop.INTERRUPTED:
+        relaxed.stop = Stop.SIZE_LIMIT
+    if (best := run.incumbent) is not None:
+        relaxed.engine, rates = best.engine, best.point[: len(model.flow_names)]
+        relaxed.offer(Routed(paths, paths.shares(best.path_rates), rates))
 
 
 def every_path(model: Model) -> Paths | None:

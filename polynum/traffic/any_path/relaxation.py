@@ -8,93 +8,102 @@ which buys the link's load.
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import EPS, Floats, Ints, first
+from polynum.common.arrays import EPS, Floats, Ints, first, total
 from polynum.concave.multipath.flow_program import FlowProgram
 from polynum.concave.multipath.interior_point import iterates
 from polynum.errors import MethodError, ModelError
+from polynum.ledger import Bound, require_time
 from polynum.program.gap import Resolution
 from polynum.program.presolve import PresolvedModel
 from polynum.program.scale import UtilitySizes
 from polynum.result import Result
 from polynum.traffic.any_path.envelope import Envelope
-from polynum.traffic.clock import Clock
 from polynum.traffic.generation import Pool
 from polynum.traffic.growth.minimums import route_minimums, starved_by_minimums
-from polynum.traffic.paths import Routed
+from polynum.traffic.ledger import RoutingLedger
+from polynum.traffic.paths import TRACES, Routed, Routing
 from polynum.traffic.reach import reachable
 from polynum.utilities.curves import Curves
 from polynum.utilities.kinds import UndefinedError
 from polynum.utilities.objective import Objective
 
-_ROUND_ACCURACY = (
-    0.03  # of the open gap: finer rounds take more steps, and rougher ones more rounds
-)
+_ROUND_ACCURACY = 0.03  # of the open gap: finer rounds take more steps, rougher ones more rounds
 _NONCONCAVE_GAP = 1e-5  # the relaxation need not be solved finer, as it does not close the gap
 _FEW_FLOWS = 2000  # so few are solved past the gap, until their rates are exact too
 _PATIENCE = 8  # rounds without progress
 
 
-class Relaxation:
-    """The `best` rates so far with their `value`, and `prices` with their `bound`."""
-
-    def __init__(self, model: PresolvedModel, gap: float) -> None:
-        self.model, self.gap, self._flows = model, gap, len(model.flow_names)
+class Relaxation(RoutingLedger):
+    def __init__(self, model: PresolvedModel, gap: float, time_limit: float | None = None) -> None:
+        super().__init__(model, "path-generation", gap, time_limit)
+        self._flows = len(model.flow_names)
         self.objective, self.curves = _columns(model)
         self.concave = bool(self.curves.concave.all())
         self._sizes = UtilitySizes(self.objective, self.curves, self._flows)
-        self.pool, self.prices = Pool(model), np.zeros(len(model.capacity))
+        self.pool = Pool(model)
         self._limits = np.where(np.isfinite(model.capacity), model.capacity, 0.0)
         self._limits[model.cost_links] = 0.0
         self._links = np.union1d(np.flatnonzero(self._limits), model.cost_links)
         self._links = self._links[model.capacity[self._links] > 0]
-        self.best: Routed | None = None
         self.last: Routed | None = None  # the relaxation's own rates
-        self.value, self.bound = -np.inf, np.inf
         self.has_starved_flows = False  # then the prices alone prove less than `bound`
+        self._priced = Bound(np.inf, np.zeros(len(model.capacity)))
         self.offer_prices(self.prices)
+
+    @property
+    def prices(self) -> Floats:
+        return np.asarray(self._priced.proof)
+
+    @property
+    def price_bound(self) -> float:
+        return self._priced.bound
 
     def _point(self, routed: Routed) -> Floats:
         return np.append(routed.rates, routed.loads[self.model.cost_links])
 
-    def divisor(self, routed: Routed, value: float) -> float:
-        return Resolution.at(self.objective, self._point(routed), self._sizes).divisor(
-            value, self.bound, self.gap
-        )
+    def divisor_of(self, routed: Routed, value: float) -> float:
+        """What the gap of these rates is relative to."""
+        resolution = Resolution.at(self.objective, self._point(routed), self._sizes)
+        return resolution.divisor(value, self._least_offer, self.gap)
 
-    @property
-    def open_gap(self) -> float:
-        if self.best is None or self.bound <= self.value:
-            return np.inf if self.best is None else 0.0
-        return (self.bound - self.value) / self.divisor(self.best, self.value)
+    def _divisor_at(self, value: float, bound: float) -> float:
+        return (
+            abs(value) if self.incumbent is None else self.divisor_of(self.incumbent.routed, value)
+        )
 
     def offer(self, routed: Routed, *, within_gap: bool = False) -> bool:
         """Keep rates that are the best so far or, if asked, that close the gap."""
         if (fitted := routed.fitted(self.model.capacity, self.model.min_rate)) is None:
             return False
-        value = float(self.objective.value(self._point(fitted)).sum())
-        closes = within_gap and self.bound - value <= self.gap * self.divisor(fitted, value)
-        if kept := bool(np.isfinite(value) and (value > self.value or closes)):
-            self.best, self.value = fitted, value
-        return kept
+        found = Routing(fitted, total(self.objective.value(self._point(fitted))), self.engine)
+        if not np.isfinite(value := found.value):
+            return False
+        closes = within_gap and self.bound - value <= self.gap * self.divisor_of(fitted, value)
+        self._keep(found, np.inf if closes else 0.0)
+        return self.incumbent is found
 
     def offer_prices(self, prices: Floats) -> Floats:
-        """Keep the prices if their bound is the best so far. Returns the best responses."""
+        """Keep the prices if their bound is the best so far. Returns the best responses.
+
+        The bound is the worth of the capacities, plus what each column gains at most if it pays
+        for its cheapest path. Charges are rounded down, and the sums up.
+        """
+        rounding = (len(prices) + 8) * EPS  # of a sum over links
         cheapest = np.nan_to_num(self.pool.cheapest(prices), posinf=0.0)
-        charge = np.append(cheapest * (1 - (len(prices) + 8) * EPS), -prices[self.model.cost_links])
-        responses, tops = self.curves.peak(charge)
-        worth = float(prices @ self._limits)
-        bound = worth + tops.sum() + EPS * ((len(prices) + 8) * worth + 32 * np.abs(tops).sum())
-        if bound < self.bound:
-            self.prices, self.bound = prices, float(bound)
+        charge = np.append(cheapest * (1 - rounding), -prices[self.model.cost_links])
+        responses, gains = self.curves.peak(charge)
+        worth = prices @ self._limits
+        bound = worth + gains.sum() + (rounding * worth + 32 * EPS * np.abs(gains).sum())
+        self._keep_prices(Bound(float(bound), prices, self.engine))
         return responses
 
-    def begin(self, clock: Clock, start: Result | None) -> None:
+    def begin(self, start: Result | None) -> None:
         """Find paths for the minimum rates, and take those of an earlier result."""
         model = self.model
         if model.min_rate.any():
             from polynum.traffic.growth.rerouting import Rerouting
 
-            router = Rerouting(model, clock)
+            router = Rerouting(model, self.clock)
             route_minimums(router)
             least = router.routed(model.min_rate).without_shares_below(0.0)
             self.pool = Pool(model, least.paths)
@@ -116,37 +125,38 @@ class Relaxation:
         upper[flows], self.has_starved_flows = lower[flows], True
         self.curves = self.objective.on(lower, upper)
 
-    def solve(self, clock: Clock) -> None:
+    def solve(self) -> None:
         envelope = Envelope(self.objective, self.curves)
         wanted = self.gap if self.concave else max(self.gap, _NONCONCAVE_GAP)
         left, least, stalled, prices = 1.0, np.inf, 0, None
         while stalled < _PATIENCE and (self.curves.upper > 0).any():
-            clock.check()
+            require_time(self.clock)
             exact = left <= 100 * wanted and self._flows <= _FEW_FLOWS
             accuracy = 0.0 if exact else _ROUND_ACCURACY ** (1 + stalled) * left
-            prices = self._round(envelope, accuracy, prices, clock)
-            assert self.last is not None
-            responses, kept = self.offer_prices(prices), self.offer(self.last, within_gap=exact)
-            clock.record(self.value, self.bound, f"{len(self.pool.paths):,} paths")
-            reached = self.value if self.concave else envelope.value(self._point(self.last))
-            left = (
-                min(abs(self.bound - reached) / self.divisor(self.last, reached), 1.0)
-                if reached > -np.inf
-                else 1.0
-            )
+            prices, last = self._round(envelope, accuracy, prices)
+            self.last, responses = last, self.offer_prices(prices)
+            kept = self.offer(last, within_gap=exact)
+            self.record(f"{len(self.pool.paths):,} paths")
+            left = self._gap_of_relaxation(envelope, last)
             least, stalled = (left, 0) if left < 0.95 * least else (least, stalled + 1)
-            if left <= wanted and (
-                (exact and kept) or self._flows > _FEW_FLOWS or not self.concave
-            ):
+            is_settled = (exact and kept) or self._flows > _FEW_FLOWS or not self.concave
+            if left <= wanted and is_settled:
                 return
-            self.pool.prune(prices, self.last.shares, 0.3)
+            self.pool.prune(prices, last.shares, 0.3)
             self.pool.extend(prices)
             envelope.refine(responses)
 
+    def _gap_of_relaxation(self, envelope: Envelope, last: Routed) -> float:
+        """How far the envelopes' value is from the bound, as a share and at most 1."""
+        reached = self.value if self.concave else envelope.value(self._point(last))
+        if not reached > -np.inf:
+            return 1.0
+        return min(abs(self.price_bound - reached) / self.divisor_of(last, reached), 1.0)
+
     def _round(
-        self, envelope: Envelope, accuracy: float, guess: Floats | None, clock: Clock
-    ) -> Floats:
-        """Solve on the pool, to this share of the value. Returns the prices, and sets `last`."""
+        self, envelope: Envelope, accuracy: float, guess: Floats | None
+    ) -> tuple[Floats, Routed]:
+        """The prices and the rates of the relaxation on the pool, to this share of the value."""
         model, links, paths, sends = self.model, self._links, self.pool.paths, self.curves.upper > 0
         flows = sends[: self._flows]
         kept, routing, starts = self.pool.columns(flows, links)
@@ -157,25 +167,24 @@ class Relaxation:
         starts = np.append(starts, starts[-1] + 1 + np.arange(len(bought)))
         program = FlowProgram(routing, self._limits[links], starts, *envelope.segments(sends))
         prices, rates = np.zeros(len(self.prices)), np.zeros(len(paths))
-        size = np.inf if self.best is None else self.divisor(self.best, self.value)
+        size = np.inf if self.incumbent is None else self._divisor
+        overload = 1e-10 if model.min_rate.any() else accuracy
         for step in iterates(program, None if guess is None else guess[links]):
             prices[links], rates[kept] = step.prices, step.path_rates[: kept.sum()]
             worth = step.prices @ np.abs(routing @ step.path_rates)
             close = step.gap * max(2 * worth / size, 1.0) <= accuracy
-            if not clock.seconds_left or (
-                close and step.infeasibility <= (1e-10 if model.min_rate.any() else accuracy)
-            ):
+            if self.clock.is_up or (close and step.infeasibility <= overload):
                 break
         totals = np.clip(paths.sums(rates), model.min_rate, self.curves.upper[: self._flows])
         totals = np.where(totals > (1 - 1e-11) * model.max_rate, model.max_rate, totals)
-        self.last = Routed(paths, paths.shares(rates), totals)
-        return prices
+        return prices, Routed(paths, paths.shares(rates), totals)
 
     def tidy(self) -> None:
         """Take the traces that the barrier leaves off the paths, as far as the gap allows."""
-        best = self.best
-        for least in (1e-3, 1e-5, 1e-7):
-            if best is None or self.offer(best.without_shares_below(least), within_gap=True):
+        self.credit_the_finder()
+        best = self.incumbent
+        for least in TRACES:
+            if best is None or self.offer(best.routed.without_shares_below(least), within_gap=True):
                 return
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
+from polynum.ledger import Halt
 from polynum.result import Stop
-from polynum.traffic.clock import Halt
 from polynum.traffic.fairness.needs import Needs
 from polynum.traffic.fairness.water_line import WaterLine, water_line
 from polynum.traffic.growth.routers import Cut, Router

@@ -7,9 +7,9 @@ import numpy as np
 
 from polynum.common.arrays import Floats, Ints
 from polynum.model import Model
+from polynum.model.paths import Paths
 from polynum.traffic.fairness.filling import Filling, Tie
 from polynum.traffic.fairness.levels import first_difference
-from polynum.traffic.paths import Paths
 
 _MAX_OPEN = 64  # choices left to try; a deeper search could not finish
 _MAX_WORK = 3000  # steps of filling spent on other choices, each a few milliseconds

@@ -11,9 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from polynum.common.arrays import Bools, Floats
+from polynum.common.clock import Clock
+from polynum.ledger import Halt, require_time
+from polynum.model.paths import Paths
 from polynum.result import Stop
-from polynum.traffic.clock import Clock, Halt
-from polynum.traffic.paths import Paths
 
 _LOWER, _BASIC, _UPPER = (
     getattr(highspy.HighsBasisStatus, f"k{name}") for name in ("Lower", "Basic", "Upper")
@@ -125,14 +126,14 @@ class KeyPathProgram:
         start.row_status = [_BASIC if basic else _UPPER for basic in rows.tolist()]
         highs.setBasis(start)
         for _ in range(2):  # the second time from scratch
-            self._clock.check()
+            require_time(self._clock)
             highs.setOptionValue("time_limit", highs.getRunTime() + self._clock.seconds_left)
             highs.run()
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 break
             highs.clearSolver()
         else:
-            self._clock.check()
+            require_time(self._clock)
             raise Halt(Stop.SOLVER_FAILURE)
         solution, basic = highs.getSolution(), np.zeros(width + height, bool)
         chosen = highs.getBasicVariables()[1]

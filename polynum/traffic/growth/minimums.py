@@ -4,9 +4,9 @@ import numpy as np
 
 from polynum.common.arrays import Floats, Ints
 from polynum.errors import ModelError
+from polynum.ledger import Halt
 from polynum.program.starvation import is_steep, whole_prices, without_room
 from polynum.result import Stop
-from polynum.traffic.clock import Halt
 from polynum.traffic.growth.routers import Router
 from polynum.traffic.paths import OVERLOAD
 
@@ -31,13 +31,11 @@ def route_minimums(router: Router) -> None:
         return
     if not cut.charge @ model.min_rate > cut.worth * (1 + 1e-12):
         raise Halt(Stop.SOLVER_FAILURE)
-    prices = np.zeros(len(model.capacity))
-    prices[cut.links] = cut.prices
     names = ", ".join(repr(model.link_names[link]) for link in cut.links[:8])
     names += f" and {len(cut.links) - 8} more" * (len(cut.links) > 8)
     raise Infeasible(
         f"on any paths, only {share:.2%} of the flows' minimum rates fit through the links {names}",
-        prices,
+        cut.of_all_links(len(model.capacity)),
     )
 
 

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
+from polynum.common.clock import Clock
 from polynum.model import Model
 from polynum.model.cheapest_paths import Graph
-from polynum.traffic.clock import Clock
+from polynum.model.paths import Paths
 from polynum.traffic.growth.key_paths import Amounts, KeyPathProgram, Vertex
 from polynum.traffic.growth.routers import Cut, Router
-from polynum.traffic.paths import Paths, Routed
+from polynum.traffic.paths import Routed
 
 _TIE = 1e-9  # of the highest price: paths that differ by less cost the same
 _ENTERING = 1000  # paths a round; more make fewer rounds, and larger programs
@@ -88,8 +89,7 @@ class Rerouting(Router):
 
     def fill(self, cut: Cut) -> None:
         """From now on any dearer path would overload the cut, so only the cheapest remain."""
-        prices, paths = np.zeros(len(self.model.capacity)), self._state.paths
-        prices[cut.links] = cut.prices
+        prices, paths = cut.of_all_links(len(self.model.capacity)), self._state.paths
         costs = paths.costs(prices)
         kept = costs <= paths.least(costs)[paths.flow_of] + 10 * _TIE
         if not kept.all():
@@ -119,10 +119,8 @@ class Rerouting(Router):
         choosing = np.bincount(state.paths.flow_of[chosen]) > 1
         chosen = chosen[choosing[state.paths.flow_of[chosen]]]
         flows, flow_of = np.unique(state.paths.flow_of[chosen], return_inverse=True)
-        paths, own = (
-            Paths(state.paths.matrix[:, chosen], flow_of),
-            Amounts(*(sent[flows] for sent in rates)),
-        )
+        paths = Paths(state.paths.matrix[:, chosen], flow_of)
+        own = Amounts(rates.base[flows], rates.growth[flows])
         start = Vertex(state.shares[chosen], state.basic[chosen], self._has_slack, self._stopped)
         share, prices, vertex = self._program.solve(paths, start, own, loads, capacity)
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
 from polynum.model import Model
-from polynum.traffic.paths import Paths, Routed
+from polynum.model.paths import Paths
+from polynum.traffic.paths import Routed
 
 _STALE = 0.8  # the share of its columns still rising at which a matrix is worth copying anew
 
@@ -21,6 +22,9 @@ class Cut(NamedTuple):
     charge: Floats  # of each rising flow's cheapest path
     room: float
     worth: float  # of the links' whole capacity
+
+    def of_all_links(self, count: int) -> Floats:
+        return np.bincount(self.links, self.prices, count).astype(float)
 
 
 class Router(ABC):

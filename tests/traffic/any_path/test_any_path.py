@@ -7,9 +7,10 @@ import pytest
 import polynum as pn
 from polynum.bench.instances.families import loaded
 from polynum.model import AnyPath
+from polynum.model.paths import Paths
 from polynum.traffic import route
 from polynum.traffic.any_path import nonconcave
-from polynum.traffic.paths import Paths, with_paths
+from polynum.traffic.paths import with_paths
 from polynum.utilities.objective import Objective
 from tests.traffic.helpers import any_and_all, assert_certified, assert_feasible, interrupt_at
 
