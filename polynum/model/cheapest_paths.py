@@ -1,67 +1,102 @@
 """Every flow's cheapest path through a graph, at given link prices."""
 
 import copy
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from polynum.common.arrays import Bools, Floats, Ints, Sparse
+from polynum.common.groups import first_of_each
 from polynum.model.parts import AnyPath
+
+_BATCH_CELLS = 4_000_000  # sources x links at a time: fewer calls against 50 MB of memory
 
 
 class Graph:
-    """One copy of the network for each source, so that each can be barred from its own links."""
+    """A tree of cheapest paths for each source. No price may be negative.
 
-    def __init__(self, ends: AnyPath, usable: Bools) -> None:
-        self.ends = ends
-        self._sources, self._copy_of = np.unique(ends.source, return_inverse=True)
-        self._allow(np.tile(usable & (ends.tail != ends.head), (len(self._sources), 1)))
+    The nodes of tree k are numbered from k times the number of nodes. All trees share one list of
+    arcs, until `on_cheapest_paths` gives each its own.
+    """
 
-    def _allow(self, allowed: Bools) -> None:
-        ends, by_tail = self.ends, np.argsort(self.ends.tail, kind="stable")
-        copies, ranks = np.nonzero(allowed[:, by_tail])
-        self._allowed, self._link = allowed, by_tail[ranks]
-        self._tail = (copies * ends.nodes + ends.tail[self._link]).astype(np.int32)
-        self._head = (copies * ends.nodes + ends.head[self._link]).astype(np.int32)
-        self._size = len(self._sources) * ends.nodes
-        self._first = np.searchsorted(self._tail, np.arange(self._size + 1)).astype(np.int32)
-        self._roots = np.arange(len(self._sources)) * ends.nodes + self._sources
-        self._targets = self._copy_of * ends.nodes + ends.target
+    def __init__(self, ends: AnyPath, usable: Bools | bool = True) -> None:
+        self.ends, self._is_shared = ends, True
+        self._sources, tree = np.unique(ends.source, return_inverse=True)
+        self._size, self._targets = len(self._sources) * ends.nodes, tree * ends.nodes + ends.target
+        links = np.flatnonzero(usable & (ends.tail != ends.head))
+        self._link = links[np.lexsort((ends.head[links], ends.tail[links]))]
+        self._tail, self._head = (
+            end[self._link].astype(np.int32) for end in (ends.tail, ends.head)
+        )
 
-    def _search(self, prices: Floats) -> tuple[Floats, Ints]:
-        shape = self._size, self._size
-        arcs = sp.csr_array((prices[self._link], self._head, self._first), shape=shape)
-        found = dijkstra(arcs, indices=self._roots, min_only=True, return_predecessors=True)
-        return found[0], found[1]
+    def _trees(self, prices: Floats) -> Iterator[tuple[Floats, Ints]]:
+        """In batches of rows: each node's distance, and the node before it."""
+        nodes = self.ends.nodes if self._is_shared else self._size
+        first = np.searchsorted(self._tail, np.arange(nodes + 1)).astype(np.int32)
+        arcs = sp.csr_array((prices[self._link], self._head, first), shape=(nodes, nodes))
+        if self._is_shared:
+            step = max(1, _BATCH_CELLS // max(nodes, len(self._link), 1))
+            for batch in np.split(self._sources, range(step, len(self._sources), step)):
+                yield dijkstra(arcs, indices=batch, return_predecessors=True)
+        else:
+            roots = np.arange(len(self._sources)) * self.ends.nodes + self._sources
+            found = dijkstra(arcs, indices=roots, min_only=True, return_predecessors=True)
+            yield found[0][None], found[1][None]
+
+    def _distances(self, prices: Floats) -> Floats:
+        return np.concatenate([distance.ravel() for distance, _ in self._trees(prices)])
 
     def cheapest(self, prices: Floats) -> Floats:
         """The price of each flow's cheapest path; inf if it has none."""
-        return np.asarray(self._search(prices)[0][self._targets])
+        return self._distances(prices)[self._targets]
+
+    def _last_links(self, before: Ints, prices: Floats) -> Ints:
+        """The link by which each node is reached, or -1. Of parallel ones, the first cheapest."""
+        rows, arcs = np.nonzero(before[:, self._head] == self._tail)
+        nodes, links = rows * before.shape[1] + self._head[arcs], self._link[arcs]
+        if (np.diff(nodes) == 0).any():
+            cheapest = first_of_each(np.cumsum(np.diff(nodes, prepend=-1) != 0), prices[links])
+            nodes, links = nodes[cheapest], links[cheapest]
+        last = np.full(before.size, -1, np.int32)
+        last[nodes] = links
+        return last
 
     def routes(self, prices: Floats, flows: Ints) -> Sparse:
-        """A cheapest path for each of these flows, as a links x flows matrix by columns."""
-        before = self._search(prices)[1]
-        arcs = np.flatnonzero(before[self._head] == self._tail)
-        arcs = arcs[np.argsort(-prices[self._link[arcs]], kind="stable")]
-        entered_by = np.full(self._size, -1)
-        entered_by[self._head[arcs]] = self._link[arcs]  # of parallel links, the cheapest stays
-        node, column = self._targets[flows], np.arange(len(flows))
-        links, columns = [column[:0]], [column[:0]]
-        while (going := before[node] >= 0).any():
-            node, column = node[going], column[going]
-            links.append(entered_by[node])
-            columns.append(column)
-            node = before[node]
-        at = np.concatenate(links).astype(np.int32), np.concatenate(columns).astype(np.int32)
-        return sp.csc_array((np.ones(len(at[0])), at), shape=(len(prices), len(flows)))
+        """Links x `flows`, by columns: their cheapest paths. One that has none gets no entry."""
+        last = np.concatenate([self._last_links(row, prices) for _, row in self._trees(prices)])
+        back, node = self.ends.tail - self.ends.head, self._targets[flows]
+        column, starts = np.arange(len(flows), dtype=np.int32), np.zeros(len(flows) + 1, np.int32)
+        steps = []
+        while (going := (link := last[node]) >= 0).any():
+            column, link = column[going], link[going]
+            steps.append((column, link))
+            starts[column + 1] += 1
+            node = node[going] + back[link]
+        np.cumsum(starts, out=starts)
+        links = np.empty(starts[-1], np.int32)
+        for position, (column, link) in enumerate(steps):
+            links[starts[column] + position] = link
+        routes = sp.csc_array((np.ones(len(links)), links, starts), shape=(len(prices), len(flows)))
+        routes.sort_indices()
+        return routes
 
     def on_cheapest_paths(self, prices: Floats, tolerance: float) -> "Graph":
         """The graph in which each source has only the links of its cheapest paths."""
-        distance = self._search(prices)[0]
-        detour = distance[self._tail] + prices[self._link] - distance[self._head]
-        allowed, barred = self._allowed.copy(), ~(detour <= tolerance)
-        allowed[self._tail[barred] // self.ends.nodes, self._link[barred]] = False
-        narrower = copy.copy(self)
-        narrower._allow(allowed)
+        link, tail, head = self._link, self._tail, self._head
+        if self._is_shared:
+            firsts = np.arange(0, self._size, self.ends.nodes, dtype=np.int32)[:, None]
+            link = np.tile(link, len(firsts))
+            tail, head = np.ravel(firsts + tail), np.ravel(firsts + head)
+        distance, narrower = self._distances(prices), copy.copy(self)
+        kept = distance[tail] + prices[link] - distance[head] <= tolerance
+        narrower._link, narrower._tail, narrower._head = link[kept], tail[kept], head[kept]
+        narrower._is_shared = False
         return narrower
+
+
+def shortest_routes(ends: AnyPath, lengths: Floats, flows: Ints) -> Sparse:
+    """As `Graph.routes`, but flows to one target break their ties alike, as routers do."""
+    backward = AnyPath(ends.nodes, ends.head, ends.tail, ends.target, ends.source)
+    return Graph(backward).routes(lengths, flows)

@@ -142,7 +142,7 @@ class _Moves:
         """On any path, add the conditions of the cheapest paths that these values break."""
         if (ends := self._network.any_path) is None:
             return False
-        graph, prices = Graph(ends, np.ones(len(values), bool)), values + self._tolls
+        graph, prices = Graph(ends), values + self._tolls
         paid = np.where(self._sends, self._main @ prices, self._gain)
         flows = np.flatnonzero(graph.cheapest(prices) < paid - _SAME * np.abs(paid))
         routes = sp.csr_array(graph.routes(prices, flows).T)

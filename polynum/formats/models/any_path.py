@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Ints, Sparse, first
+from polynum.common.arrays import Ints, Sparse
 from polynum.common.names import Name
 from polynum.errors import ModelError
 from polynum.formats.text.messages import quote
 from polynum.model import AnyPath, Model
-from polynum.model.routing.cheapest_paths import CheapestPaths
+from polynum.model.cheapest_paths import shortest_routes
 
 ENDS = ("source", "target")
 
@@ -56,10 +56,10 @@ def _is_node(value: object) -> bool:
 
 def fewest_hops(graph: AnyPath, flows: Ints, names: Sequence[Name]) -> Sparse:
     """Links x `flows`: a path to start from for each."""
-    paths = CheapestPaths(graph, np.ones(len(graph.tail)))
-    if (flow := first(np.isinf(paths.length))) is not None:
+    routes = shortest_routes(graph, np.ones(len(graph.tail)), flows)
+    for flow in flows[np.diff(routes.indptr) == 0][:1]:
         raise ModelError(f"flow {quote(names[flow])} has no path from its source to its target")
-    return paths.routes(flows)
+    return routes
 
 
 def require_paths(model: Model) -> None:

@@ -13,7 +13,7 @@ from polynum.formats.topologies.links import Links, links_of
 from polynum.formats.topologies.pair_names import PairNames
 from polynum.formats.topologies.topology import Topology
 from polynum.model import AnyPath, Layout
-from polynum.model.routing.cheapest_paths import CheapestPaths
+from polynum.model.cheapest_paths import shortest_routes
 from polynum.model.routing.ecmp import ecmp
 from polynum.model.routing.graph import Indices, Show
 from polynum.model.routing.path_sets import path_sets
@@ -124,8 +124,8 @@ def _default(
 
 
 def _shortest(links: Links, sources: Indices, targets: Indices) -> Sparse:
-    paths = CheapestPaths(_any_path(links, sources, targets), links.graph.weight.astype(float))
-    return paths.routes(np.arange(len(sources))).T
+    ends, lengths = _any_path(links, sources, targets), links.graph.weight.astype(float)
+    return shortest_routes(ends, lengths, np.arange(len(sources))).T
 
 
 def _admissible_or_default(

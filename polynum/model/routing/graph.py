@@ -3,14 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
-from polynum.common.arrays import Floats, Ints, Sparse
+from polynum.common.arrays import Floats, Sparse
 from polynum.errors import ModelError
 from polynum.model.routing.limits import MAX_FLOWS
 
@@ -32,7 +31,13 @@ class Digraph:
 
     @cached_property
     def backward(self) -> Sparse:
-        return adjacency(self.nodes, self.head, self.tail, self.weight)[0]
+        """The least weight of a link into each node, from each node."""
+        pair = self.head.astype(np.int64) * self.nodes + self.tail
+        order = np.lexsort((self.weight, pair))
+        links = order[np.diff(pair[order], prepend=-1) > 0]
+        starts = np.searchsorted(self.head[links], np.arange(self.nodes + 1)).astype(np.int32)
+        parts = self.weight[links].astype(float), self.tail[links].astype(np.int32), starts
+        return sp.csr_array(parts, shape=(self.nodes, self.nodes))
 
     def batches(self, targets: Indices) -> Iterator[tuple[Indices, Indices, Indices]]:
         """For a few targets at a time: their flows, each flow's row in `distance`, and that.
@@ -40,10 +45,15 @@ class Digraph:
         `distance[row, node]` is from the node to that row's target, or -1.
         """
         size = max(1, _BATCH_CELLS // max(len(self.tail), self.nodes))
-        for batch, flows, rows in grouped(targets, size):
+        order = np.argsort(targets, kind="stable")
+        distinct, first = np.unique(targets[order], return_index=True)
+        first = np.append(first, len(order))
+        for start in range(0, len(distinct), size):
+            batch = distinct[start : start + size]
+            flows = order[first[start] : first[start + len(batch)]]
             distance = csgraph.dijkstra(self.backward, indices=batch)
             distance[np.isinf(distance)] = -1
-            yield flows, rows, distance.astype(np.intp)
+            yield flows, np.searchsorted(batch, targets[flows]), distance.astype(np.intp)
 
     def hops(self, sources: Indices, targets: Indices) -> Indices:
         """The fewest links from each source to its target, or -1 where there is no way."""
@@ -71,27 +81,6 @@ class Digraph:
         """Where each node's links start, and the links in the order of this end."""
         starts = np.append(0, np.cumsum(np.bincount(end, minlength=self.nodes)))
         return starts, np.argsort(end, kind="stable")
-
-
-def adjacency(nodes: int, start: Ints, end: Ints, cost: NDArray[Any]) -> tuple[Sparse, Indices]:
-    """The least cost from node to node, zeros included, and the link behind each entry."""
-    pair = start.astype(np.int64) * nodes + end
-    order = np.lexsort((cost, pair))
-    links = order[np.diff(pair[order], prepend=-1) > 0]
-    offsets = np.searchsorted(start[links], np.arange(nodes + 1)).astype(np.int32)
-    parts = cost[links].astype(float), end[links].astype(np.int32), offsets
-    return sp.csr_array(parts, shape=(nodes, nodes)), links
-
-
-def grouped(ends: Ints, size: int) -> Iterator[tuple[Ints, Indices, Indices]]:
-    """`size` distinct nodes at a time: these, the flows that end there, and each flow's node."""
-    order = np.argsort(ends, kind="stable")
-    distinct, first = np.unique(ends[order], return_index=True)
-    first = np.append(first, len(order))
-    for start in range(0, len(distinct), size):
-        batch = distinct[start : start + size]
-        flows = order[first[start] : first[start + len(batch)]]
-        yield batch, flows, np.searchsorted(batch, ends[flows])
 
 
 def whole_weights(weights: Floats, nodes: int) -> Indices:

@@ -49,7 +49,7 @@ class Rerouting(Router):
         capacity, self._round = model.capacity, 0
         self._program, self._graph = KeyPathProgram(capacity, clock), None
         if model.any_path is not None:
-            self._graph = Graph(model.any_path, np.ones(len(capacity), bool))
+            self._graph = Graph(model.any_path)
         narrowest = capacity[(capacity > 0) & (capacity < np.inf)].min(initial=1e300)
         self._lengths = np.clip(narrowest / capacity, 1e-3, 1.0)
         self._model_paths = paths = Paths.of(model)

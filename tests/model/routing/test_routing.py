@@ -7,8 +7,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from polynum.model import AnyPath
-from polynum.model.routing import cheapest_paths, graph, path_sets
+from polynum.model import AnyPath, cheapest_paths
+from polynum.model.routing import graph, path_sets
 from polynum.model.routing.ecmp import ecmp
 
 
@@ -109,16 +109,21 @@ def test_cheapest_paths_with_free_closed_and_parallel_links(seed, monkeypatch):
     tail, step = rng.integers(0, 8, 24), rng.integers(1, 4, 24)
     head, prices = (tail + step) % 8, rng.choice([0, 0, 0.5, 1.25, 3, np.inf], 24)
     sources, targets = np.nonzero(1 - np.eye(8))
-    found = cheapest_paths.CheapestPaths(AnyPath(8, tail, head, sources, targets), prices)
+    whole = cheapest_paths.Graph(AnyPath(8, tail, head, sources, targets))
     network = nx.MultiDiGraph()
     network.add_nodes_from(range(8))
     network.add_weighted_edges_from(zip(tail.tolist(), head.tolist(), prices, strict=True))
-    assert found.length.tolist() == nx.floyd_warshall_numpy(network)[sources, targets].tolist()
-    flows = np.flatnonzero(found.length < np.inf)[::-1]
-    routes, nodes = found.routes(flows), np.eye(8)
-    assert (routes.T @ prices).tolist() == found.length[flows].tolist()
-    surplus = routes.T @ (nodes[tail] - nodes[head])
-    assert np.array_equal(surplus, nodes[sources[flows]] - nodes[targets[flows]])
+    least, nodes = nx.floyd_warshall_numpy(network)[sources, targets], np.eye(8)
+    flows = np.flatnonzero(least < np.inf)[::-1]
+    with np.errstate(invalid="ignore"):
+        narrowed = whole.on_cheapest_paths(prices, 0.0)
+    # Whatever it pays later, a narrowed graph has only the paths that were cheapest.
+    for found, later in ((whole, prices), (narrowed, rng.random(24))):
+        assert found.cheapest(prices).tolist() == least.tolist()
+        routes = found.routes(later, flows)
+        assert (routes.T @ prices).tolist() == least[flows].tolist()
+        surplus = routes.T @ (nodes[tail] - nodes[head])
+        assert np.array_equal(surplus, nodes[sources[flows]] - nodes[targets[flows]])
 
 
 def test_decimal_weights_tie_exactly():
