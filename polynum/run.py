@@ -134,11 +134,11 @@ class Run(Ledger[Allocation]):
         charge = None
         if program.concave:
             prices, charge = program.settle(prices)
-        return Bound(program.bound(prices, charge) + program.forgone, prices, self.engine)
+        return Bound(program.bound(prices, charge) + program.cap_loss, prices, self.engine)
 
     def offer_bound(self, bound: float, proof: Any = None) -> None:
         """Keep a bound on the program that the method has made true, and its proof."""
-        super().offer_bound(float(bound) + self.program.forgone, proof)
+        super().offer_bound(float(bound) + self.program.cap_loss, proof)
 
     def start_prices(self) -> Floats | None:
         """The row prices of the result to start from."""

@@ -24,15 +24,15 @@ class Resolution(NamedTuple):
     """What floats can tell apart near one allocation."""
 
     rounding: float
-    at_stake: float  # the sum of |x U'(x)|, which stays put where terms cancel
+    payments: float  # the sum of |x U'(x)|, which stays put where terms cancel
     sizes: UtilitySizes
 
     @staticmethod
     @np.errstate(all="ignore")
     def at(objective: Objective, point: Floats, sizes: UtilitySizes) -> "Resolution":
         terms = np.array([objective.magnitude(point), np.abs(point * objective.slope(point))])
-        magnitude, at_stake = np.where(np.isfinite(terms), terms, 0.0).sum(axis=1).tolist()
-        return Resolution(_ROUNDING * (magnitude + at_stake), at_stake, sizes)
+        magnitude, payments = np.where(np.isfinite(terms), terms, 0.0).sum(axis=1).tolist()
+        return Resolution(_ROUNDING * (magnitude + payments), payments, sizes)
 
     def excused(self, value: float) -> float:
         """How far a bound may lie above this value by rounding alone."""
@@ -52,6 +52,6 @@ class Resolution(NamedTuple):
         if bound - value <= excused or self._vanishes(value):
             divisor = max(divisor, excused / max(gap, _FINEST_GAP))
         if value <= self.rounding and bound >= -self.rounding:
-            size = min(self.sizes.smallest, self.sizes.least_best, self.at_stake)
+            size = min(self.sizes.smallest, self.sizes.least_best, self.payments)
             return max(divisor, _NEAR_ZERO * size)
         return divisor

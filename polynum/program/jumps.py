@@ -8,7 +8,7 @@ from polynum.model.network import Network
 _NEAR = 1e-9  # of a jump's rate: a solver that lands this close meant the jump
 
 
-class Jumps:
+class FlowJumps:
     """The jumps of a model's flows, sorted by flow and then by rate. False if there are none."""
 
     @np.errstate(all="ignore")

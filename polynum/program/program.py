@@ -10,13 +10,13 @@ from polynum.errors import MethodError, ModelError
 from polynum.model.network import Network
 from polynum.program import lifting
 from polynum.program.gap import Resolution
-from polynum.program.jumps import Jumps
+from polynum.program.jumps import FlowJumps
 from polynum.program.propagation import Box, load_range
 from polynum.program.repair import Region
 from polynum.program.scale import UtilitySizes
 from polynum.program.starvation import Starvation
-from polynum.program.unlimited.deterrence import Deterrent
-from polynum.program.unlimited.retreat import worth_sending
+from polynum.program.unlimited.dominance import worth_sending
+from polynum.program.unlimited.prices import CapPrices
 
 _SUM_ERROR = 32 * EPS  # of a sum, as a share of its terms' sizes
 _SETTLING_ROUNDS = 4
@@ -26,14 +26,14 @@ class Program:
     """Maximize the sum of U_j(z_j), with `matrix` z <= `limit` and `lower` <= z <= `upper`.
 
     All is finite and in the user's units. `lifting` says what the columns and rows are.
-    `forgone` is the utility that may lie above `upper`; a ledger adds it to each bound.
+    `cap_loss` is the utility that may lie above `upper`; a ledger adds it to each bound.
     """
 
     def __init__(
-        self, network: Network, box: Box, forgone: float = 0.0, deterrent: Deterrent | None = None
+        self, network: Network, box: Box, cap_loss: float = 0.0, cap_prices: CapPrices | None = None
     ) -> None:
-        self.network, self.box, self.forgone = network, box, forgone
-        self.deterrent = deterrent
+        self.network, self.box, self.cap_loss = network, box, cap_loss
+        self.cap_prices = cap_prices
         self.objective, self.lower, self.upper = lifting.lift_columns(network, box)
         self.plain = lifting.is_plain(network)
         self.packing = self.plain and not network.signed
@@ -77,9 +77,9 @@ class Program:
         return Region(self.network, box, self.jumps.flow)
 
     @cached_property
-    def jumps(self) -> Jumps:
+    def jumps(self) -> FlowJumps:
         """Where the flows' utilities jump."""
-        return Jumps(self.network, *self.curves.jumps)
+        return FlowJumps(self.network, *self.curves.jumps)
 
     @cached_property
     def starvation(self) -> Starvation:

@@ -17,7 +17,7 @@ from polynum.common.arrays import Bools, Floats, Ints, exact
 from polynum.common.linear_programs import equilibrate, maximize, typical_sizes
 from polynum.model.cheapest_paths import Graph
 from polynum.model.network import Network
-from polynum.program.jumps import Jumps
+from polynum.program.jumps import FlowJumps
 from polynum.program.repair import Region
 
 WIDER_CERTIFICATE = (
@@ -42,7 +42,7 @@ class Starvation:
     """`residue` is the rate up to which each flow may be living on rounding. False if none can."""
 
     @np.errstate(all="ignore")
-    def __init__(self, region: Region, jumps: Jumps) -> None:
+    def __init__(self, region: Region, jumps: FlowJumps) -> None:
         self._region, self._jumps, self._network = region, jumps, region.network
         network, low = region.network, region.floor
         self.has_pole = np.isneginf(network.objective.value(low))

@@ -86,7 +86,7 @@ class Reasons:
                     prices = exact_prices(system, scaled.prices(found.prices, len(form.rows)))
                     self._apply(kind="rows", prices=spelled_pairs(prices))
 
-    def by_retreat(self, flows: Ints, wanted: Floats, negligible: Floats) -> None:
+    def by_dominance(self, flows: Ints, wanted: Floats, negligible: Floats) -> None:
         """Have each flow fall back, where that loses it no more than is `negligible`."""
         ends = []
         for flow, end, most in zip(flows.tolist(), wanted, negligible.tolist(), strict=True):

@@ -91,10 +91,10 @@ def _caps(program: Program, box: Box) -> list[dict[str, Any]]:
         return []
     for flow in flows.tolist() if program.network.signed else ():
         reasons.by_rows(flow, upper[flow])
-    negligible = _NEGLIGIBLE * program.scale + program.forgone
-    reasons.by_retreat(flows, upper[flows], np.full(len(flows), negligible))
-    if program.deterrent is not None:
-        reasons.by_prices(flows, upper[flows], *program.deterrent)
+    negligible = _NEGLIGIBLE * program.scale + program.cap_loss
+    reasons.by_dominance(flows, upper[flows], np.full(len(flows), negligible))
+    if program.cap_prices is not None:
+        reasons.by_prices(flows, upper[flows], *program.cap_prices)
     return reasons.listed
 
 
@@ -113,5 +113,5 @@ def _prove_alone(model: PresolvedModel, box: Box, prices: Floats, written: list[
     if None not in box.upper or None in box.lower:
         return False
     exact = Lagrangian(box, read_prices(written, box.form), range(len(box.upper))).bound
-    bound = model.program.bound(prices) + model.program.forgone
+    bound = model.program.bound(prices) + model.program.cap_loss
     return bool(exact <= bound + 1e-11 * max(abs(bound), model.program.scale))

@@ -123,7 +123,7 @@ class _Best:
         bound = point.value
         if dual.rho is not None:
             bound = dot(point.prices, dual.limit) + run.program.curves.peak(point.charges)[1].sum()
-        bound += _ROUNDING * point.size + run.program.forgone
+        bound += _ROUNDING * point.size + run.program.cap_loss
         tie = 1e-12 * size * self.descent.careful  # the later point is the more exact one
         if value >= self.value - tie:
             self.value, self.rates, self.offered = value, rates, False

@@ -16,8 +16,8 @@ from polynum.model.network import Network
 from polynum.program.lifting import column_name
 from polynum.program.propagation import Box, Obstacle, reach
 from polynum.program.repair import Region
-from polynum.program.unlimited import deterrence, retreat
-from polynum.program.unlimited.deterrence import Deterrent
+from polynum.program.unlimited import dominance, prices
+from polynum.program.unlimited.prices import CapPrices
 from polynum.program.unlimited.rows import JointRows
 
 if TYPE_CHECKING:
@@ -29,24 +29,24 @@ _MOST_PINNED = 200  # each takes an exact linear program
 
 
 @np.errstate(all="ignore")
-def finite_box(network: Network, box: Box) -> tuple[Box, float, Deterrent | None]:
+def finite_box(network: Network, box: Box) -> tuple[Box, float, CapPrices | None]:
     """The box, the utility that may lie outside it, and any prices on which its caps rest."""
     if network.signed and np.isinf(box.rate_high).any():
         box = reach(network, JointRows(network, box).caps())
     if np.isfinite(box.rate_high).all():
         return box, 0.0, None
-    proposed, caps, forgone = retreat.propose(network, box), box.rate_high.copy(), 0.0
+    proposed, caps, cap_loss = dominance.propose(network, box), box.rate_high.copy(), 0.0
     caps[proposed.flows[proposed.sure]] = proposed.caps[proposed.sure]
     box = reach(network, caps)
     _require_bounded(network, box)
     if (doubtful := ~proposed.sure).any():
         with _reasons(network, box) as reasons:
             flows, negligible = proposed.flows[doubtful], _NEGLIGIBLE * proposed.gains[doubtful]
-            reasons.by_retreat(flows, proposed.caps[doubtful], negligible)
-            box, forgone = reach(network, reasons.upper_ends(box.rate_high)), reasons.loss
+            reasons.by_dominance(flows, proposed.caps[doubtful], negligible)
+            box, cap_loss = reach(network, reasons.upper_ends(box.rate_high)), reasons.loss
     if np.isfinite(box.rate_high).all():
-        return box, forgone, None
-    found = deterrence.propose(network, box)
+        return box, cap_loss, None
+    found = prices.propose(network, box)
     caps = box.rate_high if found is None else _confirmed(network, box, found)
     box = reach(network, caps)
     if found is None or np.isinf(box.rate_high).any():
@@ -55,20 +55,20 @@ def finite_box(network: Network, box: Box) -> tuple[Box, float, Deterrent | None
             f"{name}: no link limits its rate, and no rate was found past which it stops "
             "gaining; give it a max_rate"
         )
-    return box, forgone, found.deterrent
+    return box, cap_loss, found.cap_prices
 
 
 @np.errstate(all="ignore")
 def without_pinned_flows(network: Network, box: Box) -> Box:
     """Close the intervals that rows together leave no room in, where a residue would count.
 
-    A root such as x^0.1 earns much from a rate that is only rounding, and no price deters it.
+    A root such as x^0.1 earns much from a rate that is only rounding, and no price outweighs it.
     """
     if Region(network, box).has_slack():
         return box
     low, objective = network.min_rate, network.objective
     steep = objective.slope(low) == np.inf
-    # x log x is steep only by a logarithm, which a price deters.
+    # x log x is steep only by a logarithm, which a price outweighs.
     nearer, near = (objective.slope(low + hair) for hair in (1e-200, 1e-100))
     steep &= ~(nearer < 3 * near)
     if (
@@ -94,12 +94,12 @@ def _require_bounded(network: Network, box: Box) -> None:
         raise Obstacle("unbounded", message + "; give it a max_rate, or a link with a capacity")
 
 
-def _confirmed(network: Network, box: Box, found: deterrence.Deterrence) -> Floats:
+def _confirmed(network: Network, box: Box, found: prices.PricedCaps) -> Floats:
     if found.sure:
         return found.caps
     flows = np.flatnonzero(np.isinf(box.rate_high))
     with _reasons(network, box) as reasons:
-        reasons.by_prices(flows, found.caps[flows], *found.deterrent)
+        reasons.by_prices(flows, found.caps[flows], *found.cap_prices)
         return reasons.upper_ends(box.rate_high)
 
 

@@ -19,7 +19,7 @@ from polynum.common.threads import precision
 from polynum.model.network import Network
 from polynum.program.propagation import Box
 from polynum.program.repair import Region
-from polynum.program.unlimited.deterrence import OpenColumns
+from polynum.program.unlimited.prices import OpenColumns
 from polynum.program.unlimited.tails import is_below
 
 _BEYOND_FLOATS = 1100  # bits

@@ -39,7 +39,7 @@ class Incumbent:
             return -np.inf
         if self._cutoff[0] is not run.incumbent or run.value <= 0:
             tolerance = run.gap * run.divisor(float(np.clip(0.0, run.value, run.bound)))
-            slack = max(_USED_TOLERANCE * tolerance - run.program.forgone, 0.0)
+            slack = max(_USED_TOLERANCE * tolerance - run.program.cap_loss, 0.0)
             self._cutoff = run.incumbent, (run.value + slack) / self._relaxation.scale
         return self._cutoff[1]
 

@@ -30,7 +30,7 @@ class LeastUtility(RoutingLedger):
         self.needs, self.prices = Needs.of(model), np.zeros(len(model.capacity))
         best = _rounded_up(self.needs, self.needs.reach)
         proof = LeastUtilityProof(self.prices, np.argmin(best, keepdims=True), np.array([np.inf]))
-        self.offer_bound(best.min() + (0.0 if model.any_path else model.program.forgone), proof)
+        self.offer_bound(best.min() + (0.0 if model.any_path else model.program.cap_loss), proof)
         self._content = best[self.needs.top <= self.needs.reach].min(initial=np.inf)
         self._level, self._level_is_final = -np.inf, False  # the least utility, while filling
         self._size: float | None = None

@@ -17,7 +17,7 @@ _ZOOM = 400
 _BATCH = 500_000  # slopes at a time: few calls against little memory
 
 
-class Retreat(NamedTuple):
+class DominanceCaps(NamedTuple):
     """A cap to try first for each of `flows`. Only those that are `sure` need no more proof."""
 
     flows: Ints
@@ -26,9 +26,9 @@ class Retreat(NamedTuple):
     gains: Floats  # about what each flow has gained by its cap
 
 
-def propose(network: Network, box: Box) -> Retreat:
+def propose(network: Network, box: Box) -> DominanceCaps:
     """For the unlimited flows on whose rates no other flow leans."""
-    flows = _free_to_retreat(network, np.isinf(box.rate_high))
+    flows = _free_to_send_less(network, np.isinf(box.rate_high))
     objective = network.objective.take(flows)
     samples = Samples.of(objective, network.min_rate[flows], box.rate_high[flows])
     try:
@@ -40,7 +40,7 @@ def propose(network: Network, box: Box) -> Retreat:
     sure = falls_from(objective, caps, _marginal_cost(network, flows, finite[:, None])[:, 0])
     value = objective.value(finite)
     gains = np.abs(value - np.where(np.isfinite(samples.values[:, 0]), samples.values[:, 0], 0.0))
-    return Retreat(
+    return DominanceCaps(
         flows, finite, sure & _pays_convex_costs(network)[flows], np.nan_to_num(gains, posinf=0)
     )
 
@@ -48,14 +48,17 @@ def propose(network: Network, box: Box) -> Retreat:
 @np.errstate(all="ignore")
 def worth_sending(network: Network, box: Box) -> Box:
     """A finite box, cut further for the flows that stop outrunning link costs inside it."""
-    flows, caps = _free_to_retreat(network, box.rate_high > network.min_rate), box.rate_high.copy()
+    flows, caps = (
+        _free_to_send_less(network, box.rate_high > network.min_rate),
+        box.rate_high.copy(),
+    )
     objective = network.objective.take(flows)
     samples = Samples.of(objective, network.min_rate[flows], caps[flows])
     caps[flows] = np.minimum(caps[flows], _last_gain(network, flows, objective, samples))
     return reach(network, caps)
 
 
-def _free_to_retreat(network: Network, chosen: Bools) -> Ints:
+def _free_to_send_less(network: Network, chosen: Bools) -> Ints:
     negative = network.routing < 0
     signed_costs = network.cost_links[negative[network.cost_links].sum(axis=1) > 0]
     entangled = negative.sum(axis=0) + abs(network.routing[signed_costs]).sum(axis=0)

@@ -15,7 +15,7 @@ from polynum.program.unlimited.tails import Samples, Trend, falls_from
 from polynum.utilities.kinds import UndefinedError
 
 
-class Deterrent(NamedTuple):
+class CapPrices(NamedTuple):
     """At these row prices, a rate past its cap leaves less than the `value` of some allocation."""
 
     prices: Floats
@@ -47,18 +47,18 @@ class OpenColumns(NamedTuple):
         return OpenColumns(lifted, rows, len(whole.limit), free, samples, trend)
 
 
-class Deterrence(NamedTuple):
+class PricedCaps(NamedTuple):
     """Proposed caps for all flows. Unless they are `sure`, the checker must confirm them."""
 
-    deterrent: Deterrent
+    cap_prices: CapPrices
     caps: Floats
     sure: bool
 
 
-def propose(network: Network, box: Box) -> Deterrence | None:
+def propose(network: Network, box: Box) -> PricedCaps | None:
     lifted, rows, row_count, free, samples, trend = OpenColumns.of(network, box)
     value = _some_value(network, box)
-    found = _deterring_prices(lifted, free, trend, abs(value))
+    found = _prices_above_slopes(lifted, free, trend, abs(value))
     if found is None or not np.isfinite(value):
         return None
     charge, objective = lifted.matrix.T @ found, lifted.objective
@@ -79,7 +79,7 @@ def propose(network: Network, box: Box) -> Deterrence | None:
     sure = lost.all() and falls_from(own, before, charge[free]).all()
     prices = np.zeros(row_count)
     prices[rows] = found
-    return Deterrence(Deterrent(prices, value), caps[: len(box.rate_high)], bool(sure))
+    return PricedCaps(CapPrices(prices, value), caps[: len(box.rate_high)], bool(sure))
 
 
 def _some_value(network: Network, box: Box) -> float:
@@ -92,7 +92,7 @@ def _some_value(network: Network, box: Box) -> float:
     return float(np.fmax.reduce(values, initial=-np.inf))
 
 
-def _deterring_prices(lifted: Lifted, free: Ints, trend: Trend, size: float) -> Floats | None:
+def _prices_above_slopes(lifted: Lifted, free: Ints, trend: Trend, size: float) -> Floats | None:
     """Prices that charge each free column more than its utility's slope far out."""
     if (trend.slope == np.inf).any():
         return None
