@@ -17,8 +17,6 @@ BATCH = 0.1  # of the flows in doubt; smaller batches find better rates, and lat
 _DOUBTFUL, _MOST_BATCHES = 0.01, 200
 NODES = 25  # in the search of one neighbourhood
 FIRST_SIZE = 40  # flows; it grows while searches finish, and shrinks while they don't
-DIVE_EVERY = 12
-SPAN = 3.0  # a neighbourhood's flows are drawn from up to so many times as many that are nearby
 
 
 def dive(worker: Worker, state: State, incumbent: Incumbent) -> Task[None]:
@@ -56,13 +54,12 @@ class Neighbourhoods:
         self._pseudocosts, self._random = Pseudocosts(layout), np.random.default_rng(0)
         self._flows = len(layout.sample_start) - 1
         self._flow_of = np.repeat(np.arange(self._flows), np.diff(layout.sample_start))
-        self._size, self._searches = float(FIRST_SIZE), 0
+        self._size = float(FIRST_SIZE)
 
     def search(self, worker: Worker, state: State) -> Task[None]:
-        """Within an open node, whose branches lead away from the incumbent. Now and then, dive."""
+        """Within an open node, whose branches lead away from the incumbent."""
         incumbent, held = self._incumbent, self._incumbent.samples()
-        self._searches += 1
-        if held is None or self._searches % DIVE_EVERY == 1:
+        if held is None:
             yield from dive(worker, state, incumbent)
             return
         if (yield partial(_resweep, worker, state)) <= incumbent.cutoff:
@@ -78,29 +75,15 @@ class Neighbourhoods:
         self._size = float(np.clip(self._size * (1.12 if finished else 0.85), 10, self._flows))
 
     def _free(self, held: Ints, ceiling: Floats) -> Bools:
-        """Of some flows that share links, those that the node's tariffs hold least firmly."""
+        """At random, flows that the node's tariffs would let change at a small loss."""
         bound, ceiling[held] = ceiling.max(), -np.inf
         loss = bound - np.maximum.reduceat(ceiling, self._layout.sample_start[:-1])
         useful = loss < bound - self._incumbent.cutoff
-        nearby = self._nearby(useful, self._size * self._random.uniform(1, SPAN))
         noise = self._random.random(self._flows)
-        rank = np.where(nearby & useful, (loss + COLD) * noise, np.inf)
+        rank = np.where(useful, (loss + COLD) * noise, np.inf)
         free = np.zeros(self._flows, bool)
         free[np.argsort(rank, kind="stable")[: int(self._size)]] = True
         return free
-
-    def _nearby(self, useful: Bools, count: float) -> Bools:
-        """All flows of a link, and then of links that share most flows with those, at random."""
-        layout, nearby = self._layout, np.zeros(self._flows, bool)
-        links = len(layout.units)
-        taken, sizes = np.zeros(links, bool), np.maximum(np.diff(layout.entry_start), 1)
-        while (nearby & useful).sum() < count and not taken.all():
-            shared = np.bincount(layout.link, nearby[layout.flow], links) / sizes
-            pull = np.where(taken, -1.0, (shared + 1e-3) * self._random.random(links))
-            for link in np.argsort(-pull)[: 1 + taken.sum() // 8]:
-                nearby[layout.flow[layout.entry_start[link] : layout.entry_start[link + 1]]] = True
-                taken[link] = True
-        return nearby
 
 
 def _resweep(worker: Worker, state: State) -> float:

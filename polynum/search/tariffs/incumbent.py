@@ -25,7 +25,6 @@ class Incumbent:
         self._run, self._relaxation = run, relaxation
         self._best_rounding = -np.inf
         self._cutoff: tuple[object, float] = None, -np.inf
-        self._polished: object = None
 
     @property
     def value(self) -> float:
@@ -64,25 +63,12 @@ class Incumbent:
         self.round(worker, state, beliefs)
         if self._relaxation.discrete:
             return
-        start = self._run.evaluate(self._offer(worker, beliefs.likeliest, beliefs.mean))
-        if start is not None and start.value > self._run.value - _HOPEFUL * self._relaxation.scale:
-            yield from self._polish(worker, start.point)
-
-    def polish(self, worker: Worker) -> Task[None]:
-        """A local search from the run's best rates, if they are continuous and have had none."""
-        best = self._run.incumbent
-        if best is not None and best is not self._polished and not self._relaxation.discrete:
-            self._polished = best
-            yield from self._polish(worker, best.point)
-
-    def _polish(self, worker: Worker, start: Floats) -> Task[None]:
-        run = self._run
-        if run.program.matrix.nnz <= _MOST_POLISHED:
-            worker.work += _POLISH_WORK * run.program.matrix.nnz
-            point, best = (yield partial(self._unit.polish, start)), run.incumbent
-            run.offer_rates(point)
-            if run.incumbent is not best:
-                self._polished = run.incumbent
+        run, entries = self._run, self._run.program.matrix.nnz
+        start = run.evaluate(self._offer(worker, beliefs.likeliest, beliefs.mean))
+        hopeless = run.value - _HOPEFUL * self._relaxation.scale
+        if start is not None and start.value > hopeless and entries <= _MOST_POLISHED:
+            worker.work += _POLISH_WORK * entries
+            run.offer_rates((yield partial(self._unit.polish, start.point)))
 
     def _offer(self, worker: Worker, sample: Ints, rate: Floats) -> Floats:
         point = self._relaxation.point(sample, rate)

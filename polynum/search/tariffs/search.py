@@ -146,7 +146,6 @@ class Search:
     def _share(self, worker: Worker, tree: Tree, around: Neighbourhoods) -> Task[None]:
         """One core's work, on the tree or on allocations, whichever is behind."""
         while not tree.done and not tree.is_full:
-            yield from self._incumbent.polish(worker)
             work = worker.work
             if tree.waiting and self._tree_work <= self._primal_work:
                 yield from tree.plunge(worker, PLUNGE)
