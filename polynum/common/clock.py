@@ -16,7 +16,8 @@ class Clock:
 
     def __init__(self, time_limit: float | None = None) -> None:
         self.interrupted, self._began = False, perf_counter()
-        self._deadline = math.inf if time_limit is None else self._began + time_limit
+        self.limit = math.inf if time_limit is None else time_limit
+        self._deadline = self._began + self.limit
 
     @staticmethod
     def current() -> "Clock":

@@ -17,9 +17,9 @@ from polynum.concave.linear_systems import LinearSolver, SingularError
 from polynum.program.segments import Segments
 
 _NOISE = 8 * EPS
-_REACH, _DECREASE, _BACKTRACK, _MAX_BACKTRACKS = 0.99, 0.01, 0.5, 12
+_TO_BOUNDARY, _DECREASE, _BACKTRACK, _MAX_BACKTRACKS = 0.99, 0.01, 0.5, 12
 _INEXACTNESS = 0.1  # the error of a linear solve, as a share of a centred row's slack
-_FIRMNESS = 1e-9  # the ease of an equality, in its own units; with none, dependent ones drift
+_REGULARIZATION = 1e-9  # of an equality, in its own units; with none, dependent ones drift
 
 
 class Step(NamedTuple):
@@ -28,7 +28,7 @@ class Step(NamedTuple):
     slacks: Floats
     multipliers: Floats
     free: Floats  # the prices of the equalities
-    drag: Floats  # the slope of the proximal term after a full step
+    proximal_slope: Floats  # the slope of the proximal term after a full step
 
 
 class Iterate:
@@ -57,14 +57,14 @@ class Iterate:
             np.where(near_top, segments.right - self.headroom, segments.left + self.fill)
         )
         self.slope = segments.objective.slope(self.rates)
-        self.bend = np.nan_to_num(np.maximum(-segments.objective.curvature(self.rates), 0.0))
+        self.curvature = np.nan_to_num(np.maximum(-segments.objective.curvature(self.rates), 0.0))
 
         charge, load = segments.charge(self.prices), segments.load(self.fill)
         gross_charge, self.gross_load = charge, load
         if not segments.program.packing:
             gross_charge = segments.gross_charge(np.abs(self.prices))
             self.gross_load = segments.gross_load(self.fill)
-        self.own_price_size = np.abs(self.slope) + self.bend * np.abs(self.rates)
+        self.own_price_size = np.abs(self.slope) + self.curvature * np.abs(self.rates)
         self.price_size = self.own_price_size + gross_charge + self.floor_price + self.cap_price
         surplus = self.slope - charge + self.floor_price - self.cap_price
         self.surplus = _denoised(surplus, noise * self.price_size)
@@ -77,11 +77,11 @@ class Iterate:
             self.weights = np.append(prices, np.abs(free) + 1e-3 * self._worth_of_equalities())
 
     def _worth_of_equalities(self) -> Floats:
-        """The utility at stake in each one's flows, per unit of its load."""
+        """The utility of each one's flows, per unit of its load."""
         segments, load = self.segments, self.gross_load[self._unequal :]
-        stakes = segments.by_column(self.fill * self.price_size)
+        payments = segments.by_column(self.fill * self.price_size)
         entries = segments.absolute.indptr[self._unequal :]
-        own = stakes[segments.absolute.indices[entries[0] :]]
+        own = payments[segments.absolute.indices[entries[0] :]]
         return np.asarray(np.add.reduceat(own, entries[:-1] - entries[0]) / (load + 1e-300))
 
     @staticmethod
@@ -91,7 +91,7 @@ class Iterate:
         spare = segments.room - segments.load(fill)
         spare = np.where(spare > 1e-9 * gross, spare, np.abs(spare) + 0.1 * gross)
         slope = segments.objective.slope(segments.inside(segments.left + fill))
-        # A utility that is sated at its fair share has no slope there, and still much at stake.
+        # A utility that is sated at its fair share has no slope there, and still much to gain.
         value = segments.objective.value
         gains = np.nan_to_num(value(segments.left + fill) - value(segments.left), posinf=0.0)
         level = float(np.maximum(np.abs(fill * slope), gains).mean()) or segments.program.scale
@@ -121,17 +121,19 @@ class Iterate:
     def gap_estimate(self) -> float:
         return self.surrogate_gap + self.infeasibility
 
-    def residual(self, target: float, units: "Iterate", drag: Floats | float = 0.0) -> float:
+    def residual(
+        self, target: float, units: "Iterate", proximal_slope: Floats | float = 0.0
+    ) -> float:
         """The norm of r_t for 1/t = target, with each entry in units of the target."""
         parts = (
             self.products - target,
-            _denoised(self.surplus - drag, self.noise * self.price_size) * units.fill,
+            _denoised(self.surplus - proximal_slope, self.noise * self.price_size) * units.fill,
             self.shortage * units.weights,
         )
         scaled = np.concatenate(parts) / target
         return float(np.sqrt(dot(scaled, scaled)))
 
-    def secant_bend(self) -> Floats:
+    def secant_curvature(self) -> Floats:
         """-U'' averaged between each rate and the one that its price calls for.
 
         For w log f this is Newton's method on f U'(f) = w, which stays good far from the solution.
@@ -140,33 +142,35 @@ class Iterate:
         wanted = segments.inside(segments.respond(self.slope - self.surplus)[0])
         secant = (self.slope - segments.objective.slope(wanted)) / (wanted - self.rates)
         far = np.abs(wanted - self.rates) > 1e-4 * np.abs(self.rates)
-        return np.where(far & (secant >= 0) & (secant < np.inf), secant, self.bend)
+        return np.where(far & (secant >= 0) & (secant < np.inf), secant, self.curvature)
 
-    def direction(self, target: float, bend: Floats, solver: LinearSolver, damping: float) -> Step:
+    def direction(
+        self, target: float, curvature: Floats, solver: LinearSolver, damping: float
+    ) -> Step:
         """The Newton step toward 1/t = target, with a proximal term of relative size `damping`."""
         segments, level = self.segments, float(self.products.mean())
-        pull, stiffness = target / self.slacks - self.multipliers, self.multipliers / self.slacks
-        row_pull, floor_pull, cap_pull = self._parts(pull)
-        _, floor_stiffness, cap_stiffness = self._parts(stiffness)
-        least_bend = damping * self.price_size / (self.fill + 1e-3 * segments.width)
-        proximal = np.maximum(least_bend - bend, 0.0)
-        give = 1 / (bend + proximal + floor_stiffness + cap_stiffness)
-        ease, rows = self._ease(), self._unequal
-        free_move = give * (self.surplus + floor_pull - cap_pull)
+        centring, barrier = target / self.slacks - self.multipliers, self.multipliers / self.slacks
+        row_centring, floor_centring, cap_centring = self._parts(centring)
+        _, floor_barrier, cap_barrier = self._parts(barrier)
+        least = damping * self.price_size / (self.fill + 1e-3 * segments.width)
+        proximal = np.maximum(least - curvature, 0.0)
+        sensitivity = 1 / (curvature + proximal + floor_barrier + cap_barrier)
+        row_damping, rows = self._row_damping(), self._unequal
+        free_move = sensitivity * (self.surplus + floor_centring - cap_centring)
         # The shortage shrinks no faster than 1/t, or prices diverge where no point has slack.
         rhs = segments.load(free_move) + (1 - target / level) * self.shortage
-        rhs[:rows] += ease[:rows] * row_pull
+        rhs[:rows] += row_damping[:rows] * row_centring
         allowance = np.maximum(_INEXACTNESS * level / self.weights, _NOISE * self.gross_load)
-        rise = solver.solve(segments.by_column(give), ease, rhs, allowance)
-        move = free_move - give * segments.charge(rise)
-        slacks = np.concatenate([ease[:rows] * (row_pull - rise[:rows]), move, -move])
-        multipliers = pull - stiffness * slacks
+        rise = solver.solve(segments.by_column(sensitivity), row_damping, rhs, allowance)
+        move = free_move - sensitivity * segments.charge(rise)
+        slacks = np.concatenate([row_damping[:rows] * (row_centring - rise[:rows]), move, -move])
+        multipliers = centring - barrier * slacks
         multipliers[:rows] = rise[:rows]
         return Step(slacks, multipliers, rise[rows:], proximal * move)
 
-    def _ease(self) -> Floats:
+    def _row_damping(self) -> Floats:
         rows = self._unequal
-        return np.append(self.spare[:rows], _FIRMNESS * self.gross_load[rows:]) / self.weights
+        return np.append(self.spare[:rows], _REGULARIZATION * self.gross_load[rows:]) / self.weights
 
     def balanced(self, solver: LinearSolver) -> Floats:
         """The nearest fill that leaves no shortage, each part moving in proportion to its size.
@@ -174,14 +178,16 @@ class Iterate:
         It spares the ledger a linear program, where rows have both signs.
         """
         segments, fill = self.segments, self.fill
-        give = np.minimum(fill, self.headroom) ** 2
-        ease = self.spare**2 + 1e-20 * self.gross_load**2 + 1e-300
+        sensitivity = np.minimum(fill, self.headroom) ** 2
+        row_damping = self.spare**2 + 1e-20 * self.gross_load**2 + 1e-300
         shortage = segments.load(fill) + self.spare - segments.room
         try:
-            rise = solver.solve(segments.by_column(give), ease, shortage, EPS * self.gross_load)
+            rise = solver.solve(
+                segments.by_column(sensitivity), row_damping, shortage, EPS * self.gross_load
+            )
         except SingularError:
             return fill
-        moved = fill - give * segments.charge(rise)
+        moved = fill - sensitivity * segments.charge(rise)
         return moved if ((moved >= -fill) & (moved <= 2 * segments.width)).all() else fill
 
     def search(self, step: Step, target: float, *, frozen: bool) -> tuple["Iterate", float] | None:
@@ -190,13 +196,13 @@ class Iterate:
         With `frozen` weights a plain Newton step is sure to lower it. Without, steps are longer.
         """
         rates = np.minimum(step.slacks / self.slacks, step.multipliers / self.multipliers)
-        length, before = _REACH / max(-rates.min(), _REACH), self.residual(target, self)
+        length, before = _TO_BOUNDARY / max(-rates.min(), _TO_BOUNDARY), self.residual(target, self)
         for _ in range(_MAX_BACKTRACKS * (1 + frozen)):
             slacks = self.slacks + length * step.slacks
             multipliers = self.multipliers + length * step.multipliers
             free = self.free + length * step.free
             trial = Iterate(self.segments, slacks, multipliers, free, self.noise)
-            after = trial.residual(target, self if frozen else trial, length * step.drag)
+            after = trial.residual(target, self if frozen else trial, length * step.proximal_slope)
             if after <= (1 - _DECREASE * length) * before:
                 return trial, length
             length *= _BACKTRACK

@@ -118,10 +118,13 @@ class Jacobian:
         """The d with V d = -Φ. Divided by Dᵇ, the system is symmetric."""
         units, phi = self._units, self._point.phi
         row_scale = units.load / np.maximum(-self._by_slack, 1e-30)
-        ease = np.maximum(-self._by_price, 1e-30) * row_scale / units.price
+        damping = np.maximum(-self._by_price, 1e-30) * row_scale / units.price
         size = np.sqrt(dot(phi, phi) / max(len(phi), 1))
-        give = self._segments.by_column(self._point.sensitivity)
-        return solver.solve(give, ease, row_scale * phi, row_scale * _FORCING * size) / units.price
+        weights = self._segments.by_column(self._point.sensitivity)
+        return (
+            solver.solve(weights, damping, row_scale * phi, row_scale * _FORCING * size)
+            / units.price
+        )
 
     def merit_gradient(self) -> Floats:
         """Vᵀ Φ."""

@@ -11,7 +11,7 @@ from polynum.concave.averaging import Averages
 from polynum.concave.complementarity import Units
 from polynum.concave.finishing import Finish, is_small, offer_start
 from polynum.concave.responder import Reply, Responder
-from polynum.concave.step_rules import STEP_RULES, Schedule, StepRule, follow_ravine
+from polynum.concave.step_rules import STEP_RULES, Schedule, StepRule, search_along_kink
 from polynum.errors import MethodError
 from polynum.result import Stop
 from polynum.run import Method, Run
@@ -46,6 +46,7 @@ class DualGradient(Method):
     step_size: float | None = None
     optimum: float | None = None
     max_iterations: int = 10_000
+    name = "dual-gradient"
 
     def __post_init__(self) -> None:
         options.require_choice("step", self.step, STEP_RULES)
@@ -58,10 +59,6 @@ class DualGradient(Method):
             options.require_between("optimum", self.optimum, -np.inf)
             if self.step != "polyak":
                 raise MethodError(f"only step 'polyak' takes an optimum, not step {self.step!r}")
-
-    @property
-    def name(self) -> str:
-        return "dual-gradient"
 
     def solve(self, run: Run) -> Stop:
         offer_start(run)
@@ -153,10 +150,12 @@ class _Market:
             schedule.keep()
         else:
             if schedule.shorten():
-                self._floor = follow_ravine(self._flows.ask, self._floor or self._best, self._best)
+                self._floor = search_along_kink(
+                    self._flows.ask, self._floor or self._best, self._best
+                )
                 self._keep(self._floor)
             self._reply = self._best
-        rule.boldness, rule.promise = schedule.boldness, 0.0
+        rule.scale, rule.promise = schedule.scale, 0.0
 
 
 def _distance(one: Reply, other: Reply) -> float:

@@ -47,7 +47,7 @@ class Finish:
 
     def halt(self, settled: bool) -> Stop | None:
         stop = self._run.halt()
-        if stop is not Stop.CONVERGED or settled or not self._left or not self._run.seconds_left:
+        if stop is not Stop.CONVERGED or settled or not self._left or self._run.clock.is_up:
             return stop
         self._left -= 1
         return None

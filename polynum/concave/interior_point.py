@@ -11,6 +11,7 @@ from polynum.concave.central_path import Iterate
 from polynum.concave.equalities import Equalities
 from polynum.concave.finishing import is_settled, is_small, offer_start, rate_accuracy
 from polynum.concave.linear_systems import Direct, LinearSolver, SingularError, choose_solver
+from polynum.concave.newton.method import minimize_dual
 from polynum.program.segments import Segments
 from polynum.result import Stop
 from polynum.run import Method, Run
@@ -19,9 +20,8 @@ from polynum.utilities.kinds import Linear
 _PATIENCE = 4  # slow steps, for digits that are a bonus
 _LONG_PATIENCE = 25  # and for rates that are still wrong
 _COARSEST = 1e-9  # the share of a price that may come to count as noise
-_SATED = (
-    10  # times the stakes at fair shares; less costs linear programs, and more lets steps creep
-)
+_SATED = 10  # times the gap at fair shares; less costs linear programs, and more lets steps creep
+_CROSSOVER_STEPS = 30  # of Newton's method; it needs about ten, or else is of no help
 _ATTEMPTS = 4  # a secant step, then Newton steps with ever more damping
 _LEAST_DAMPING, _CG_DAMPING = 1e-12, 3e-3
 
@@ -35,8 +35,8 @@ class InteriorPoint(Method):
 
     Args:
         linear_solver: `"direct"` factors each step's matrix, `"pcg"` uses conjugate gradients,
-            and `"auto"` factors wherever that is cheap. A factor that would outlast the time
-            limit gives way to conjugate gradients.
+            and `"auto"` factors wherever that is cheap. A direct factor that would outlast the
+            time limit gives way to conjugate gradients.
         max_iterations: The most steps to take.
 
     Examples:
@@ -47,14 +47,11 @@ class InteriorPoint(Method):
 
     linear_solver: str = "auto"
     max_iterations: int = 400
+    name = "interior-point"
 
     def __post_init__(self) -> None:
         require_choice("linear_solver", self.linear_solver, ("auto", "direct", "pcg"))
         require_count("max_iterations", self.max_iterations)
-
-    @property
-    def name(self) -> str:
-        return "interior-point"
 
     def solve(self, run: Run) -> Stop:
         run.program.require_concave(f"method {self.name!r}")
@@ -66,32 +63,26 @@ class InteriorPoint(Method):
             run.offer_prices(np.zeros(len(run.program.limit)))
             run.record()
             return Stop.CONVERGED
-        solver = choose_solver(segments.matrix, self.linear_solver, lambda: run.seconds_left)
-        if self.linear_solver == "direct" and not isinstance(solver, Direct):
+        solver = choose_solver(segments.matrix, self.linear_solver, run.clock)
+        if isinstance(solver, Direct) and not solver.is_cheap and solver.outlasts(run.clock):
+            solver = choose_solver(segments.matrix, "pcg", run.clock)
             run.notes.append("A factor would outlast the time limit, so these are CG steps.")
-        follower = _Follower(_start(run, segments, equalities), solver)
-        proposals = _Proposals(run, follower, equalities)
+        path = _PathFollower(run, _start(run, segments, equalities), solver, equalities)
         try:
             for _ in range(self.max_iterations):
-                if proposals.finished():
+                if path.is_finished() or path.cross_over():
                     return Stop.CONVERGED
-                if not run.seconds_left:
+                if run.clock.is_up:
                     return Stop.TIME_LIMIT
-                stuck = follower.slow_steps > _LONG_PATIENCE and proposals.near
-                if stuck or proposals.rejected > _LONG_PATIENCE:
-                    return Stop.SOLVER_FAILURE
-                lopsided = run.closed and proposals.near and proposals.rough
-                if lopsided and follower.slow:
-                    follower.coarsen()
-                if not (follower.advance() or (lopsided and follower.coarsen())):
+                if path.is_stuck or not path.advance():
                     return Stop.SOLVER_FAILURE
             return Stop.ITERATION_LIMIT
         finally:
-            proposals.offer()
+            path.offer()
 
 
 def _start(run: Run, segments: Segments, equalities: Equalities) -> Iterate:
-    """Fair shares, or a feasible point if far more is at stake there.
+    """Fair shares, or a feasible point if the surrogate gap is far larger there.
 
     Fair shares ignore equalities, and so may leave every utility sated. Steps from there creep.
     """
@@ -111,51 +102,124 @@ def _start(run: Run, segments: Segments, equalities: Equalities) -> Iterate:
     return feasible if feasible.surrogate_gap > _SATED * fair.surrogate_gap else fair
 
 
-class _Proposals:
-    """Hands iterates to the ledger, and says when the gap is closed and each rate is right."""
+class _PathFollower:
+    """The iterate, what the last step says about the next, and what the ledger has been offered."""
 
-    def __init__(self, run: Run, follower: "_Follower", equalities: Equalities) -> None:
-        self._run, self._follower, self._equalities = run, follower, equalities
+    def __init__(
+        self, run: Run, iterate: Iterate, solver: LinearSolver, equalities: Equalities
+    ) -> None:
+        self._run, self._iterate, self._solver, self._equalities = run, iterate, solver, equalities
         self._needed, self._small = rate_accuracy(run) ** 2, is_small(run)
         # The error is a product of two shares, of which either may be the one that is off.
         # Steps on a small model cost next to nothing, so it goes on to about machine precision.
         self._wanted = min(max(run.gap**2, 1e-13), self._needed) if self._small else self._needed
+        self._exact = isinstance(solver, Direct)
+        self._damping, self._length = _LEAST_DAMPING if self._exact else _CG_DAMPING, 0.5
+        self._first_estimate = self._mark = iterate.gap_estimate  # the mark is where it last halved
+        self._slow_steps = 0  # since then
+        self._rejected = 0  # iterates that seemed exact, and that the ledger found wanting
+        self._error, self._near = np.inf, False  # whether the estimate says that the gap is closed
         self._offered: Iterate | None = None
-        self._first_estimate = follower.iterate.gap_estimate
-        self.rejected = 0  # iterates that seemed exact, and that the ledger found wanting
-        self.rough = True  # whether some rate is still wrong
-        self.near = False  # whether the iterate's own estimate says that the gap is closed
+        iterates_on_links = not (self._exact or self._small) and run.program.packing
+        self._may_cross = iterates_on_links and bool(iterate.segments.linear.any())
 
-    def finished(self) -> bool:
-        run, follower = self._run, self._follower
-        iterate = follower.iterate
+    @property
+    def _is_slow(self) -> bool:
+        """Whether the linear solves no longer allow quick progress."""
+        return self._slow_steps >= _PATIENCE or not self._solver.converged
+
+    @property
+    def is_stuck(self) -> bool:
+        return max(self._slow_steps * self._near, self._rejected) > _LONG_PATIENCE
+
+    def is_finished(self) -> bool:
+        """Record the iterate, and say whether the gap is closed and each rate is right."""
+        run, iterate = self._run, self._iterate
         worth = np.abs(iterate.slope) @ iterate.fill + iterate.weights @ iterate.gross_load
         worth += run.gap * self._first_estimate  # for an optimum at which nothing is sent
-        self.near = bool(iterate.gap_estimate <= run.gap * worth)
-        error = iterate.local_error() if self.near or run.closed else np.inf
-        ready = error <= (self._needed if follower.slow else self._wanted)
+        self._near = bool(iterate.gap_estimate <= run.gap * worth)
+        self._error = error = iterate.local_error() if self._near or run.closed else np.inf
+        ready = error <= (self._needed if self._is_slow else self._wanted)
         # With signed rows an offer may take a linear program, so it waits until it is worth one.
-        if ready or not run.model.signed or (self.near and follower.slow_steps % 10 == 9):
+        if ready or not run.model.signed or (self._near and self._slow_steps % 10 == 9):
             self.offer()
         elif not self._small and len(run.history) % 5 == 0:  # a bound may cost several steps
             run.offer_prices(self._prices(), prefer=True)
         run.record(residual=iterate.gap_estimate)
-        self.rough = error > self._needed
-        self.rejected += error <= self._wanted
+        self._rejected += error <= self._wanted
         # Where steps are dear, the ledger's word on the rates is enough.
         enough = ready or (not self._small and error <= 100 * self._needed)
         return enough and run.closed and is_settled(run)
 
+    def cross_over(self) -> bool:
+        """Once the gap is closed, let Newton's method settle the rates. True if it does.
+
+        With linear utilities, each further step here would take hundreds of CG steps.
+        """
+        run, engine = self._run, self._run.engine
+        if not (self._may_cross and run.closed and run.best is not None):
+            return False
+        self._may_cross, run.engine = False, "newton"
+        stop, _ = minimize_dual(run, (self._prices(), run.best), _CROSSOVER_STEPS)
+        run.engine = engine
+        return stop is Stop.CONVERGED
+
+    def advance(self) -> bool:
+        """Take a step, or give up digits of dear flows, which may hold up those of cheap ones."""
+        lopsided = self._run.closed and self._near and self._error > self._needed
+        if lopsided and self._is_slow:
+            self._coarsen()
+        return self._step() or (lopsided and self._coarsen())
+
+    def _coarsen(self) -> bool:
+        if self._iterate.noise >= _COARSEST:
+            return False
+        self._iterate = self._iterate.coarser(100 * self._iterate.noise)
+        self._mark, self._slow_steps = self._iterate.gap_estimate, 0
+        return True
+
+    def _step(self) -> bool:
+        """Update t, find a direction and search along it. False if no step helps."""
+        iterate, target = self._iterate, self._target()
+        for attempt in range(_ATTEMPTS):
+            curvature = iterate.curvature if attempt else iterate.secant_curvature()
+            damping = self._damping * 1e3 ** max(attempt - 1, 0)
+            try:
+                step = iterate.direction(target, curvature, self._solver, damping)
+            except SingularError:
+                continue
+            if moved := iterate.search(step, target, frozen=attempt > 0):
+                self._iterate, self._length = moved
+                self._slow_steps += 1
+                if self._iterate.gap_estimate < 0.5 * self._mark:
+                    self._mark, self._slow_steps = self._iterate.gap_estimate, 0
+                self._adapt_damping()
+                return True
+        return False
+
+    def _target(self) -> float:
+        """1/t: a share of the mean complementarity, the smaller the longer the last step was."""
+        iterate = self._iterate
+        share = min(max((1 - self._length) ** 2, 0.01 if self._exact else 0.1), 0.5)
+        share *= max(1.0, iterate.infeasibility / iterate.surrogate_gap)
+        return min(share, 0.9) * iterate.surrogate_gap / len(iterate.slacks)
+
+    def _adapt_damping(self) -> None:
+        """CG needs the proximal term where utilities are linear, but it holds the rates back."""
+        if not self._solver.converged:
+            self._damping = min(4 * self._damping, 0.1)
+        elif self._iterate.infeasibility > 0.5 * self._iterate.surrogate_gap and self._length > 0.5:
+            self._damping = max(self._damping / 3, _LEAST_DAMPING)
+
     def offer(self) -> None:
-        run, iterate = self._run, self._follower.iterate
+        run, iterate = self._run, self._iterate
         if self._offered is not iterate:
             self._offered = iterate
-            fill = iterate.balanced(self._follower.solver) if run.model.signed else iterate.fill
+            fill = iterate.balanced(self._solver) if run.model.signed else iterate.fill
             run.adopt(iterate.segments.point(fill), self._prices())
 
     def _prices(self) -> Floats:
-        iterate = self._follower.iterate
-        program = self._run.program
+        iterate, program = self._iterate, self._run.program
         prices = self._equalities.split(iterate.segments.rows, iterate.prices)
         # A flow may pay less than it should, by noise. The ledger would make that up on one link,
         # where it can be far more than a cheap flow is able to pay.
@@ -164,59 +228,3 @@ class _Proposals:
             exact = program.row_prices(program.link_prices(prices))
             prices = np.where(np.abs(prices - exact) <= 10 * noise * exact, exact, prices)
         return prices if program.network.signed else prices * (1 + noise)
-
-
-class _Follower:
-    """The iterate, and what the last step says about how bold the next may be."""
-
-    def __init__(self, iterate: Iterate, solver: LinearSolver) -> None:
-        self.iterate, self.solver, self._length = iterate, solver, 0.5
-        self._exact, self.slow_steps = isinstance(solver, Direct), 0
-        self._damping = _LEAST_DAMPING if self._exact else _CG_DAMPING
-        self._mark = iterate.gap_estimate  # at the last time that it halved
-
-    @property
-    def slow(self) -> bool:
-        """Whether the linear solves no longer allow quick progress."""
-        return self.slow_steps >= _PATIENCE or not self.solver.converged
-
-    def coarsen(self) -> bool:
-        """Give up two digits of dear flows, which may be holding up the first of cheap ones."""
-        if self.iterate.noise >= _COARSEST:
-            return False
-        self.iterate = self.iterate.coarser(100 * self.iterate.noise)
-        self._mark, self.slow_steps = self.iterate.gap_estimate, 0
-        return True
-
-    def advance(self) -> bool:
-        """Update t, find a direction and search along it. False if no step helps."""
-        iterate, target = self.iterate, self._target()
-        for attempt in range(_ATTEMPTS):
-            bend = iterate.bend if attempt else iterate.secant_bend()
-            damping = self._damping * 1e3 ** max(attempt - 1, 0)
-            try:
-                step = iterate.direction(target, bend, self.solver, damping)
-            except SingularError:
-                continue
-            if moved := iterate.search(step, target, frozen=attempt > 0):
-                self.iterate, self._length = moved
-                self.slow_steps += 1
-                if self.iterate.gap_estimate < 0.5 * self._mark:
-                    self._mark, self.slow_steps = self.iterate.gap_estimate, 0
-                self._adapt_damping()
-                return True
-        return False
-
-    def _target(self) -> float:
-        """1/t: a share of the mean complementarity, the smaller the longer the last step was."""
-        iterate = self.iterate
-        share = min(max((1 - self._length) ** 2, 0.01 if self._exact else 0.1), 0.5)
-        share *= max(1.0, iterate.infeasibility / iterate.surrogate_gap)
-        return min(share, 0.9) * iterate.surrogate_gap / len(iterate.slacks)
-
-    def _adapt_damping(self) -> None:
-        """CG needs the proximal term where utilities are linear, but it holds the rates back."""
-        if not self.solver.converged:
-            self._damping = min(4 * self._damping, 0.1)
-        elif self.iterate.infeasibility > 0.5 * self.iterate.surrogate_gap and self._length > 0.5:
-            self._damping = max(self._damping / 3, _LEAST_DAMPING)

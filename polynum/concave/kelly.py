@@ -42,13 +42,10 @@ class Kelly(Method):
     """
 
     max_iterations: int = 1000
+    name = "kelly"
 
     def __post_init__(self) -> None:
         require_count("max_iterations", self.max_iterations)
-
-    @property
-    def name(self) -> str:
-        return "kelly"
 
     def solve(self, run: Run) -> Stop:
         run.program.require_concave(f"method {self.name!r}")

@@ -1,6 +1,6 @@
-"""Solvers for the system behind a Newton step on rates and prices.
+"""Solvers for the normal equations behind a Newton step on rates and prices.
 
-For a matrix A and positive diagonals D (`give`) and E (`ease`), each finds y with
+For a matrix A and positive diagonals D (`weights`) and E (`damping`), they find y with
 
     (A D Aᵀ + E) y = b.
 
@@ -8,14 +8,16 @@ Eliminating the prices instead of the rates gives the same step from Aᵀ E⁻¹
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from polynum.common.arrays import Bools, Floats, Sparse, dot
+from polynum.common.clock import Clock
 
-Solve: TypeAlias = Callable[[Floats], Floats]
+Operator: TypeAlias = Callable[[Floats], Floats]
 
 _ALWAYS_DENSE, _LARGEST_DENSE = 500, 12_000  # sides of a matrix
 _LARGEST_SWITCH, _CANCELLATION = 5000, 1e13
@@ -48,111 +50,82 @@ class Direct:
         side = rows if rows <= _ALWAYS_DENSE else min(rows, columns)
         self._factor = self._by_rows if side == rows else self._by_columns
         lengths = np.bincount(matrix.indices) if side == rows else np.diff(matrix.indptr)
-        self.operations = side**3 / 3 + _SPARSE_PENALTY * float(np.sum(lengths**2.0))
+        self._operations = side**3 / 3 + _SPARSE_PENALTY * float(np.sum(lengths**2.0))
         if side > _ALWAYS_DENSE:
             sparse = _SPARSE_PENALTY * _sparse_operations(matrix)
-            if sparse < self.operations or side > _LARGEST_DENSE:
-                self._factor, self.operations = self._sparse, sparse
-        self.is_cheap = bool(self.operations <= _AFFORDABLE + 2e3 * matrix.nnz)
+            if sparse < self._operations or side > _LARGEST_DENSE:
+                self._factor, self._operations = self._sparse, sparse
+        self.is_cheap = bool(self._operations <= _AFFORDABLE + 2e3 * matrix.nnz)
 
-    def solve(self, give: Floats, ease: Floats, rhs: Floats, allowance: Floats) -> Floats:
+    def outlasts(self, clock: Clock) -> bool:
+        """Whether one factor, which nothing can interrupt, would clearly pass the deadline."""
+        return bool(self._operations > _AFFORDABLE + _OPERATIONS_PER_SECOND * clock.seconds_left)
+
+    def solve(self, weights: Floats, damping: Floats, rhs: Floats, allowance: Floats) -> Floats:
         """The solution, to rounding. Dependent rows get a small shift of the diagonal."""
         if not rhs.any():
             return rhs
-        diagonal = self.squares @ give + ease
+        diagonal = self.squares @ weights + damping
         # Near an optimum the rates' side loses the digits that linear utilities need.
-        cancels = self._factor == self._by_columns and (diagonal > _CANCELLATION * ease).any()
+        cancels = self._factor == self._by_columns and (diagonal > _CANCELLATION * damping).any()
         if cancels and self._coupled <= _LARGEST_SWITCH:
             self._factor = self._by_rows
         for shift in _SHIFTS:
-            shifted = ease + shift * diagonal
+            shifted = damping + shift * diagonal
             try:
-                inverse = self._factor(give, shifted)
-            except (ValueError, RuntimeError):
+                inverse = self._factor(weights, shifted)
+            except (SingularError, ValueError, RuntimeError):
                 continue
-            if (solution := self._refined(inverse, give, shifted, rhs, diagonal)) is not None:
+            product = _product(self.matrix, self._transposed, weights, shifted)
+            if (solution := _refined(inverse, product, rhs, diagonal)) is not None:
                 return solution
         raise SingularError
 
-    def _refined(
-        self, inverse: Solve, give: Floats, ease: Floats, rhs: Floats, diagonal: Floats
-    ) -> Floats | None:
-        """The solution after iterative refinement, or None if the factor is too poor."""
-        weight = diagonal**-0.5
-        best, error, size = np.zeros(len(rhs)), rhs, np.abs(weight * rhs).max()
-        goal = 1e-2 * size
-        for _ in range(_REFINEMENTS):
-            trial = best + inverse(error)
-            error = rhs - self.matrix @ (give * (self._transposed @ trial)) - ease * trial
-            if not (left := np.abs(weight * error).max()) < size:
-                break
-            best, size = trial, left
-        return best if size <= goal else None
-
-    def _by_rows(self, give: Floats, ease: Floats) -> Solve:
+    def _by_rows(self, weights: Floats, damping: Floats) -> Operator:
         if self._disjoint.any():
-            return eliminating(self.matrix, self._disjoint, give, ease, _cholesky)
-        return _cholesky(_gram(self.matrix, give), ease)
+            return eliminating(self.matrix, self._disjoint, weights, damping, cholesky)
+        return cholesky(gram(self.matrix, weights), damping)
 
-    def _by_columns(self, give: Floats, ease: Floats) -> Solve:
-        inverse = _cholesky(_gram(self.matrix.T, 1 / ease), 1 / np.maximum(give, 1e-300))
-        return lambda rhs: (rhs - self.matrix @ inverse(self.matrix.T @ (rhs / ease))) / ease
+    def _by_columns(self, weights: Floats, damping: Floats) -> Operator:
+        inverse = cholesky(gram(self.matrix.T, 1 / damping), 1 / np.maximum(weights, 1e-300))
+        return lambda rhs: (rhs - self.matrix @ inverse(self.matrix.T @ (rhs / damping))) / damping
 
-    def _sparse(self, give: Floats, ease: Floats) -> Solve:
+    def _sparse(self, weights: Floats, damping: Floats) -> Operator:
         """Factor rates and prices together, so that a dense row or column fills in nothing."""
         import qdldl
 
-        scaled = sp.csr_array(self.matrix) @ sp.diags_array(np.sqrt(give))
-        blocks = [[-sp.eye_array(len(give)), scaled.T], [None, sp.diags_array(ease)]]
+        scaled = sp.csr_array(self.matrix) @ sp.diags_array(np.sqrt(weights))
+        blocks = [[-sp.eye_array(len(weights)), scaled.T], [None, sp.diags_array(damping)]]
         factor = qdldl.Solver(sp.csc_matrix(sp.block_array(blocks)), upper=True)
-        return lambda rhs: factor.solve(np.append(np.zeros(len(give)), rhs))[len(give) :]
+        return lambda rhs: factor.solve(np.append(np.zeros(len(weights)), rhs))[len(weights) :]
 
 
-class ConjugateGradients:
-    """CG with a diagonal preconditioner. It forms no product, so dense rows fill in nothing."""
+class Iterative:
+    """Conjugate gradients. They form no product of matrices, so dense rows fill in nothing."""
 
-    def __init__(self, matrix: Sparse, expired: Callable[[], bool]) -> None:
+    def __init__(self, matrix: Sparse, clock: Clock) -> None:
         self.matrix, self.squares = matrix, matrix if (matrix.data == 1).all() else matrix**2
-        self._expired, self.converged = expired, True
+        self._clock, self.converged = clock, True
 
-    def solve(self, give: Floats, ease: Floats, rhs: Floats, allowance: Floats) -> Floats:
+    def solve(self, weights: Floats, damping: Floats, rhs: Floats, allowance: Floats) -> Floats:
         """A solution whose error in each row is about its allowance, or the best in reach."""
-        coupling = self.squares @ give
-        diagonal = coupling + ease
-        loose = coupling < _LOOSE * ease
+        coupling = self.squares @ weights
+        diagonal, loose = coupling + damping, coupling < _LOOSE * damping
         solution, kept = np.where(loose, rhs / diagonal, 0.0), np.flatnonzero(~loose)
-        rows, known = self.matrix[kept], give * (self.matrix.T @ solution)
-        columns, kept_ease = rows.T, ease[kept]
-        solution[kept] = self._iterate(
-            lambda y: rows @ (give * (columns @ y)) + kept_ease * y,
+        rows, allowance = self.matrix[kept], allowance[kept]
+        solution[kept], steps = conjugate_gradients(
+            _product(rows, rows.T, weights, damping[kept]),
             diagonal[kept],
-            rhs[kept] - rows @ known,
-            allowance[kept],
+            rhs[kept] - rows @ (weights * (self.matrix.T @ solution)),
+            lambda error, _: dot(share := error / allowance, share) <= len(kept),
+            self._clock,
         )
-        error = rhs - self.matrix @ (give * (self.matrix.T @ solution)) - ease * solution
+        self.converged = steps < _MAX_CG_STEPS
+        error = rhs - _product(self.matrix, self.matrix.T, weights, damping)(solution)
         return np.where(loose, solution + error / diagonal, solution)
 
-    def _iterate(self, apply: Solve, diagonal: Floats, rhs: Floats, allowance: Floats) -> Floats:
-        # Not scipy's cg: the rows' errors count by their allowances, not by the plain norm.
-        solution, error, direction = np.zeros(len(rhs)), rhs.copy(), rhs / diagonal
-        energy = dot(error, direction)
-        for step in range(_MAX_CG_STEPS):
-            share = error / allowance
-            if not energy > 0 or (step and dot(share, share) <= len(rhs)) or self._expired():
-                break
-            image = apply(direction)
-            if not (bend := dot(direction, image)) > 0:
-                break
-            solution += energy / bend * direction
-            error -= energy / bend * image
-            smoothed = error / diagonal
-            energy, before = dot(error, smoothed), energy
-            direction = smoothed + energy / before * direction
-        self.converged = step < _MAX_CG_STEPS - 1
-        return solution
 
-
-LinearSolver: TypeAlias = Direct | ConjugateGradients
+LinearSolver: TypeAlias = Direct | Iterative
 
 
 def is_cheap_to_factor(matrix: Sparse) -> bool:
@@ -160,17 +133,78 @@ def is_cheap_to_factor(matrix: Sparse) -> bool:
     return Direct(matrix).is_cheap
 
 
-def choose_solver(matrix: Sparse, kind: str, seconds_left: Callable[[], float]) -> LinearSolver:
-    """The solver of this kind. "auto" is direct wherever a factor is cheap.
+def choose_solver(matrix: Sparse, kind: str, clock: Clock) -> LinearSolver:
+    """The solver of this kind. "auto" is direct wherever a factor is cheap."""
+    if kind != "pcg" and ((direct := Direct(matrix)).is_cheap or kind == "direct"):
+        return direct
+    return Iterative(matrix, clock)
 
-    Nothing can interrupt a factorization, so one that would outlast the time limit is not begun.
+
+def conjugate_gradients(
+    product: Operator,
+    diagonal: Floats,
+    rhs: Floats,
+    is_enough: Callable[[Floats, float], bool],
+    clock: Clock,
+    most_steps: int = _MAX_CG_STEPS,
+) -> tuple[Floats, int]:
+    """The solution by CG with a diagonal preconditioner, and the number of steps.
+
+    `is_enough` gets the residual, and the share that is left of its preconditioned square.
     """
-    if kind != "pcg":
-        direct = Direct(matrix)
-        in_time = direct.operations <= _AFFORDABLE + _OPERATIONS_PER_SECOND * seconds_left()
-        if in_time and (kind == "direct" or direct.is_cheap):
-            return direct
-    return ConjugateGradients(matrix, lambda: not seconds_left())
+    solution, residual, direction = np.zeros(len(rhs)), rhs.copy(), rhs / diagonal
+    energy = first = dot(residual, direction)
+    for step in range(most_steps):
+        if not energy > 0 or (step and (is_enough(residual, energy / first) or clock.is_up)):
+            return solution, step
+        image = product(direction)
+        if not (curvature := dot(direction, image)) > 0:
+            return solution, step
+        solution += energy / curvature * direction
+        residual -= energy / curvature * image
+        scaled = residual / diagonal
+        energy, before = dot(residual, scaled), energy
+        direction *= energy / before
+        direction += scaled
+    return solution, most_steps
+
+
+def cholesky(square: Floats, diagonal: Floats) -> Operator:
+    """The inverse of square + diag(diagonal). It overwrites `square`."""
+    from scipy.linalg.lapack import dpotrf, dpotrs
+
+    if not len(diagonal):
+        return lambda rhs: rhs
+    np.fill_diagonal(square, square.diagonal() + diagonal)
+    factor, failed = dpotrf(square.T, overwrite_a=True, clean=False)
+    if failed:
+        raise SingularError
+    return lambda rhs: dpotrs(factor, rhs)[0]
+
+
+def shifted_cholesky(square: Floats) -> Operator | None:
+    """The inverse of a positive definite matrix, shifted if rounding has made it indefinite."""
+    for shift in (1e-15, 1e-13, 1e-10, 1e-7) if np.isfinite(square).all() else ():
+        with suppress(SingularError):
+            return cholesky(square.copy(), shift * square.diagonal())
+    return None
+
+
+def scaled_lu(square: Floats, diagonal: Floats) -> Operator:
+    """As `cholesky`, for one solve. It never fails, and spares a small model scipy's import."""
+    diagonal = np.maximum(square.diagonal(), 0.0) * (1 + 1e-14) + diagonal
+    np.fill_diagonal(square, diagonal)
+    scale = 1 / np.sqrt(diagonal)
+    square *= scale
+    square *= scale[:, None]
+
+    def solve(rhs: Floats) -> Floats:
+        try:
+            return np.asarray(scale * np.linalg.solve(square, scale * rhs))
+        except np.linalg.LinAlgError:
+            return rhs / diagonal
+
+    return solve
 
 
 def disjoint_rows(matrix: Sparse) -> Bools:
@@ -189,17 +223,17 @@ def disjoint_rows(matrix: Sparse) -> Bools:
 def eliminating(
     matrix: Sparse,
     disjoint: Bools,
-    give: Floats,
-    ease: Floats,
-    factor: Callable[[Floats, Floats], Solve],
-) -> Solve:
+    weights: Floats,
+    damping: Floats,
+    factor: Callable[[Floats, Floats], Operator],
+) -> Operator:
     """The inverse of A D Aᵀ + E, with a dense factor of only the rows that are not `disjoint`."""
     others, apart = matrix[~disjoint], matrix[disjoint]
-    weighted = others @ sp.diags_array(give)
-    diagonal = apart.power(2) @ give + ease[disjoint]
+    weighted = others @ sp.diags_array(weights)
+    diagonal = apart.power(2) @ weights + damping[disjoint]
     coupling = weighted @ apart.T
     reduced, back = coupling @ sp.diags_array(1 / diagonal), coupling.T
-    inverse = factor((weighted @ others.T - reduced @ back).toarray(), ease[~disjoint])
+    inverse = factor((weighted @ others.T - reduced @ back).toarray(), damping[~disjoint])
 
     def solve(rhs: Floats) -> Floats:
         solution = np.empty(len(rhs))
@@ -210,24 +244,29 @@ def eliminating(
     return solve
 
 
-def _gram(matrix: Sparse, weights: Floats) -> Floats:
+def gram(matrix: Sparse, weights: Floats) -> Floats:
     """matrix diag(weights) matrixᵀ, dense."""
     if sp.issparse(matrix):
         return np.asarray((matrix @ sp.diags_array(weights) @ matrix.T).toarray())
     return np.asarray((matrix * weights) @ matrix.T)
 
 
-def _cholesky(square: Floats, diagonal: Floats) -> Solve:
-    """The inverse of square + diag(diagonal). It overwrites `square`."""
-    from scipy.linalg.lapack import dpotrf, dpotrs
+def _product(matrix: Sparse, transposed: Sparse, weights: Floats, damping: Floats) -> Operator:
+    return lambda y: matrix @ (weights * (transposed @ y)) + damping * y
 
-    if not len(diagonal):
-        return lambda rhs: rhs
-    np.fill_diagonal(square, square.diagonal() + diagonal)
-    factor, failed = dpotrf(square.T, overwrite_a=True, clean=False)
-    if failed:
-        raise ValueError("not positive definite")
-    return lambda rhs: dpotrs(factor, rhs)[0]
+
+def _refined(inverse: Operator, product: Operator, rhs: Floats, diagonal: Floats) -> Floats | None:
+    """The solution after iterative refinement, or None if the factor is too poor."""
+    scale = diagonal**-0.5
+    best, error, size = np.zeros(len(rhs)), rhs, np.abs(scale * rhs).max()
+    goal = 1e-2 * size
+    for _ in range(_REFINEMENTS):
+        trial = best + inverse(error)
+        error = rhs - product(trial)
+        if not (left := np.abs(scale * error).max()) < size:
+            break
+        best, size = trial, left
+    return best if size <= goal else None
 
 
 def _sparse_operations(matrix: Sparse) -> float:

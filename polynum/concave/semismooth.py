@@ -11,7 +11,7 @@ from polynum.common import options
 from polynum.common.arrays import Floats, dot, first
 from polynum.concave.complementarity import Equations, Jacobian, Point, Units
 from polynum.concave.finishing import Finish, offer_start
-from polynum.concave.linear_systems import LinearSolver, SingularError, choose_solver
+from polynum.concave.linear_systems import SingularError, choose_solver
 from polynum.errors import MethodError
 from polynum.program.segments import Segments
 from polynum.result import Stop
@@ -20,7 +20,7 @@ from polynum.run import Method, Run
 _EXTRA_STEPS = 40
 _PATIENCE, _MAX_RESTARTS = 20, 20
 _STRICT_SIGMA = 0.3
-# Where only the barrier bends a utility, the paper's schedule outruns Newton's method.
+# Where only the barrier curves a utility, the paper's schedule outruns Newton's method.
 _GENTLY = 0.2
 _SMALLEST_BARRIER = 1e-15
 
@@ -102,9 +102,7 @@ class _Steps:
     def __init__(self, options: Semismooth, run: Run, segments: Segments) -> None:
         self._options, self._run, self._segments = options, run, segments
         self._sigma = options.sigma
-        self._solver: LinearSolver = choose_solver(
-            segments.matrix, "auto", lambda: run.seconds_left
-        )
+        self._solver = choose_solver(segments.matrix, "auto", run.clock)
 
     def iterates(self) -> Iterator[tuple[Equations, Point]]:
         """The start, and the point after each step. Algorithm 2 is the loop over barriers."""
@@ -188,7 +186,7 @@ class _Steps:
             return None
         failed, r, last = -1, 0, int(math.log(options.tau, options.rho))
         while (found := attempt(r)) is None:
-            if r == last or not self._run.seconds_left:
+            if r == last or self._run.clock.is_up:
                 return None
             failed, r = r, min(2 * r + 1, last)
         while r - failed > 1:

@@ -12,7 +12,7 @@ from polynum.program.segments import Segments
 
 STEP_RULES = ("backtracking", "constant", "diminishing", "harmonic", "polyak", "modified-polyak")
 
-_EPOCH, _DEPTH, _RAVINE_TRIALS = 20, 1e-7, 50
+_EPOCH, _DEPTH, _KINK_TRIALS = 20, 1e-7, 50
 _SAMPLES = np.linspace(0, 1, 33)
 _SHRINK, _GROW, _MAX_BACKTRACKS = 0.5, 1.5, 80
 
@@ -25,23 +25,23 @@ class Schedule:
     """
 
     def __init__(self) -> None:
-        self.boldness, self.epoch, self.cycles = 1.0, _EPOCH, 0
+        self.scale, self.epoch, self.cycles = 1.0, _EPOCH, 0
         self._level: float | None = None
 
     def keep(self) -> None:
         self.epoch = _EPOCH
 
     def lengthen(self) -> None:
-        self.boldness, self.epoch = 2 * self.boldness, _EPOCH
+        self.scale, self.epoch = 2 * self.scale, _EPOCH
 
     def shorten(self) -> bool:
         """True if that ends a cycle."""
-        self._level = max(self._level or 0.0, self.boldness)
-        self.boldness, self.epoch = self.boldness / 4, _EPOCH
-        if self.boldness >= _DEPTH * self._level:
+        self._level = max(self._level or 0.0, self.scale)
+        self.scale, self.epoch = self.scale / 4, _EPOCH
+        if self.scale >= _DEPTH * self._level:
             return False
         self.cycles += 1
-        self.boldness = self._level = self._level / 2
+        self.scale = self._level = self._level / 2
         self.epoch = 15 * _EPOCH * self.cycles
         return True
 
@@ -50,7 +50,7 @@ class StepRule:
     """One rule on one model. `given` is the user's number for it.
 
     A rule with no number that is sure to work is `adaptive`: its steps are multiplied by
-    `boldness`, which the caller tunes between epochs.
+    `scale`, which the caller tunes between epochs.
     """
 
     def __init__(
@@ -61,7 +61,7 @@ class StepRule:
         self._searches = name == "backtracking" and self.smooth
         known = safe_step(segments) if name == "constant" and self.smooth and not given else given
         self.adaptive = not self._searches and (known is None or name == "backtracking")
-        self.boldness, self.promise = 1.0, 0.0  # the most that a step promised to gain
+        self.scale, self.promise = 1.0, 0.0  # the most that a step promised to gain
         self._delta = given or 0.01 * max(float(units.utility.sum()), segments.program.scale)
         # A sigmoid's slope at a fair share says nothing of what it would pay.
         price = units.price if segments.program.concave else segments.program.scale / units.load
@@ -82,27 +82,27 @@ class StepRule:
 
     def _step(self, reply: Reply, best: float, value: float) -> float:
         if self._name == "diminishing":
-            return self.boldness * self._size / math.sqrt(self._count)
+            return self.scale * self._size / math.sqrt(self._count)
         if self._name == "harmonic":  # Fazel and Chiang's β/t
-            return self.boldness * self._size / self._count
+            return self.scale * self._size / self._count
         if self._name == "modified-polyak":
-            return (reply.value - best + self.boldness * self._delta) / reply.squared_gradient
+            return (reply.value - best + self.scale * self._delta) / reply.squared_gradient
         if self._name != "polyak":
-            return self.boldness * self._size
+            return self.scale * self._size
         if self._given is not None:
             return max(reply.value - self._given, 0.0) / reply.squared_gradient
         # The optimum lies between the best utility and the best dual value.
         unknown = best - value if value > -math.inf else self._delta
         return (
-            reply.value - best + min(self.boldness, 1) * max(unknown, 0.0)
+            reply.value - best + min(self.scale, 1) * max(unknown, 0.0)
         ) / reply.squared_gradient
 
 
-def follow_ravine(ask: Callable[[Floats], Reply], earlier: Reply, later: Reply) -> Reply:
+def search_along_kink(ask: Callable[[Floats], Reply], earlier: Reply, later: Reply) -> Reply:
     """The best reply on the line through two that lie on a kink, along which steps only creep."""
     direction = later.prices - earlier.prices
     best, here, stride, growing = later, 0.0, 1.0, True
-    for _ in range(_RAVINE_TRIALS if direction.any() else 0):
+    for _ in range(_KINK_TRIALS if direction.any() else 0):
         trial = ask(np.maximum(later.prices + (here + stride) * direction, 0.0))
         if trial.value < best.value:
             best, here, stride = trial, here + stride, stride * (2 if growing else 1)

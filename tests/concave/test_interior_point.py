@@ -5,9 +5,10 @@ from scipy.optimize import linprog
 
 import polynum as pn
 from polynum.bench import families
+from polynum.common.clock import Clock
 from polynum.concave.linear_systems import (
-    ConjugateGradients,
     Direct,
+    Iterative,
     choose_solver,
     disjoint_rows,
     is_cheap_to_factor,
@@ -79,6 +80,12 @@ def test_both_solvers_take_a_few_tens_of_steps_on_the_papers_examples(variant):
     assert_agree(problem, pcg, direct)
 
 
+def test_newton_settles_the_rates_that_conjugate_gradients_would_take_long_over():
+    result = families.zymnis(2500, linear=True).problem().solve(pn.InteriorPoint("pcg"))
+    assert (result.status, result.method, result.message) == ("optimal", "interior-point", "")
+    assert result.found_by == "newton" and result.iterations <= 40
+
+
 def ring_with_dense_lines(count):
     ring = families.ring(count).routing.tolil()
     ring[0, :] = ring[:, 0] = 1
@@ -92,12 +99,18 @@ def ring_with_dense_lines(count):
 )
 def test_each_factor_and_cg_solve_the_system(matrix):
     rng, (rows, columns) = np.random.default_rng(0), matrix.shape
-    give, ease, rhs = rng.uniform(0.1, 2, columns), rng.uniform(0.1, 2, rows), rng.normal(size=rows)
-    exact = np.linalg.solve(
-        (matrix @ sp.diags_array(give) @ matrix.T).toarray() + np.diag(ease), rhs
+    weights, damping, rhs = (
+        rng.uniform(0.1, 2, columns),
+        rng.uniform(0.1, 2, rows),
+        rng.normal(size=rows),
     )
-    for solver in (Direct(matrix), ConjugateGradients(matrix, lambda: False)):
-        assert solver.solve(give, ease, rhs, np.full(rows, 1e-11)) == pytest.approx(exact, abs=1e-8)
+    exact = np.linalg.solve(
+        (matrix @ sp.diags_array(weights) @ matrix.T).toarray() + np.diag(damping), rhs
+    )
+    for solver in (Direct(matrix), Iterative(matrix, Clock())):
+        assert solver.solve(weights, damping, rhs, np.full(rows, 1e-11)) == pytest.approx(
+            exact, abs=1e-8
+        )
 
 
 def test_rows_that_share_no_column_are_eliminated_before_the_factor():
@@ -105,14 +118,18 @@ def test_rows_that_share_no_column_are_eliminated_before_the_factor():
     links = sp.random_array((20, 3000), density=0.1, rng=rng)
     matrix = sp.vstack([links, sp.kron(sp.eye_array(1000), -np.ones((1, 3)))], format="csr")
     assert np.flatnonzero(~disjoint_rows(matrix)).tolist() == list(range(20))
-    give, ease, rhs = rng.uniform(0.1, 2, 3000), rng.uniform(0.1, 2, 1020), rng.normal(size=1020)
-    found = Direct(matrix).solve(give, ease, rhs, rhs)
-    assert matrix @ (give * (matrix.T @ found)) + ease * found == pytest.approx(rhs, abs=1e-9)
+    weights, damping, rhs = (
+        rng.uniform(0.1, 2, 3000),
+        rng.uniform(0.1, 2, 1020),
+        rng.normal(size=1020),
+    )
+    found = Direct(matrix).solve(weights, damping, rhs, rhs)
+    assert matrix @ (weights * (matrix.T @ found)) + damping * found == pytest.approx(rhs, abs=1e-9)
 
 
 def test_a_factor_that_would_outlast_the_time_limit_is_not_begun():
     problem = families.zymnis(8000).problem()
-    assert isinstance(choose_solver(problem.routing, "direct", lambda: np.inf), Direct)
+    assert isinstance(choose_solver(problem.routing, "direct", Clock()), Direct)
     result = problem.solve(pn.InteriorPoint("direct", max_iterations=2), time_limit=5)
     assert "outlast the time limit" in result.message
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from polynum.common.threads import cvxpy_solver, no_warnings
 from polynum.concave.conic.program import ConicProgram, ConicSolution
+from polynum.errors import MethodError
 
 _SCS_INTERRUPTED = -5
 # One cone for a whole run of blocks compiles far faster, but reaches CVXOPT as another program.
@@ -39,16 +40,9 @@ def able_solvers(*, semidefinite: bool) -> list[str]:
 
 
 def solve(program: ConicProgram, solver: str, settings: Mapping[str, Any]) -> ConicSolution:
-    """Run one solver. The steps of `Problem.solve` are taken singly, to see its raw status."""
+    """Run one solver."""
     problem, parts = _translate(program.unscaled(), batched=solver in _TAKE_BATCHED_CONES)
-    options = dict(settings)
-    with no_warnings():  # inaccuracy is reported by the status
-        data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
-        with cvxpy_solver(solver):
-            raw = chain.solve_via_data(problem, data, solver_opts=options)
-        if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
-            raise KeyboardInterrupt  # SCS catches Ctrl-C itself
-        problem.unpack_results(raw, chain, inverse)
+    run_solver(problem, solver, dict(settings))
     if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
         return ConicSolution("infeasible", solver)
     y = problem.constraints[0].dual_value
@@ -57,6 +51,22 @@ def solve(program: ConicProgram, solver: str, settings: Mapping[str, Any]) -> Co
     x = np.concatenate([part.spread @ part.variable.value for part in parts])
     status: Any = "solved" if problem.status == cp.OPTIMAL else "inexact"
     return ConicSolution(status, solver, x, np.asarray(y), problem.status)
+
+
+def run_solver(problem: cp.Problem, solver: str, options: dict[str, Any]) -> None:
+    """The steps of `Problem.solve`, taken singly to see the solver's raw status."""
+    with no_warnings():  # inaccuracy is reported by the status
+        try:
+            data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+        except cp.SolverError:
+            raise MethodError(
+                f"cvxpy's solver {solver} lacks the cones of this model; CLARABEL has them"
+            ) from None
+        with cvxpy_solver(solver):
+            raw = chain.solve_via_data(problem, data, solver_opts=options)
+        if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
+            raise KeyboardInterrupt  # SCS catches Ctrl-C itself
+        problem.unpack_results(raw, chain, inverse)
 
 
 def _translate(program: ConicProgram, *, batched: bool) -> tuple[cp.Problem, list[_Part]]:

@@ -9,13 +9,33 @@ import os
 import pickle
 import sys
 from collections.abc import Callable
+from functools import partial
 from math import isfinite
 from subprocess import PIPE, Popen, TimeoutExpired
 from typing import IO, TypeVar, cast
 
+from polynum.common.clock import Clock
 from polynum.concave.conic.child import connect
 
 Answer = TypeVar("Answer")
+_OVERHEAD = 2.0  # seconds to start a process and import a back end
+
+
+def call_in_time(
+    call: Callable[[float], Answer], clock: Clock, *, isolated: bool
+) -> tuple[Answer, bool]:
+    """The result of a call that takes a time limit, and whether it used that up."""
+    seconds = clock.seconds_left
+    if not isolated:
+        return _timed(call, seconds)
+    # A solver that stops by itself hands over its iterate, so its own limit comes sooner.
+    own = max(0.8 * seconds - _OVERHEAD, seconds / 4)
+    return call_isolated(partial(_timed, call, own), seconds)
+
+
+def _timed(call: Callable[[float], Answer], seconds: float) -> tuple[Answer, bool]:
+    clock = Clock(seconds)
+    return call(seconds), clock.is_up
 
 
 def call_isolated(function: Callable[[], Answer], seconds: float) -> Answer:

@@ -9,7 +9,7 @@ import numpy as np
 
 from polynum.common.arrays import Floats
 from polynum.common.options import require_choice
-from polynum.concave.conic.isolation import call_isolated
+from polynum.concave.conic.isolation import call_in_time
 from polynum.concave.conic.solvers import BACKENDS, backend_module
 from polynum.concave.export.formulation import Focus, Formulation, backend_named, typical_point
 from polynum.concave.finishing import Finish, offer_start
@@ -22,7 +22,6 @@ _MAX_ROUNDS, _PATIENCE = 14, 3
 _TANGENTS_EACH = 64
 # From this many entries a solve gets a process of its own, which a deadline or Ctrl-C can end.
 _LARGE, _LARGE_WITH_DEADLINE = {"cvxpy": 30_000, "picos": 5000}, {"cvxpy": 8000, "picos": 1000}
-_PROCESS_OVERHEAD = 2.0  # seconds
 
 
 class _Answer(NamedTuple):
@@ -52,15 +51,12 @@ class Conic(Method):
 
     backend: str = "cvxpy"
     solver: str | None = None
+    name = "conic"
 
     def __post_init__(self) -> None:
         require_choice("backend", self.backend, BACKENDS)
         if not isinstance(self.solver, str | None):
             raise MethodError(f"solver must be a solver's name, not {self.solver!r:.60}")
-
-    @property
-    def name(self) -> str:
-        return "conic"
 
     def solve(self, run: Run) -> Stop:
         run.program.require_concave(f"method {self.name!r}")
@@ -68,13 +64,15 @@ class Conic(Method):
         offer_start(run)
         near, foci, finish = run.best, list[Focus](), Finish(run, 4)
         least, idle, answer = np.inf, 0, _Answer()
-        while len(foci) < _MAX_ROUNDS and idle < _PATIENCE and run.seconds_left:
-            answer = self._ask(run, solver, typical_point(run.program, near), foci)
+        while len(foci) < _MAX_ROUNDS and idle < _PATIENCE and not run.clock.is_up:
+            answer, late = self._ask(run, solver, typical_point(run.program, near), foci)
             if answer.point is not None:
                 run.offer_rates(answer.point, prefer=True)
             if answer.prices is not None:
                 run.offer_prices(answer.prices, prefer=True)
             run.record()
+            if late and answer.complaint:
+                run.clock.expire()
             if stop := finish.halt_by_gap() if answer.approximate else run.halt():
                 return stop
             if (near := run.best) is None:
@@ -96,24 +94,20 @@ class Conic(Method):
             f"{self.backend} has no installed solver {self.solver!r}; it has {', '.join(installed)}"
         )
 
-    def _ask(self, run: Run, solver: str | None, reference: Floats, foci: list[Focus]) -> _Answer:
+    def _ask(
+        self, run: Run, solver: str | None, reference: Floats, foci: list[Focus]
+    ) -> tuple[_Answer, bool]:
         # Every other round asks for less, in case the solver broke down on the way to more.
         accuracy = min(1e-2 * run.gap, 1e-8) if len(foci) % 2 else 1e-12
         call = partial(_solve, run.program, self.backend, solver, reference, foci, accuracy)
-        seconds = run.seconds_left
-        large = (_LARGE_WITH_DEADLINE if isfinite(seconds) else _LARGE)[self.backend]
-        if run.program.matrix.nnz < large:
-            answer = call(seconds)
-        else:
-            # A solver that stops by itself hands over its iterate, so it gets a head start.
-            own = max(0.8 * seconds - _PROCESS_OVERHEAD, seconds / 4)
-            try:
-                answer = call_isolated(partial(call, own), seconds)
-            except OSError as error:
-                answer = _Answer(complaint=f"did not finish ({error})")
+        large = (_LARGE_WITH_DEADLINE if isfinite(run.seconds_left) else _LARGE)[self.backend]
+        try:
+            answer, late = call_in_time(call, run.clock, isolated=run.program.matrix.nnz >= large)
+        except OSError as error:
+            return _Answer(complaint=f"did not finish ({error})"), False
         if answer.refusal:
             raise MethodError(answer.refusal)
-        return answer
+        return answer, late
 
 
 @np.errstate(all="ignore")
@@ -131,7 +125,7 @@ def _solve(
         program, module.Backend(), reference, scaled=True, tangents_each=_TANGENTS_EACH, foci=foci
     )
     try:
-        complaint = module.solve(written.problem, solver, max(accuracy, 1e-12), max(seconds, 1e-3))
+        complaint = module.solve(written.problem, solver, max(accuracy, 1e-12), seconds)
     except MethodError as error:
         return _Answer(refusal=str(error))
     approximate = bool(written.approximated)

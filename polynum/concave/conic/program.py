@@ -49,7 +49,7 @@ class ConicProgram:
 class ConicSolution:
     """A solver's x and y, to be trusted in nothing.
 
-    An `"inexact"` solution is the iterate at which the solver gave up or was stopped.
+    An `"inexact"` solution is the iterate at which the solver gave up, or was `out_of_time`.
     """
 
     status: Literal["solved", "inexact", "infeasible", "failed"]
@@ -57,3 +57,4 @@ class ConicSolution:
     x: Floats | None = None
     y: Floats | None = None
     detail: str = ""
+    out_of_time: bool = False

@@ -1,8 +1,7 @@
 """Which numerical solvers to try on a conic program, with what settings, and for how long."""
 
-import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import import_module
 from math import isfinite
@@ -10,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from polynum.concave.conic.isolation import call_isolated
+from polynum.common.clock import Clock
+from polynum.concave.conic.isolation import call_in_time
 from polynum.concave.conic.program import ConicProgram, ConicSolution
 from polynum.errors import MethodError
 
@@ -42,7 +42,6 @@ _TOO_SLOW_FOR_CLARABEL = 60.0  # seconds; past it, its dense factors take gigaby
 _UNASKED_SCS_ITERATIONS = 4_000
 _LONG_CALL = 2.0  # seconds; a call expected to take longer gets its own process
 _LONG_CALL_WITHOUT_CLOCK = {"cvxpy": 0.02, "picos": 0.5}  # cvxpy's estimate is for faster solvers
-_PROCESS_OVERHEAD = 2.0  # seconds to start a process and import a back end
 
 
 @dataclass(frozen=True)
@@ -68,37 +67,38 @@ class SolverChoice:
         return conic if program.blocks else ["HIGHS", *conic]
 
     def attempts(
-        self, program: ConicProgram, expected_seconds: float, seconds: float
+        self, program: ConicProgram, expected_seconds: float, clock: Clock
     ) -> Iterator[ConicSolution]:
-        """One solver's answer after another, for as long as the caller asks and `seconds` last."""
+        """One solver's answer after another, for as long as the caller asks and time lasts."""
         if not len(program.target):
             yield ConicSolution("solved", "none", np.zeros(len(program.cost)), np.zeros(0))
             return
-        deadline = time.monotonic() + seconds
         for solver in self.solvers(program, expected_seconds):
-            if (left := deadline - time.monotonic()) <= 0:
+            if clock.is_up:
                 return
-            clocked = solver in _TIME_LIMIT or not isfinite(left)
-            long = expected_seconds > (
-                _LONG_CALL if clocked else _LONG_CALL_WITHOUT_CLOCK[self.backend]
-            )
-            yield self._attempt(program, solver, left, isolated=long)
+            clocked = solver in _TIME_LIMIT or not isfinite(clock.seconds_left)
+            long = _LONG_CALL if clocked else _LONG_CALL_WITHOUT_CLOCK[self.backend]
+            call = partial(self._solve, program, solver)
+            try:
+                found, late = call_in_time(call, clock, isolated=expected_seconds > long)
+            except OSError as error:
+                found, late = ConicSolution("failed", solver, detail=str(error)), False
+            yield replace(found, out_of_time=late and found.status != "solved")
 
-    def _attempt(
-        self, program: ConicProgram, solver: str, seconds: float, *, isolated: bool
-    ) -> ConicSolution:
-        settings = dict(_ACCURATE.get(solver, {}))
+    def _solve(self, program: ConicProgram, solver: str, seconds: float) -> ConicSolution:
+        settings = {**_ACCURATE.get(solver, {}), **time_limit(solver, seconds), **self.options}
         if solver == "SCS" and self.solver is None:
             settings["max_iters"] = _UNASKED_SCS_ITERATIONS
-        if solver in _TIME_LIMIT and isfinite(seconds):
-            # A solver that stops by itself hands over its iterate, so it gets a head start.
-            own = max(0.8 * seconds - _PROCESS_OVERHEAD, seconds / 4) if isolated else seconds
-            settings[_TIME_LIMIT[solver]] = int(own) + 1 if solver == "qics" else own
-        call = partial(_solve, self.backend, program, solver, {**settings, **self.options})
         try:
-            return call_isolated(call, seconds) if isolated else call()
-        except OSError as error:
-            return ConicSolution("failed", solver, detail=str(error))
+            found: ConicSolution = backend_module(self.backend).solve(program, solver, settings)
+        except BaseException as error:
+            # Solvers fail with errors of every type; a panic in Clarabel is not even an Exception.
+            if isinstance(error, KeyboardInterrupt | SystemExit):
+                raise
+            return ConicSolution("failed", solver, detail=str(error) or type(error).__name__)
+        if any(part is not None and not np.isfinite(part).all() for part in (found.x, found.y)):
+            return ConicSolution("failed", solver, detail="its answer is not finite")
+        return found
 
     def _named(self, name: str, *, semidefinite: bool) -> str:
         able: list[str] = backend_module(self.backend).able_solvers(semidefinite=semidefinite)
@@ -117,16 +117,8 @@ def backend_module(backend: str) -> Any:
     return import_module(f"polynum.concave.conic.{backend}_backend")
 
 
-def _solve(
-    backend: str, program: ConicProgram, solver: str, settings: Mapping[str, Any]
-) -> ConicSolution:
-    try:
-        solution: ConicSolution = backend_module(backend).solve(program, solver, settings)
-    except BaseException as error:
-        # Solvers fail with errors of every type; a panic in Clarabel is not even an Exception.
-        if isinstance(error, KeyboardInterrupt | SystemExit):
-            raise
-        return ConicSolution("failed", solver, detail=str(error) or type(error).__name__)
-    if any(part is not None and not np.isfinite(part).all() for part in (solution.x, solution.y)):
-        return ConicSolution("failed", solver, detail="its answer is not finite")
-    return solution
+def time_limit(solver: str, seconds: float) -> dict[str, Any]:
+    """The setting that stops this solver in time, if it has one."""
+    if solver not in _TIME_LIMIT or seconds > 1e9:
+        return {}
+    return {_TIME_LIMIT[solver]: int(seconds) + 1 if solver == "qics" else max(seconds, 1e-3)}

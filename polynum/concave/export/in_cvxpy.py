@@ -7,13 +7,13 @@ import cvxpy as cp
 import numpy as np
 
 from polynum.common.arrays import Floats, Sparse
-from polynum.common.threads import cvxpy_solver, no_warnings
+from polynum.concave.conic.cvxpy_backend import run_solver
+from polynum.concave.conic.solvers import time_limit
 from polynum.concave.export.library import Library
 from polynum.errors import MethodError
 
 _ATOMS = {"log": cp.log, "exp": cp.exp, "min": cp.minimum}
 _CLARABEL_TOLERANCES = "tol_gap_abs", "tol_gap_rel", "tol_feas"
-_SCS_INTERRUPTED = -5
 
 
 class Backend(Library):
@@ -64,32 +64,17 @@ class Backend(Library):
 
 def solve(problem: Any, solver: str | None, accuracy: float, seconds: float) -> str | None:
     """Run the solver, and return its complaint if it has one."""
-    solver, limit = solver or "CLARABEL", min(seconds, 1e9)
+    solver = solver or "CLARABEL"
     settings: dict[str, dict[str, Any]] = {
-        "CLARABEL": {
-            **dict.fromkeys(_CLARABEL_TOLERANCES, accuracy),
-            "time_limit": limit,
-            "accept_unknown": True,
-        },
-        "SCS": {"eps": max(accuracy, 1e-10), "max_iters": 20_000, "time_limit_secs": limit},
-        "HIGHS": {"time_limit": limit},
+        "CLARABEL": {**dict.fromkeys(_CLARABEL_TOLERANCES, accuracy), "accept_unknown": True},
+        "SCS": {"eps": max(accuracy, 1e-10), "max_iters": 20_000},
     }
-    options = settings.get(solver, {})
-    with no_warnings():  # the ledger judges accuracy
-        try:
-            data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
-        except cp.SolverError:
-            raise MethodError(
-                f"cvxpy's solver {solver} lacks the cones of this model; CLARABEL has them"
-            ) from None
-        try:
-            with cvxpy_solver(solver):
-                raw = chain.solve_via_data(problem, data, solver_opts=options)
-            if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
-                raise KeyboardInterrupt  # SCS catches Ctrl-C itself
-            problem.unpack_results(raw, chain, inverse)
-        except (cp.SolverError, ArithmeticError, ValueError):
-            return f"{solver} failed"
+    try:
+        run_solver(problem, solver, settings.get(solver, {}) | time_limit(solver, seconds))
+    except MethodError:
+        raise
+    except (cp.SolverError, ArithmeticError, ValueError):
+        return f"{solver} failed"
     return None if problem.status == cp.OPTIMAL else f"{solver} ended as {problem.status}"
 
 

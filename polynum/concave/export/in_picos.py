@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from polynum.common.arrays import Floats, Sparse
 from polynum.common.threads import no_warnings, turn
+from polynum.concave.conic.solvers import time_limit
 from polynum.concave.export.library import Library
 from polynum.errors import MethodError
 
@@ -100,10 +101,9 @@ def solve(problem: Any, solver: str | None, accuracy: float, seconds: float) -> 
     """Run the solver, and return its complaint if it has one. Its last iterate is kept."""
     for name in [solver] if solver else ["cvxopt", "qics"]:
         options: dict[str, Any] = {"solver": name, "primals": None, "duals": None}
+        options |= time_limit(name, seconds)
         if name in ("cvxopt", "qics"):
             options |= {"*_tol": max(accuracy, 1e-10), "max_iterations": 100}
-        if name == "qics" and seconds < 1e9:
-            options["timelimit"] = int(seconds) + 1
         with no_warnings(), turn("cvxopt"):  # the ledger judges accuracy
             try:
                 status = problem.solve(**options).claimedStatus

@@ -103,7 +103,7 @@ class FlowProgram:
         slope, utility = self.stretches.slope, self.stretches.utility
         return slope if utility is None else slope + utility.slope(self._inside(fills))
 
-    def bends(self, fills: Floats) -> Floats:
+    def curvatures(self, fills: Floats) -> Floats:
         """Minus the second derivative of what each segment earns."""
         if (utility := self.stretches.utility) is None:
             return np.zeros(len(fills))

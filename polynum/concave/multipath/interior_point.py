@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from polynum.common.arrays import Floats
+from polynum.concave.linear_systems import shifted_cholesky
 from polynum.concave.multipath.flow_program import FlowProgram
-from polynum.concave.multipath.normal_matrix import NormalMatrix, factor
+from polynum.concave.multipath.normal_matrix import NormalMatrix
 from polynum.concave.multipath.starting_point import starting_point
 
 _MAX_STEPS = 200
@@ -166,11 +167,14 @@ class _CentralPath:
     def _factor(self) -> bool:
         program, (_, on_links, on_flows) = self.program, self.program.columns
         of_path, of_fill, of_room, of_shared, of_link = self._split(self.z / self.x)
-        bends = program.bends(self._split(self.x)[1])
+        curvatures = program.curvatures(self._split(self.x)[1])
         # The curvature between here and where the slope meets the price: exact for a logarithm.
         ratio = np.where(self.slopes > 0, np.clip(self.paid / self.slopes, 0.1, 1e3), 1.0)
-        self.theta, self.give = 1 / of_path, 1 / (bends * np.sqrt(ratio) + of_fill + of_room)
-        idle = program.over_segments(self.give)
+        self.theta, self.theta_fill = (
+            1 / of_path,
+            1 / (curvatures * np.sqrt(ratio) + of_fill + of_room),
+        )
+        idle = program.over_segments(self.theta_fill)
         self.total = program.over_paths(self.theta) + idle
         matrix = self.normal.assemble(self.theta, idle)
         matrix[np.diag_indices(len(matrix))] += 1 / of_link
@@ -181,7 +185,7 @@ class _CentralPath:
                 self.border += program.by_path @ (self.theta[:, None] * spread[program.flow_of])
             self.corner = np.linalg.inv(np.diag(of_shared) + on_flows.T @ spread)
             matrix += self.border @ self.corner @ self.border.T
-        solver = factor(matrix)
+        solver = shifted_cholesky(matrix)
         if solver is not None:
             self._solve = solver
         return solver is not None
@@ -192,10 +196,10 @@ class _CentralPath:
         flow_of, owner, theta = program.flow_of, program.stretches.flow, self.theta
         of_path, of_fill, of_room, of_shared, of_link = self._split(change / self.x)
         slack, prices = self.x[self._parts[-1]], self.z[self._parts[-1]]
-        pull, push = self.path_error + of_path, self.slopes - self.paid + of_fill - of_room
-        lack = self.flow_error + program.over_segments(self.give * push)
-        flow_prices = (lack - program.over_paths(theta * pull)) / self.total
-        y = theta * (pull + flow_prices[flow_of])
+        path_rhs, fill_rhs = self.path_error + of_path, self.slopes - self.paid + of_fill - of_room
+        lack = self.flow_error + program.over_segments(self.theta_fill * fill_rhs)
+        flow_prices = (lack - program.over_paths(theta * path_rhs)) / self.total
+        y = theta * (path_rhs + flow_prices[flow_of])
         side = program.by_path @ y + of_link * slack / prices - self.link_error
         t = self.shared_error + of_shared - flow_prices @ on_flows
         if len(t):
@@ -205,11 +209,11 @@ class _CentralPath:
         if len(t):
             t = self.corner @ (t - rise @ self.border)
         flow_prices += (program.over_paths(theta * charge) + on_flows @ t) / self.total
-        y = theta * (pull - charge + flow_prices[flow_of])
-        fills = self.give * (push - flow_prices[owner])
+        y = theta * (path_rhs - charge + flow_prices[flow_of])
+        fills = self.theta_fill * (fill_rhs - flow_prices[owner])
         # The heaviest choice has lost digits, which its flow's balance restores.
         lost = self.flow_error + program.over_segments(fills) + on_flows @ t - program.over_paths(y)
         y += theta * (lost / self.total)[flow_of]
-        fills -= self.give * (lost / self.total)[owner]
+        fills -= self.theta_fill * (lost / self.total)[owner]
         x = np.concatenate([y, fills, -fills, t, (of_link - rise) * slack / prices])
         return _Move(x, (change - self.z * x) / self.x, flow_prices)

@@ -40,9 +40,7 @@ class Multipath(Method):
         3.0
     """
 
-    @property
-    def name(self) -> str:
-        return "multipath"
+    name = "multipath"
 
     def solve(self, run: Run) -> Stop:
         program = run.program
@@ -60,10 +58,11 @@ class Multipath(Method):
             )
         offer_start(run)
         if not len(flows.path) or not len(flows.link):
+            run.engine = "newton"
             return Newton().solve(run)
         for steps in _attempts(run, flows):
             stop = self._iterate(run, flows, steps)
-            if stop and (is_settled(run) or not run.seconds_left):
+            if stop and (is_settled(run) or run.clock.is_up):
                 return stop
         run.notes.append("The multipath method stalled, so the interior-point method took over.")
         run.engine = "interior-point"
@@ -75,7 +74,7 @@ class Multipath(Method):
         pace = 0.1 if len(flows.single) <= _FEW_FLOWS else 0.01
         last_offer = np.inf
         for step in steps:
-            error, late = max(step.gap, step.infeasibility), run.seconds_left <= 0
+            error, late = max(step.gap, step.infeasibility), run.clock.is_up
             # The ledger's checks cost as much as a step, and mending a minimum rate costs more.
             mendable = step.infeasibility < 1e-10 or not program.region.signed
             if late or (mendable and error < max(pace * last_offer, 10 * run.gap)):
@@ -92,7 +91,7 @@ def _attempts(run: Run, flows: Flows) -> Iterator[Iterator[Iterate]]:
     """Sifting where it pays, and then steps over all the flows."""
     relaxation, start = flows.relaxation(), run.start_prices()
     if sifting.pays(relaxation):
-        yield sifting.sifted(relaxation, run.gap, lambda: run.seconds_left <= 0)
+        yield sifting.sifted(relaxation, run.gap, lambda: run.clock.is_up)
     yield iterates(relaxation, None if start is None else start[flows.link])
 
 

@@ -11,11 +11,11 @@ from functools import cached_property, reduce
 from operator import iadd
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
 from polynum.common.arrays import Floats, Ints, Sparse
 from polynum.common.jit import compiled
+from polynum.common.threads import cores
 from polynum.concave.multipath.flow_program import FlowProgram
 from polynum.concave.multipath.kernels import add_flows
 
@@ -48,11 +48,9 @@ class NormalMatrix:
             compiled(add_flows)(starts, links, uses, own, weights, idle[first:last], part)
             return part
 
-        if len(self._cuts) == 2:
-            half = add(*self._cuts)
-        else:
-            with ThreadPoolExecutor(len(self._cuts) - 1) as pool:
-                half = reduce(iadd, pool.map(add, self._cuts[:-1], self._cuts[1:]))
+        with ThreadPoolExecutor(cores()) as pool:
+            each = pool.map if cores() > 1 and len(self._cuts) > 2 else map
+            half = reduce(iadd, each(add, self._cuts[:-1], self._cuts[1:]))
         return half + half.T
 
     @cached_property
@@ -86,21 +84,6 @@ class NormalMatrix:
         moment = member @ weighted
         spread = apart.T @ weighted - moment.T @ _scaled_rows(moment, 1 / (member @ theta))
         return np.asarray(spread.toarray())
-
-
-def factor(matrix: Floats) -> Callable[[Floats], Floats] | None:
-    """A solver for a positive definite matrix, shifted if rounding has made it indefinite."""
-    if not np.isfinite(matrix).all():
-        return None
-    diagonal = matrix.diagonal().copy()
-    for shift in (1e-15, 1e-13, 1e-10, 1e-7):
-        np.fill_diagonal(matrix, diagonal * (1 + shift))
-        try:
-            factors = scipy.linalg.cho_factor(matrix, lower=True, check_finite=False)
-        except np.linalg.LinAlgError:
-            continue
-        return lambda side: scipy.linalg.cho_solve(factors, side, check_finite=False)
-    return None
 
 
 def build() -> None:

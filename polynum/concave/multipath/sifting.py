@@ -1,7 +1,7 @@
 """Linear programs with so many flows that a matrix summed over all of them costs too much.
 
 Smoothed prices come first, and go all the way where flows tie in great numbers. Where they slow
-down, few flows are still in doubt. Those form a working set for the interior-point method, while
+down, few flows are still undecided. Those form a working set for the interior-point method, while
 the others keep their rates, and join the set if the new prices show them to be wrong.
 """
 
@@ -18,7 +18,7 @@ from polynum.concave.multipath.smoothing import SmoothedDual
 _LEAST_PRODUCTS = 3e8  # in the whole matrix; below this, its few exact steps are as quick
 _FLOWS_PER_LINK = 100  # with fewer, samples and working sets are most of the flows
 _WORKING = 20  # flows for each link in the first working set, and at most in each addition
-_WARMTH = 5.0  # flows are in doubt if they would hesitate at so many times the temperature
+_WARMTH = 5.0  # flows are undecided if they would split at so many times the temperature
 _STAGES = 30
 _STAGE_STEPS = 15, 40  # before giving up, with a gap below _NEAR and above it
 _NEAR = 2e-3  # from this gap on, a working set needs few rounds
@@ -53,16 +53,16 @@ def sifted(program: FlowProgram, gap: float, late: Callable[[], bool]) -> Iterat
 
 
 def _working_sets(
-    program: FlowProgram, last: Iterate, doubt: Floats, gap: float, late: Callable[[], bool]
+    program: FlowProgram, last: Iterate, priority: Floats, gap: float, late: Callable[[], bool]
 ) -> Iterator[Iterate]:
     """The rates of `last` fit, so each working set has a solution that is no worse."""
-    working = np.zeros(len(doubt), bool)
+    working = np.zeros(len(priority), bool)
     for _ in range(_ROUNDS):
-        doubt[working] = 0.0
-        added = np.argsort(-doubt)[: _WORKING * len(program.capacity)]
-        if not doubt[added[0]] > 0:
+        priority[working] = 0.0
+        added = np.argsort(-priority)[: _WORKING * len(program.capacity)]
+        if not priority[added[0]] > 0:
             return
-        working[added[doubt[added] > 0]] = True
+        working[added[priority[added] > 0]] = True
         step = None
         for step in iterates(_part(program, working, last.path_rates), last.prices):
             if max(step.gap, step.infeasibility) < 0.01 * gap or late():
@@ -72,7 +72,7 @@ def _working_sets(
         path_rates, fills = last.path_rates.copy(), last.fills.copy()
         path_rates[working[program.flow_of]] = step.path_rates
         fills[working[program.stretches.flow]] = step.fills
-        whole, doubt = _priced(program, path_rates, fills, step.prices)
+        whole, priority = _priced(program, path_rates, fills, step.prices)
         yield whole
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.special import expit
 
 from polynum.common.arrays import Floats
+from polynum.concave.linear_systems import shifted_cholesky
 from polynum.concave.multipath.flow_program import FlowProgram
-from polynum.concave.multipath.normal_matrix import NormalMatrix, factor
+from polynum.concave.multipath.normal_matrix import NormalMatrix
 from polynum.concave.multipath.starting_point import starting_point
 
 _SAMPLE = 20  # flows for each link: more make a step dearer, and fewer make it less exact
@@ -23,12 +24,12 @@ _FAR = -100.0  # an exponent that gives no share to speak of, and no slow subnor
 
 
 class Response(NamedTuple):
-    """What the flows send at some prices. `give` is τ times the fall of a rate per price."""
+    """What the flows send at some prices. `sensitivity` is τ times the fall of a rate per price."""
 
     shares: Floats
     fills: Floats
     rates: Floats
-    give: Floats
+    sensitivity: Floats
     path_rates: Floats
 
 
@@ -66,21 +67,21 @@ class SmoothedDual:
         filled = expit(np.maximum(surplus, _FAR))
         fills = width * filled
         rates = program.base + program.over_segments(fills)
-        give = program.over_segments(fills * (1 - filled))
-        return Response(shares, fills, rates, give, shares * rates[program.flow_of])
+        sensitivity = program.over_segments(fills * (1 - filled))
+        return Response(shares, fills, rates, sensitivity, shares * rates[program.flow_of])
 
     def leverage(self, warmth: float = 1.0) -> Floats:
         """Each flow's part in how its links' loads react to prices, at so many times τ."""
         program, temperature = self.program, warmth * self.temperature
         response = self.response if warmth == 1 else self._respond(self._charges, temperature)
-        shares, _, _, give, path_rates = response
-        reaction = path_rates * (1 - shares) + shares**2 * give[program.flow_of]
+        shares, _, _, sensitivity, path_rates = response
+        reaction = path_rates * (1 - shares) + shares**2 * sensitivity[program.flow_of]
         diagonal = program.by_path @ reaction + temperature * self._slack / self.prices
         return program.over_paths(reaction * (program.by_path.T @ (1 / diagonal)))
 
     def _sampled_matrix(self) -> Floats:
         """τ times the Hessian, from flows drawn by leverage and weighted to make up for it."""
-        program, (shares, _, rates, give, path_rates) = self.program, self.response
+        program, (shares, _, rates, sensitivity, path_rates) = self.program, self.response
         chance = self.leverage()
         for _ in range(4):  # what the certain flows can't use goes to the others
             chance = np.minimum(chance * (_SAMPLE * len(self.prices) / (chance.sum() + 1e-200)), 1)
@@ -91,7 +92,11 @@ class SmoothedDual:
         owner = program.flow_of[paths]
         start = np.flatnonzero(np.diff(owner, prepend=-1, append=-1))
         sample = FlowProgram(program.by_path[:, paths], program.capacity, start, rates[drawn])
-        idle = give[drawn] / np.maximum(1 - give[drawn] / rates[drawn], 1e-12) / chance[drawn]
+        idle = (
+            sensitivity[drawn]
+            / np.maximum(1 - sensitivity[drawn] / rates[drawn], 1e-12)
+            / chance[drawn]
+        )
         return NormalMatrix(sample).assemble(path_rates[paths] / chance[owner], idle)
 
     def step(self) -> bool:
@@ -99,7 +104,7 @@ class SmoothedDual:
         program, prices, barrier = self.program, self.prices, self.temperature * self._weights
         matrix = self._sampled_matrix() / self.temperature
         matrix[np.diag_indices(len(matrix))] += self._slack / prices
-        if (solve := factor(matrix)) is None:
+        if (solve := shifted_cholesky(matrix)) is None:
             return False
         excess = self._loads + barrier / prices - program.capacity
         rise = solve(excess)

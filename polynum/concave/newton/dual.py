@@ -1,12 +1,16 @@
 """The dual function g(λ) = λ·c + Σ max over x of [U(x) - p x - ρ (x - x̄)² / 2], with p = Aᵀλ."""
 
 import sys
+from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from polynum.common.arrays import EPS, Floats, Ints, dot
+from polynum.common.arrays import EPS, Bools, Floats, Ints, dot
 from polynum.concave.equalities import Equalities
+from polynum.concave.linear_systems import disjoint_rows
 from polynum.concave.newton.rows import Rows
 from polynum.program.program import Program
 
@@ -34,7 +38,7 @@ class Dual:
     """
 
     def __init__(self, program: Program) -> None:
-        self.program = program
+        self.program, self._objective, self._curves = program, program.objective, program.curves
         self.equalities = Equalities(program)
         self.index, self.rows = _rows(program, self.equalities.rows)
         self.floor: Floats | float = 0.0
@@ -45,22 +49,53 @@ class Dual:
         self.center = program.lower
         self._absolute = None if program.packing else Rows(abs(self.rows.matrix))
         self._least_load = program.least_load[self.index] if program.lower.any() else None
+        self._fixed_charges: Floats | None = None  # in a part, by the rows outside it
+
+    @cached_property
+    def disjoint(self) -> Bools:
+        """Rows that share no column: the sums of flows' paths, or signed links that act so."""
+        network = self.program.network
+        if network.signed:
+            return disjoint_rows(self.rows.matrix)
+        sums = self.index - len(network.capacity)
+        return (sums >= 0) & (sums < len(network.split_flows))
+
+    def part(self, rows: Ints, point: Point, most: float) -> "tuple[Dual, Ints] | None":
+        """The dual of a packing program in these rows' prices alone, and the columns in them.
+
+        None if those are more than the share `most` of all.
+        """
+        matrix, used = self.rows.take(rows).matrix, np.zeros(len(point.rates), bool)
+        used[matrix.indices] = True
+        if len(columns := np.flatnonzero(used)) > most * len(used):
+            return None
+        part, places = copy(self), np.cumsum(used, dtype=np.int32)[matrix.indices] - 1
+        part.rows = Rows(sp.csr_array((matrix.data, places, matrix.indptr)))
+        part.limit, part.disjoint = self.limit[rows], self.disjoint[rows]
+        part.center, part.rho = (
+            self.center[columns],
+            None if self.rho is None else self.rho[columns],
+        )
+        part._objective = self._objective.take(columns)
+        part._curves = part._objective.on(self._curves.lower[columns], self._curves.upper[columns])
+        part._fixed_charges = point.charges[columns] - part.rows.charges(point.prices[rows])
+        return part, columns
 
     def at(self, prices: Floats, charges: Floats | None = None) -> Point:
         charges = self.rows.charges(prices) if charges is None else charges
-        rates, sensitivity = self.program.curves.respond(charges, self.rho, self.center)
+        if (fixed := self._fixed_charges) is not None:
+            charges = charges + fixed
+        rates, sensitivity = self._curves.respond(charges, self.rho, self.center)
         slack = self.limit - self.rows.loads(rates)
-        utility = self.program.objective.value(rates)
-        value = utility.sum() + dot(prices, slack)
-        if self.rho is not None:
-            value -= 0.5 * self.movement(rates)
+        utility = self._objective.value(rates)
+        value = utility.sum() + dot(prices, slack) - 0.5 * self.movement(rates)
+        value -= 0.0 if fixed is None else dot(fixed, rates)
         size = np.abs(utility).sum() + abs(dot(charges, rates))
         return Point(prices, charges, rates, sensitivity, slack, float(value), float(size))
 
     def movement(self, rates: Floats) -> float:
         """Σ ρ (x - x̄)²."""
-        moved = rates - self.center
-        return 0.0 if self.rho is None else dot(self.rho * moved, moved)
+        return 0.0 if self.rho is None else dot(self.rho, (rates - self.center) ** 2)
 
     def row_sizes(self, point: Point) -> Floats:
         if self._absolute is None:
@@ -72,18 +107,21 @@ class Dual:
         noise = np.abs(point.slack) <= _NOISE * self.row_sizes(point)
         return point._replace(slack=np.where(noise, 0.0, point.slack))
 
-    def residual(self, point: Point) -> float:
-        """The worst overload, or unused capacity with a price, as a share of the row's size."""
+    def imbalance(self, point: Point) -> Floats:
+        """Each row's overload, or unused capacity if it has a price, as a share of its size."""
         wrong = np.where(point.prices > self.floor, np.abs(point.slack), -point.slack)
-        return float((wrong / np.maximum(self.row_sizes(point), 1e-300)).max(initial=0.0))
+        return wrong / np.maximum(self.row_sizes(point), 1e-300)
+
+    def residual(self, point: Point) -> float:
+        return float(self.imbalance(point).max(initial=0.0))
 
     def nominal(self, point: Point) -> Floats:
         """The sensitivities as if no rate sat at a limit: they damp the steps of stuck links."""
         stuck = np.flatnonzero(point.sensitivity == 0)
         if 4 * len(stuck) < len(point.rates):
-            curvature = self.program.objective.take(stuck).curvature(point.rates[stuck])
+            curvature = self._objective.take(stuck).curvature(point.rates[stuck])
         else:
-            curvature = self.program.objective.curvature(point.rates)[stuck]
+            curvature = self._objective.curvature(point.rates)[stuck]
         stiffness = np.abs(curvature) + (0.0 if self.rho is None else self.rho[stuck])
         nominal = point.sensitivity.copy()
         nominal[stuck] = np.where(stiffness > 0, 1 / stiffness, 0.0)
@@ -96,10 +134,6 @@ class Dual:
         room, lower = np.maximum(self.limit - self._least_load, 0.0), self.program.lower
         shares = np.where(slack < 0, room / (room - slack), 1.0)
         return lower + (rates - lower) * self.rows.least(shares)
-
-    def spread(self, prices: Floats) -> Floats:
-        """The prices of all the program's rows."""
-        return self.equalities.split(self.index, prices)
 
 
 _solved_without_kernels: list[int] = []  # the entries of this process's large models so far

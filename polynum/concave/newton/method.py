@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polynum.common.arrays import dot
+from polynum.common.arrays import Floats, dot
 from polynum.common.options import require_count
 from polynum.concave.finishing import is_settled, rate_accuracy
 from polynum.concave.newton.descent import Descent
-from polynum.concave.newton.direction import System
 from polynum.concave.newton.dual import Dual
 from polynum.concave.newton.start import warm_start
 from polynum.result import Stop
@@ -35,26 +34,17 @@ class Newton(Method):
     """
 
     max_iterations: int = 500
+    name = "newton"
 
     def __post_init__(self) -> None:
         require_count("max_iterations", self.max_iterations)
 
-    @property
-    def name(self) -> str:
-        return "newton"
-
     def solve(self, run: Run) -> Stop:
         run.program.require_concave(f"method {self.name!r}")
-        dual = Dual(run.program)
-        descent = Descent(dual, System(dual, lambda: not run.seconds_left), *warm_start(run))
-        best = _Best(run, descent)
-        try:
-            stop = self._iterate(run, descent, best)
-        finally:
-            best.offer()
+        stop, error = minimize_dual(run, warm_start(run), self.max_iterations)
         if stop is not Stop.SOLVER_FAILURE:
             return stop
-        if run.open_gap < 1e-11 and descent.error() <= rate_accuracy(run) and is_settled(run):
+        if run.open_gap < 1e-11 and error <= rate_accuracy(run) and is_settled(run):
             if not run.closed:
                 run.notes.append("Rounding keeps the gap from closing any further.")
             return stop
@@ -64,34 +54,57 @@ class Newton(Method):
         run.engine = "interior-point"
         return InteriorPoint().solve(run)
 
-    def _iterate(self, run: Run, descent: Descent, best: "_Best") -> Stop:
-        flows, links = len(run.model.flow_names), len(run.model.capacity)
-        # Small models run on past the gap, to about machine precision.
-        polish = descent.careful = flows <= 300 or (flows <= 5000 and links <= 300)
-        needed = rate_accuracy(run)
-        wanted = needed if not polish else 1e-14 if descent.dual.rho is None else 1e-12
-        least_error, least_gap, last_bound, idle = np.inf, np.inf, np.inf, 0
-        for _ in range(self.max_iterations):
-            gap = best.update()
-            descent.careful |= gap <= 1e-3 * run.gap
-            error = descent.error() if polish or gap <= run.gap or gap == np.inf else np.inf
-            # A few steps without progress near the end show that rounding is all that is left.
-            enough = error <= wanted or (error <= min(1e3 * wanted, needed) and idle > 3)
-            enough |= error <= needed and idle == _PATIENCE
-            if gap <= run.gap and enough and best.adopt_latest():
-                return Stop.CONVERGED
-            if run.seconds_left == 0:
-                return Stop.TIME_LIMIT
-            gap = max(gap, 1e-12)
-            # Until signed rows allow a value, the bound has to show the progress.
-            falls = gap == np.inf and best.bound < last_bound - 1e-4 * abs(best.bound)
-            last_bound = best.bound
-            if falls or error < 0.7 * least_error or gap < 0.7 * least_gap:
-                least_error, least_gap, idle = min(error, least_error), min(gap, least_gap), 0
-            elif (idle := idle + 1) > _PATIENCE:
-                return Stop.SOLVER_FAILURE
+
+def minimize_dual(run: Run, start: tuple[Floats, Floats] | None, steps: int) -> tuple[Stop, float]:
+    """Take Newton steps from these prices and rates. Why they ended, and with what error."""
+    descent = Descent(Dual(run.program), run.clock, start)
+    best, progress = _Best(run, descent), _Progress(run, descent)
+    try:
+        for _ in range(steps):
+            progress.update(best.update(), best.bound)
+            if progress.is_enough and best.adopt_latest():
+                return Stop.CONVERGED, progress.error
+            if run.clock.is_up:
+                return Stop.TIME_LIMIT, progress.error
+            if progress.idle_steps > _PATIENCE:
+                return Stop.SOLVER_FAILURE, descent.error()
             descent.step()
-        return Stop.ITERATION_LIMIT
+        return Stop.ITERATION_LIMIT, progress.error
+    finally:
+        best.offer()
+
+
+class _Progress:
+    """Whether the gap and the error in the rates are small enough, and whether they still fall."""
+
+    def __init__(self, run: Run, descent: Descent) -> None:
+        self._goal, self._descent = run.gap, descent
+        flows, links = len(run.model.flow_names), len(run.model.capacity)
+        self._needed = self._wanted = rate_accuracy(run)
+        # Small models run on past the gap, to about machine precision.
+        self._small = descent.precise = flows <= 300 or (flows <= 5000 and links <= 300)
+        if self._small:
+            self._wanted = 1e-14 if descent.dual.rho is None else 1e-12
+        self.error = self._least_error = self._least_gap = self._bound = np.inf
+        self.is_enough, self.idle_steps = False, 0
+
+    def update(self, gap: float, bound: float) -> None:
+        self._descent.precise |= gap <= 1e-3 * self._goal
+        matters = self._small or gap <= self._goal or gap == np.inf
+        self.error = self._descent.error() if matters else np.inf
+        self.is_enough = gap <= self._goal and self.error <= self._tolerance()
+        # Until signed rows allow a value, the bound has to show the progress.
+        falls = gap == np.inf and bound < self._bound - 1e-4 * abs(bound)
+        gap, self._bound, self.idle_steps = max(gap, 1e-12), bound, self.idle_steps + 1
+        if falls or self.error < 0.7 * self._least_error or gap < 0.7 * self._least_gap:
+            self._least_error = min(self.error, self._least_error)
+            self._least_gap, self.idle_steps = min(gap, self._least_gap), 0
+
+    def _tolerance(self) -> float:
+        """Steps without progress near the end show that rounding is all that is left."""
+        if self.idle_steps == _PATIENCE:
+            return self._needed
+        return min(1e3 * self._wanted, self._needed) if self.idle_steps > 3 else self._wanted
 
 
 class _Best:
@@ -124,12 +137,13 @@ class _Best:
         if dual.rho is not None:
             bound = dot(point.prices, dual.limit) + run.program.curves.peak(point.charges)[1].sum()
         bound += _ROUNDING * point.size + run.program.cap_loss
-        tie = 1e-12 * size * self.descent.careful  # the later point is the more exact one
+        tie = 1e-12 * size * self.descent.precise  # the later point is the more exact one
         if value >= self.value - tie:
             self.value, self.rates, self.offered = value, rates, False
         if bound <= self.bound + tie:
             self.bound, self.prices, self.offered = float(bound), point.prices, False
-        run.record(value=self.value, bound=max(self.bound, self.value))
+        shown = max(self.value, run.value)  # another method may have gone before
+        run.record(value=shown, bound=max(min(self.bound, run.bound), shown))
         # This only says when to ask the ledger, which has the last word on the gap.
         divisor = max(abs(self.value), 1e-7 * point.size, 1e-290)
         self._latest, self._latest_gap = rates, (bound - value) / divisor
@@ -138,14 +152,15 @@ class _Best:
 
     def adopt_latest(self) -> bool:
         """Whether the newest point ends the solve. An earlier one may be worth a hair more."""
-        run, descent = self.run, self.descent
-        if not self._latest_gap <= run.gap:
+        if not self._latest_gap <= self.run.gap:
             return False
-        self.offered = run.adopt(self._latest, descent.dual.spread(descent.point.prices))
-        return self.offered and is_settled(run)
+        self.offered = self.run.adopt(self._latest, self._of_all_rows(self.descent.point.prices))
+        return self.offered and is_settled(self.run)
 
     def offer(self) -> None:
         if not self.offered:
             self.run.offer_rates(self.rates, prefer=True)
-            self.run.offer_prices(self.descent.dual.spread(self.prices), prefer=True)
-            self.offered = True
+            self.run.offer_prices(self._of_all_rows(self.prices), prefer=True)
+
+    def _of_all_rows(self, prices: Floats) -> Floats:
+        return self.descent.dual.equalities.split(self.descent.dual.index, prices)

@@ -4,9 +4,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import scipy.sparse as sp
 
 from polynum.common.arrays import Floats, Ints, Sparse
+from polynum.concave.linear_systems import gram
 
 
 class Rows:
@@ -42,11 +42,7 @@ class Rows:
 
     def gram(self, rows: Ints, weights: Floats) -> Floats:
         """A W Aᵀ on these rows, dense."""
-        if self._dense is not None:
-            chosen = self._dense[rows]
-            return np.asarray((chosen * weights) @ chosen.T)
-        chosen = self.matrix[rows]
-        return np.asarray((chosen @ sp.diags_array(weights) @ chosen.T).toarray())
+        return gram((self.matrix if self._dense is None else self._dense)[rows], weights)
 
     @cached_property
     def _dense(self) -> Floats | None:

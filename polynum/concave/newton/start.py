@@ -20,7 +20,8 @@ def cold_start(dual: Dual) -> tuple[Floats, Floats]:
         marginal = _marginal(program, rates)
         if not marginal.all():  # a share may lie far past what its flow wants
             rates = np.minimum(rates, program.curves.peak(np.zeros(len(rates)))[0])
-        return _shared_out(dual.rows, dual.limit, dual.limit - slack, rates * marginal), rates
+        prices = _shared_out(dual.rows, dual.limit, dual.limit - slack, rates * marginal)
+        return dual.equalities.split(dual.index, prices), rates
     network, region = program.network, program.region
     middle = 0.5 * (region.low + program.sensible.high)
     found = region.anchor if network.signed else region.shrink(middle)
@@ -30,20 +31,21 @@ def cold_start(dual: Dual) -> tuple[Floats, Floats]:
     gains = Rows(network.routing.maximum(0))
     load, greatest = gains.loads(paths), gains.loads(region.high)
     room = np.where(np.isfinite(network.capacity), np.maximum(network.capacity, load), load)
-    prices = _shared_out(gains, room, greatest, payments)
-    return dual.equalities.netted(program.row_prices(prices))[dual.index], rates
+    return program.row_prices(_shared_out(gains, room, greatest, payments)), rates
 
 
-def warm_start(run: Run) -> tuple[Floats | None, Floats | None]:
+def warm_start(run: Run) -> tuple[Floats, Floats] | None:
     """The earlier prices, scaled so that the links collect what they did; and the earlier rates."""
-    prices = run.start_prices()
-    if prices is not None and run.start is not None and run.program.packing:
+    prices, rates = run.start_prices(), run.start_point()
+    if prices is None or rates is None or run.start is None:
+        return None
+    if run.program.packing:
         priced = np.flatnonzero((prices > 0) & np.isfinite(run.start.model.capacity))
         before = dot(prices[priced], run.start.model.capacity[priced])
         after = dot(prices[priced], run.program.limit[priced])
         if 0 < before < 2 * after < 4 * before:
             prices *= before / after
-    return prices, run.start_point()
+    return prices, rates
 
 
 def _marginal(program: Program, rates: Floats) -> Floats:

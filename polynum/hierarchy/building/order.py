@@ -76,6 +76,10 @@ class Order:
         return self.size.seconds(self.method.backend)
 
     @property
+    def longest_stage(self) -> float:
+        return max(self.seconds, self.build_seconds)
+
+    @property
     def too_large(self) -> str:
         layout = "sparse" if len(self.blocks) > 1 else "dense"
         return f"the {layout} relaxation of degree {self.degree} is too large: it has {self.size}"

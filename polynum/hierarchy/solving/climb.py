@@ -33,6 +33,8 @@ class Climb:
         self._form = PolynomialForm(run.program)
         self._recovery = Recovery(run, self._form)
         self._cuts_links = method.degree is None and self._form.has_logistic_rows
+        # A long time limit asks for long orders. It counts as given, whatever the clock shows.
+        self._longest_order = max(_LONGEST_ORDER, run.clock.limit if run.clock.limit < inf else 0)
 
     def solve(self) -> Stop:
         run, order = self._run, Order.first(self._form, self._method)
@@ -58,18 +60,14 @@ class Climb:
             if order.next_degree > highest:
                 return Stop.DEGREE_LIMIT
             order = self._next(order)
-            granted = run.seconds_left if run.seconds_left < inf else 0.0
-            if not order.fits or max(order.seconds, order.build_seconds) > max(
-                _LONGEST_ORDER, granted
-            ):
-                how = (
-                    f"ask for degree={order.degree}"
-                    if order.form is self._form
-                    else "give a longer time_limit"
-                )
-                advice = f" To wait for it, {how}." if order.fits else ""
-                run.notes.append(f"Stopped climbing, as {order.too_large}.{advice}")
+            if not order.fits or order.longest_stage > self._longest_order:
+                run.notes.append(f"Stopped climbing, as {order.too_large}.{self._advice(order)}")
                 return Stop.SIZE_LIMIT
+
+    def _advice(self, order: Order) -> str:
+        asked = order.form is self._form
+        how = f"ask for degree={order.degree}" if asked else "give a longer time_limit"
+        return f" To wait for it, {how}." if order.fits else ""
 
     def _next(self, order: Order) -> Order:
         """The first order is the paper's own. Later ones have cuts at the best rates."""
@@ -88,17 +86,17 @@ class Climb:
         if self._method.degree or not self._method.rule.squares or run.program.concave:
             return
         for _ in range(_EXTRA_ORDERS):
-            if run.relaxation.flat or run.seconds_left <= 0:
+            if run.relaxation.flat or run.clock.is_up:
                 return
             order = order.next()
-            if not order.fits or max(order.seconds, order.build_seconds) > _QUICK_ORDER:
+            if not order.fits or order.longest_stage > _QUICK_ORDER:
                 return
             self._solve_order(order)
 
     def _solve_order(self, order: Order) -> bool:
         """Offer the run what one order yields. False if no solver had an answer."""
         run = self._run
-        if order.seconds > min(_QUICK_ORDER, run.seconds_left / 20):  # it may be cut short
+        if order.seconds > _QUICK_ORDER:  # it may be cut short
             self._recovery.improve()
         matching = order.build()
         answered = self._ask_solvers(order, matching)
@@ -114,7 +112,7 @@ class Climb:
             return True
         if order.degree < self._form.degree and order.form is self._form:
             self._note(order, f"some constraints are left out: they need {self._form.degree}")
-        attempts = self._method.choice.attempts(matching.conic, order.seconds, run.seconds_left)
+        attempts = self._method.choice.attempts(matching.conic, order.seconds, run.clock)
         for solution in attempts:
             if setback:
                 self._note(order, f"{setback}, so {solution.solver} was tried")
@@ -122,14 +120,16 @@ class Climb:
             if solution.status == "infeasible" and not self._method.rule.products:
                 self._report_no_bound(order, matching, solution.solver)
                 return True
-            if solution.x is None:
-                setback = f"{solution.solver} failed ({solution.detail or solution.status})"
-                continue
-            answered = True
-            if self._use(order, matching, solution):
+            answered |= solution.x is not None
+            exact = solution.x is not None and self._use(order, matching, solution)
+            if solution.out_of_time:
+                run.clock.expire()
+            if exact:
                 return True
             setback = f"{solution.solver} was inaccurate"
-        if setback and run.seconds_left > 0:
+            if solution.x is None:
+                setback = f"{solution.solver} failed ({solution.detail or solution.status})"
+        if setback and not run.clock.is_up:
             self._note(order, setback)
         return answered
 

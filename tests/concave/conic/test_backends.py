@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from polynum.concave.conic.isolation import call_isolated
+from polynum.common.clock import Clock
+from polynum.concave.conic.isolation import call_in_time, call_isolated
 from polynum.concave.conic.program import ConicProgram
 from polynum.concave.conic.solvers import SolverChoice
 
@@ -37,7 +38,7 @@ def least_eigenvalues():
 )
 def test_primal_and_dual_values(choice, expected_seconds):
     program = least_eigenvalues()
-    solution = next(choice.attempts(program, expected_seconds, inf))
+    solution = next(choice.attempts(program, expected_seconds, Clock()))
     least = [1, *(np.linalg.eigvalsh(cost)[0] for cost in COSTS)]
     assert solution.status == "solved"
     assert program.cost @ solution.x == pytest.approx(sum(least))
@@ -48,6 +49,12 @@ def test_primal_and_dual_values(choice, expected_seconds):
 def test_an_isolated_call_ends_at_its_deadline():
     with pytest.raises(TimeoutError):
         call_isolated(partial(time.sleep, 600), 0.2)
+
+
+def test_a_solver_that_stops_at_its_own_earlier_limit_is_known_to_be_late():
+    assert call_in_time(time.sleep, Clock(0.01), isolated=False) == (None, True)
+    own_limit, late = call_in_time(float, Clock(1000), isolated=True)
+    assert own_limit < 800 and not late
 
 
 def test_an_isolated_call_may_print_and_may_die():

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import polynum as pn
 from polynum.bench.instances.families import zymnis
-from polynum.concave.newton import dual
+from polynum.concave.newton import descent, dual
 from tests.concave.newton.models import KINDS, assert_feasible, random_model
 from tests.conftest import CASES
 
@@ -93,6 +93,17 @@ def test_kernels_are_loaded_only_where_they_pay(monkeypatch):
     assert dual._compiling_pays(10**7)
     assert [dual._compiling_pays(10**6) for _ in range(5)] == [False] * 3 + [True] * 2
     assert not dual._compiling_pays(10**4)
+
+
+@pytest.mark.parametrize("options", [{}, {"linear": True}])
+def test_local_steps_save_steps_on_the_whole_network(options, monkeypatch):
+    problem = zymnis(20_000, 2, **options).problem()
+    local = problem.solve()
+    monkeypatch.setattr(descent, "_LOCAL_FROM", np.inf)
+    whole = problem.solve()
+    assert local.status == "optimal" and not local.message
+    assert local.iterations < whole.iterations
+    assert local.value == pytest.approx(whole.value, rel=2e-6)
 
 
 def test_a_warm_start_takes_fewer_steps():
