@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from polynum.common.arrays import EPS, Floats, Ints, Sparse
 from polynum.common.groups import first_of_each, least_of_each
 from polynum.common.linear_programs import equilibrate, is_out_of_time, maximize, typical_sizes
+from polynum.common.rationals import cancels_exactly
 from polynum.model.network import Network
 from polynum.program.propagation import Box, Obstacle, load_range
 
@@ -151,7 +152,9 @@ class Region:
         used = np.flatnonzero(prices)
         rows, limit = self.matrix[used], self.limit[used]
         charge, size = prices[used] @ rows, prices[used] @ abs(rows)
-        charge[np.abs(charge) <= 8 * EPS * size] = 0.0
+        charge[level := np.abs(charge) <= 8 * EPS * size] = 0.0
+        if not cancels_exactly(rows[:, level & np.isinf(self.high)]):
+            return
         cheapest = np.where(charge < 0, self.high, self.low)
         noise = 1e-12 * (size @ np.abs(cheapest) + prices[used] @ np.abs(limit))
         if charge @ cheapest > prices[used] @ limit + noise:

@@ -9,7 +9,8 @@ from pytest import approx
 
 import polynum as pn
 import polynum.cvxpy as pc
-from polynum.cvxpy.reformulation.duality import DualRegion, rationals
+from polynum.common.rationals import rationals
+from polynum.cvxpy.reformulation.duality import DualRegion
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 

@@ -90,3 +90,17 @@ def test_no_utility_is_earned_where_only_zero_is_feasible(most, seed):
     assert pn.verify(problem, result.certificate).bound < 1e-12
     with pytest.raises(pn.ModelError, match="no finite value at the rate 0"):
         problem.replace(utility="log(x)")
+
+
+@pytest.mark.parametrize("excess", [4e-15, 1e-15])
+def test_rows_that_cancel_only_to_rounding_cap_nothing(excess):
+    """Far along x0 = x1, the second row leaves x2 all the room that it wants."""
+    rows, utilities = [[1, -1, 0], [-1 - excess, 1, 1]], ["-1e-18*x", "-1e-18*x", "min(x, 100)"]
+    result = Problem.from_matrix(rows, [1, 1], utilities).solve(time_limit=2)
+    assert result.bound >= 100 - 2e-16 / excess
+
+
+def test_rows_that_conflict_only_to_rounding_are_not_infeasible():
+    assert Problem.from_matrix([[1, -1], [-1, 1]], [0, -1], "-x").solve().status == "infeasible"
+    with pytest.raises(pn.ModelError, match="max_rate"):
+        Problem.from_matrix([[1, -1], [-1 - 1e-15, 1]], [0, -1], "-x")

@@ -9,16 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from flint import fmpq, fmpq_mat
 
-from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse, exact
+from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse
 from polynum.common.linear_programs import maximize
+from polynum.common.rationals import MOST_EXACT, rationals
 
 # Room for a correction, in prices and in charges. It costs the bound such a share of its terms.
 _FLOOR, _MARGINS = 1e-13, (3e-11, 1e-8)
 _ROUNDS = 4
 _QUICK, _MOST_WORK = 1e9, 1e11  # rows x columns^2 of a dense factor: a moment, and some seconds
-MOST_EXACT = 250_000  # entries of a matrix in rationals
 
 
 class Dual(NamedTuple):
@@ -173,9 +172,3 @@ def _right_inverse(matrix: Floats) -> tuple[Ints, Floats | None]:
     rank = int((np.abs(np.diag(r)) > 1e-13).sum())
     inverse = scipy.linalg.solve_triangular(r[:rank, :rank], q[:, :rank].T).T
     return order[:rank], inverse / norms[order[:rank]]
-
-
-def rationals(matrix: Floats) -> fmpq_mat:
-    """The decimals that the entries print as."""
-    entries = [fmpq(*exact(n).as_integer_ratio()) if n else 0 for n in matrix.ravel().tolist()]
-    return fmpq_mat(*matrix.shape, entries)

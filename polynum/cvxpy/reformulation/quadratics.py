@@ -19,9 +19,9 @@ from flint import fmpq_mat
 from scipy.sparse.csgraph import connected_components
 
 from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse
+from polynum.common.rationals import MOST_EXACT, rationals
 from polynum.cvxpy.reading.basis import Basis, Pairs, as_rows
 from polynum.cvxpy.reading.terms import Sum, Term
-from polynum.cvxpy.reformulation.duality import MOST_EXACT, rationals
 from polynum.errors import ModelError
 
 _WIDEST = 3000  # entries that products join into one matrix, which is stored densely

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from polynum.common.arrays import Bools, Floats, Ints
 from polynum.common.linear_programs import equilibrate, maximize, typical_sizes
+from polynum.common.rationals import cancels_exactly
 from polynum.model.network import Network
 from polynum.program.propagation import Box
 from polynum.program.repair import Region
@@ -21,7 +22,8 @@ class JointRows:
         rows = np.flatnonzero(np.isfinite(region.limit))
         self._network, self._box = network, box
         self._sizes = sizes = typical_sizes(region.matrix, region.limit, box.low, box.high)
-        self._matrix, row_sizes = equilibrate(region.matrix[rows], sizes)
+        self._uses = region.matrix[rows]
+        self._matrix, row_sizes = equilibrate(self._uses, sizes)
         self._limit = region.limit[rows] / row_sizes
         self._low, self._high = box.low / sizes, box.high / sizes
 
@@ -57,7 +59,10 @@ class JointRows:
             return none
         prices = np.where(found.prices > 1e-13 * found.prices.max(), found.prices, 0.0)
         charge = self._matrix.T @ prices
-        charge[np.abs(charge) <= 1e-14 * (abs(self._matrix).T @ prices)] = 0.0
+        level = np.abs(charge) <= 1e-14 * (abs(self._matrix).T @ prices)
+        if not cancels_exactly(self._uses[prices > 0][:, level & np.isinf(self._high)]):
+            return none
+        charge[level] = 0.0
         room = prices @ self._limit - charge @ np.where(charge < 0, self._high, self._low)
         return np.where(paths & (charge > 0), self._low + max(room, 0.0) / charge, none)
 
