@@ -92,9 +92,11 @@ class _Moves:
     def __init__(self, network: Network, path_rates: Floats, tolls: Floats, guess: Floats) -> None:
         self._network, self._tolls, flow_of = network, tolls, network.flow_of
         rates, uses = network.rates_of(path_rates), abs(network.routing)
-        # An idle flow is sized by the loads that it would join.
+        # An idle flow is sized by the loads that it would join, or by those that keep it out.
         per_load = np.nan_to_num(1 / (uses @ path_rates), posinf=0.0)
-        beside = np.nan_to_num(1 / (uses.T @ per_load), posinf=0.0)
+        is_full = network.capacity * per_load <= 1 + _SAME
+        shares = uses.T @ np.column_stack([per_load, per_load * is_full])
+        beside = np.nan_to_num(1 / shares, posinf=0.0).max(axis=1)
         sizes = np.maximum(rates, 1e-3 * network.rates_of(beside))
         self._gain, self._loss = _one_sided_slopes(network, rates, sizes)
         self._by_path = by_path = network.routing.T.tocsr()
@@ -201,7 +203,9 @@ class _Moves:
         found, lowest = maximize(-1.0 * (free == link), matrix, limit, low, high), fitting.copy()
         if found is not None:
             lowest[free] = np.maximum(lowest[free] + unit * found.point, 0.0)
-            lowest[link] *= lowest[link] > _SAME * unit
+            # A link that minimum rates fill may have a price far above any flow's gain.
+            size = min(unit, np.abs(least[kept]).max(initial=0.0) or unit)
+            lowest[link] *= lowest[link] > max(_SAME * size, 1e-9 * unit)
         return lowest, matrix.nnz
 
 

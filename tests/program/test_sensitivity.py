@@ -123,3 +123,15 @@ def test_twins_in_a_large_model_are_worth_nothing_alone(monkeypatch):
     monkeypatch.setattr(sensitivity, "_MOST_LINKS", 0)
     result = Problem.from_matrix([[1, 0], [1, 0], [0, 1]], [5, 5, 5], "log(x)").solve()
     assert list(result.marginal_values.values()) == pytest.approx([0, 0, 0.2])
+
+
+def test_a_flow_that_sends_only_a_residue_is_idle():
+    network = Problem.from_matrix([[1, 0], [1, 1], [0, 1]], [3, 1, 1], ["x", "5*x"])
+    growth = sensitivity.marginal_values(network, np.array([1e-13, 1.0]), np.array([0, 3.0, 2.0]))
+    assert growth.values == pytest.approx([0, 1, 0])
+
+
+def test_a_huge_price_on_a_link_that_a_minimum_fills_hides_no_gain():
+    network = Problem.from_matrix([[1]], [2], "log(x)", min_rate=2)
+    growth = sensitivity.marginal_values(network, np.array([2.0]), np.array([3e4]))
+    assert growth.values == pytest.approx([0.5])
