@@ -15,7 +15,7 @@ import numpy as np
 import polynum as pn
 from benchmarks import Part, Picture, Table, duration, run_example
 from polynum import bench, plot
-from polynum.search.rounding import relaxation as portfolio
+from polynum.common import jit
 
 TITLE = "Inelastic traffic on backbones"
 GAPS = {"videos": 5e-3, "ladders": 2e-3, "calls": 7e-3}
@@ -26,7 +26,7 @@ def measure(quick: bool) -> Iterator[Part]:
     if quick:
         yield _against_highs({"ladders": 0.1}, 40, {"4 nodes": (4, 1)}, 0.2)
         return
-    portfolio.build()
+    jit.build()
     graph = geant()
     networks = {"30 nodes": (30, 5)} | ({"Geant2012": (graph, 1)} if graph else {})
     yield (

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from benchmarks import Part, Table
 from benchmarks.backbones import backbone_cases, geant, spread
 from polynum import bench
-from polynum.search.rounding import relaxation as portfolio
+from polynum.common import jit
 
 TITLE = "The same time for both"
 
@@ -13,7 +13,7 @@ TITLE = "The same time for both"
 def measure(quick: bool) -> Iterator[Part]:
     flows, seconds, networks = 40, 0.2, {"4 nodes": (4, 1)}
     if not quick:
-        portfolio.build()
+        jit.build()
         flows, seconds, networks = 2000, 10, {"30 nodes": (30, 5)}
         networks |= {"Geant2012": (graph, 1)} if (graph := geant()) else {}
     yield (

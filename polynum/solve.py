@@ -17,6 +17,7 @@ from polynum.program.presolve import PresolvedModel
 from polynum.program.propagation import Obstacle
 from polynum.result import Result, Status, Step, Stop
 from polynum.run import Method, Run
+from polynum.search.schedule import method_for
 
 Progress: TypeAlias = bool | Callable[[Step], object] | None
 
@@ -79,24 +80,10 @@ def solve(
 
         run = Run(model, gap=gap, time_limit=time_limit, certify=certify, start=start, watch=watch)
         if not isinstance(method, Method):
-            method = _by_shape(run)
+            method = method_named(method_for(model))
         run.engine = method.name
         stop = _attempt(method, run)
     return run.result(method.name, stop, _certificate(run) if certify else None)
-
-
-def _by_shape(run: Run) -> Method:
-    """The method that "auto" stands for."""
-    if not run.program.concave:
-        return method_named("branch-and-bound")
-    if len(run.model.split_flows):
-        from polynum.concave.multipath.method import beats_newton
-
-        if beats_newton(run.program):
-            return method_named("multipath")
-    from polynum.concave.choice import default_method
-
-    return default_method(run)
 
 
 def _check_options(model: PresolvedModel, gap: object, time_limit: object, start: object) -> None:

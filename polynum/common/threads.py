@@ -16,17 +16,32 @@ from contextlib import (
     redirect_stdout,
     suppress,
 )
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TextIO, cast
 
 _TURNS: dict[str, threading.RLock] = {}
+_most_threads: ContextVar[int | None] = ContextVar("most threads", default=None)
 
 
 def cores() -> int:
-    """How many this process may use. NUMBA_NUM_THREADS overrides it."""
+    """How many the present solve may use. NUMBA_NUM_THREADS overrides it."""
+    if (most := _most_threads.get()) is not None:
+        return most
     if (allowed := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal():
         return max(int(allowed), 1)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def at_most_threads(count: int | None) -> Iterator[None]:
+    """Inside, `cores` is no more than this, and BLAS keeps to one thread if it is 1."""
+    token = _most_threads.set(min(count or cores(), cores()))
+    try:
+        with one_blas_thread() if count == 1 else nullcontext():
+            yield
+    finally:
+        _most_threads.reset(token)
 
 
 def turn(setting: str) -> threading.RLock:

@@ -1,70 +1,106 @@
-"""One solve: a portfolio of searches takes turns on one run until its gap is closed."""
+"""One solve by branch and bound: its engines take turns on a run until the gap is closed."""
 
-from contextlib import closing
+from collections import deque
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from polynum.common.threads import cores
 from polynum.program.starvation import WIDER_CERTIFICATE
 from polynum.result import Stop
 from polynum.run import Run
-from polynum.search.clock import Clock
-from polynum.search.portfolio import Portfolio
-from polynum.search.progress import record_progress
+from polynum.search.rounding.admission import Admission
+from polynum.search.rounding.price_descent import descend
 from polynum.search.tree.alternative_optima import find_ties
-from polynum.search.tree.engine import TreeSearch
-from polynum.search.tree.parallel.pool import start_workers
+from polynum.search.tree.engine import TreeEngine
+from polynum.search.tree.parallel.workers import Threads, Workers
 from polynum.search.tree.tree import Settings
+from polynum.search.turns import Turns
 
 DENSE_LIMITS = {"auto": 1e6, "dense": np.inf, "highs": -1.0}  # entries of a tableau
+SPACING = 1.01  # of the seconds at the last step; closer steps would only make the history long
+MOST_THREADS = 8
+POOR_GAP = 0.2
+LAST_STEPS, LAST_COLUMNS = 20, 100_000  # of the descent past the time limit, and over all of them
 
 
 def solve(run: Run, workers: int | None, scheduler: Any, memory_mb: float, lp: str) -> Stop:
-    clock = Clock.for_model(run.seconds_left, len(run.program.lower))
     memory = min(memory_mb, 1e9) * 2**20
-    settings = Settings(run.certify, memory, DENSE_LIMITS[lp], clock, run.program)
-    with start_workers(workers, scheduler, run.notes) as pool, clock.catching_ctrl_c():
-        try:
-            return _search(run, TreeSearch(run, settings, pool), clock)
-        finally:
-            clock.expire()  # which stops the threads that are still searching
+    settings = Settings(run.certify, memory, DENSE_LIMITS[lp], run.clock, run.program)
+    with _workers(workers, scheduler, run.notes) as pool, run.clock.catching_ctrl_c():
+        tree = TreeEngine(run, settings, pool)
+        _offer_starting_points(run)
+        with closing(Turns(run, tree)) as turns:
+            while not (run.closed or run.clock.is_up or tree.has_ended):
+                turns.step()
+                _record(run)
+        if run.clock.is_up and run.open_gap > POOR_GAP:
+            _admit_greedily(run)
+        tree.polish()
+        _record(run, always=True)
+        if run.certify and run.program.jumps and run.program.starvation.has_occurred:
+            run.notes.append(WIDER_CERTIFICATE)
+        if run.closed:
+            find_ties(run, replace(settings, recording=False, splits_left=0))
+        return _reason_to_stop(run, tree.shortage)
 
 
-def _search(run: Run, tree: TreeSearch, clock: Clock) -> Stop:
-    _offer_starting_points(run)
-    with closing(Portfolio(run, tree, clock)) as portfolio:
-        while not (run.closed or clock.is_up or tree.has_ended):
-            portfolio.step()
-            record_progress(run, clock)
-    tree.polish()
-    record_progress(run, clock, always=True)
-    if run.certify and run.program.jumps and run.program.starvation.has_occurred:
-        run.notes.append(WIDER_CERTIFICATE)
-    if run.closed:
-        find_ties(run, replace(tree.settings, recording=False, splits_left=0))
-    return _reason_to_stop(run, clock, tree.shortage)
+def _workers(
+    count: int | None, scheduler: Any, notes: list[str]
+) -> AbstractContextManager[Workers]:
+    if scheduler is None:
+        return closing(Threads(count or min(cores(), MOST_THREADS)))
+    from polynum.search.tree.parallel.cluster import connect
+
+    return connect(scheduler, count, notes)
 
 
 def _offer_starting_points(run: Run) -> None:
-    run.iterations = 0
+    run.iterations, run.engine = 0, "presolve"
     run.offer_prices(np.zeros(len(run.program.limit)))
     run.offer_rates(run.program.lower)
+    run.engine = "start"
     if (point := run.start_point()) is not None:
         run.offer_rates(point)
     if (prices := run.start_prices()) is not None:
         run.offer_prices(prices)
 
 
-def _reason_to_stop(run: Run, clock: Clock, shortage: str) -> Stop:
+def _admit_greedily(run: Run) -> None:
+    """A quick answer, for a search that was stopped before its engines had a fair one."""
+    program, run.engine = run.program, "admission"
+    steps = int(np.clip(LAST_COLUMNS // len(program.lower), 1, LAST_STEPS))
+    *_, prices = islice(
+        descend(program, run.proof if isinstance(run.proof, np.ndarray) else None), steps
+    )
+    run.offer_prices(prices)
+    admission, links = Admission(run), program.link_prices(prices)
+    if (least := admission.least(links)) is not None:
+        deque(admission.fill(least, links), 0)
+
+
+def _record(run: Run, *, always: bool = False) -> None:
+    """A progress callback may raise KeyboardInterrupt to stop; the proof is still kept."""
+    last = run.history[-1] if run.history else None
+    if always or last is None or last.value < run.value or run.seconds > SPACING * last.seconds:
+        try:
+            run.record(nodes=run.iterations)
+        except KeyboardInterrupt:
+            run.clock.interrupted = True
+
+
+def _reason_to_stop(run: Run, shortage: str) -> Stop:
     if run.closed:
         return Stop.CONVERGED
-    if clock.interrupted:
+    if run.clock.interrupted:
         return Stop.INTERRUPTED
     if shortage:
         run.notes.append(shortage)
         return Stop.SIZE_LIMIT
-    if clock.is_up:
+    if run.clock.is_up:
         return Stop.TIME_LIMIT
     run.notes.append("Rounding error keeps the gap from closing further.")
     return Stop.SOLVER_FAILURE

@@ -97,11 +97,10 @@ class _Dual:
         for step, prices in enumerate(
             islice(descend(self._program, run.start_prices()), _DESCENTS)
         ):
-            late = run.seconds > 2 * run.seconds_left  # leave time for an allocation
-            if late or step % 20 == 19:
+            if run.clock.is_up or step % 20 == 19:
                 run.offer_prices(prices)
                 run.record()
-                if late or run.halt():
+                if run.halt():
                     return
 
     def _refine_envelopes(self) -> bool:

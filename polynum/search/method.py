@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from polynum.common.options import require_choice, require_count, require_positive
+from polynum.common.threads import at_most_threads
 from polynum.errors import MethodError
 from polynum.result import Stop
 from polynum.run import Method, Run
@@ -14,13 +15,13 @@ class BranchAndBound(Method):
     """Split the rates into boxes and bound each by prices, until the gap is proved.
 
     It takes any utilities, with jumps, single paths, signed uses and link costs, and `auto` picks
-    it for every model that is not concave. Where the model's shape suits them, the backbone and
-    tariff searches take turns with the tree. A time limit or Ctrl-C returns the best rates so far
-    and a true bound.
+    it for every model that is not concave. Where the model's shape suits them, rounding,
+    annealing and tariffs take turns with the tree. A time limit or Ctrl-C returns the best rates
+    so far and a true bound.
 
     Args:
-        workers: How many subtrees are searched at once, once a solve has proved hard. By default,
-            one for each core (at most eight), or for each thread of the Dask cluster.
+        workers: How many threads the solve may use. By default, one for each core (at most
+            eight). With a scheduler, how many subtrees the cluster searches at once.
         scheduler: The address of a Dask scheduler, or a `distributed.Client`, to search them on.
         memory_mb: What open nodes may fill. At this cap the search goes depth first.
         lp: What proposes prices: a "dense" tableau, "highs", or "auto" to choose by size.
@@ -59,9 +60,11 @@ class BranchAndBound(Method):
         from polynum.concave.newton import Newton
         from polynum.search.driver import solve
 
-        # A concave model needs no tree, and its prices must prove its bound by themselves.
-        if run.program.concave:
-            Newton().solve(run)
-            if stop := run.halt():
-                return stop
-        return solve(run, self.workers, self.scheduler, self.memory_mb, self.lp)
+        with at_most_threads(self.workers if self.scheduler is None else None):
+            # A concave model needs no tree, and its prices must prove its bound by themselves.
+            if run.program.concave:
+                run.engine = "newton"
+                Newton().solve(run)
+                if stop := run.halt():
+                    return stop
+            return solve(run, self.workers, self.scheduler, self.memory_mb, self.lp)

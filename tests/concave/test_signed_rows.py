@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import polynum as pn
-from polynum.concave.choice import default_method
 from polynum.concave.equalities import Equalities
-from polynum.run import Run
+from polynum.search.schedule import method_for
 from tests.concave.helpers import assert_feasible
 from tests.concave.signed_models import carry_over, conservation, scattered
 
@@ -66,4 +65,4 @@ def test_an_equality_has_a_price_on_one_side_only():
 
 def test_plain_routes_still_go_to_newton():
     problem = pn.Problem.from_matrix([[1, 1]], [1], pn.Log())
-    assert default_method(Run(problem)).name == "newton"
+    assert method_for(problem) == "newton"

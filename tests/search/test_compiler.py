@@ -22,7 +22,7 @@ def run_python(code, **environment):
 
 def test_a_small_model_needs_no_numba_however_slow_the_machine():
     solve = f"pn.load({str(CASES / 'example-6-weighted.toml')!r}).solve().status"
-    slow = "from polynum.search import clock; clock.perf_counter = iter(range(10**9)).__next__"
+    slow = "from polynum.common import clock; clock.perf_counter = iter(range(10**9)).__next__"
     done = run_python(f"{slow}; print({solve}, 'numba' in sys.modules)")
     assert (done.stdout, done.stderr) == ("optimal False\n", "")
 
@@ -33,7 +33,7 @@ def test_interpreted_kernels_agree_with_compiled_ones(seed, monkeypatch):
     problem = helpers.mixture(seed, flows=4).problem
     fast = problem.solve("branch-and-bound")
     monkeypatch.setattr(jit, "is_ready", lambda group: False)
-    monkeypatch.setattr("polynum.search.clock.PATIENCE", 10**12)
+    monkeypatch.setattr("polynum.search.tree.engine.PATIENCE", 10**12)
     slow = problem.solve("branch-and-bound", certify=True)
     assert slow.status == "optimal" and slow.value == pytest.approx(fast.value, rel=2e-6)
     helpers.assert_certified(problem, slow)

@@ -13,19 +13,11 @@ from polynum.concave.multipath.flows import Flows, can_take, flows_of, network_r
 from polynum.concave.multipath.interior_point import Iterate, iterates
 from polynum.concave.newton import Newton
 from polynum.errors import MethodError
-from polynum.program.program import Program
 from polynum.result import Stop
 from polynum.run import Method, Run
 
 _MOST_LINKS = 12_000  # the dense matrix then takes a gigabyte
 _FEW_FLOWS = 5000  # so few run on past the gap, until their rates are exact too
-
-
-def beats_newton(program: Program) -> bool:
-    """Whether enough flows have several paths to pay for a dense matrix of links by links."""
-    network = program.network
-    split, links = len(network.split_flows), len(network.capacity)
-    return split >= max(30, links / 4, links**2 / 4000) and links <= 6000 and can_take(program)
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,6 @@ import numpy as np
 from polynum.common.arrays import Floats
 from polynum.concave.multipath import normal_matrix
 from polynum.concave.multipath.flows import (
-    can_take,
-    fillable,
     flows_of,
     link_prices,
     network_rates,
@@ -22,33 +20,17 @@ from polynum.concave.multipath.flows import (
 )
 from polynum.concave.multipath.interior_point import iterates
 from polynum.concave.multipath.outline import GAP
-from polynum.program.program import Program
 from polynum.run import Run
 from polynum.search.rounding import annealing
 from polynum.search.rounding.admission import Admission
 from polynum.search.rounding.convex_polish import polish
-from polynum.search.rounding.price_descent import descend
 
-KERNELS = "backbone"
-
-_MOST_LINKS = 3000  # a factorization then takes a third of a second
-_LEAST_FLOWS = 40  # the tree settles fewer at once
-_FLOWS_PER_LINK = 3  # with fewer, too many stay undecided
 _NOISE = 3e-4  # of a flow's price: it parts identical flows, and costs the bound at most as much
 _FIRST_ROUNDING, _RELAXED = 3e-2, 1e-7  # the relaxation's gap
-_SECONDS_PER_FLOW = 5e-5  # about, until the first rounding
 _WIDE_GAP = 0.015
 _WAITING = 20_000_000
 _ANNEALED_FLOWS = 10  # for each link; more find better rates, and later
 _FIRST_SWEEPS, _DOUBLINGS = 500, 7
-
-
-def suits(program: Program) -> bool:
-    """Whether flows outnumber the links that can fill, or must choose among paths."""
-    network = program.network
-    links, flows = len(fillable(program)), len(network.flow_names)
-    many = flows >= _FLOWS_PER_LINK * links or len(network.split_flows) >= flows / 2
-    return 0 < links <= _MOST_LINKS and flows >= _LEAST_FLOWS and many and can_take(program)
 
 
 def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int]:
@@ -56,12 +38,10 @@ def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int
 
     Only the annealing needs `build`, and it waits for that by yielding work that it did not do.
     """
-    if run.seconds_left < _SECONDS_PER_FLOW * len(run.model.flow_names):
-        yield from _in_a_hurry(run)
     search = _Rounding(run, is_built)
     if len(search.flows.path) and len(search.flows.link):
         yield from search.relax()
-        # Where links serve few flows each, the tree's simpler moves do better, if they apply.
+        # Where links serve few flows each, annealing the mesh does better, if they apply.
         if run.open_gap < _WIDE_GAP or not run.program.packing or run.program.jumps:
             yield from search.anneal()
 
@@ -70,15 +50,6 @@ def build() -> None:
     """Compile the kernels into the cache on disk."""
     normal_matrix.build()
     annealing.build()
-
-
-def _in_a_hurry(run: Run) -> Iterator[int]:
-    """Greedy rates at guessed prices, in case the time ends before the relaxation gives any."""
-    prices, admission = next(descend(run.program, run.start_prices())), Admission(run)
-    run.offer_prices(prices)
-    links = run.program.link_prices(prices)
-    if (least := admission.least(links)) is not None:
-        yield from admission.fill(least, links)
 
 
 class _Rounding:
@@ -102,7 +73,7 @@ class _Rounding:
                 run.offer_prices(row_prices(run.program, flows, self.prices))
                 offered = error
             yield step.work
-            if is_early and (error < _FIRST_ROUNDING or run.seconds > run.seconds_left):
+            if is_early and error < _FIRST_ROUNDING:
                 yield from self._offer(flows.rounded_down(self.relaxed)[0])
                 size = _NOISE * np.abs(flows.cheapest(self.prices))[flows.flow_of]
                 # The method mends so small a change of its data as it goes.

@@ -1,13 +1,14 @@
 """Tariffs: each link charges each of its flows a curve, and solves its own knapsack.
 
-`Tariffs` is the method that stops at the root. `suits` and `steps` make the whole search
-with tariffs a member of branch and bound's portfolio. None of them loads numba until it runs.
+`Tariffs` is the method that stops at the root. `steps` makes the whole search with tariffs an
+engine of branch and bound. None of them loads numba until it runs.
 """
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from polynum.common.arrays import Bools
 from polynum.errors import MethodError
 from polynum.program.program import Program
 from polynum.run import Run
@@ -15,36 +16,27 @@ from polynum.search.tariffs.curves import Tariff, TariffCurves
 from polynum.search.tariffs.grids import MOST_SMOOTH_FLOWS
 from polynum.search.tariffs.method import RESOLUTION, SWEEPS, Tariffs
 
-__all__ = ["Tariff", "TariffCurves", "Tariffs", "steps", "suits"]
+__all__ = ["Tariff", "TariffCurves", "Tariffs", "loads_to_sweep", "share_of_narrow_links", "steps"]
 
-KERNELS = "tariffs"
-
-_LEAST_FLOWS = 12  # that are not concave; the plain tree settles fewer at once
-_MOST_ENTRIES = 40_000
-_MOST_LOADS, _LOADS_PER_SECOND = 2e6, 3e5  # in less time than that, the root would not end
 _MOST_STEPPED_FLOWS = 150  # on a link; with more, a plain price loses little
 
 
-def suits(program: Program) -> bool:
-    """Whether most flows that are not concave are on links that few flows share."""
+def share_of_narrow_links(program: Program, inelastic: Bools) -> float:
+    """Of these flows' uses of links that can fill: the share that tariffs can price better."""
     network = program.network
-    inelastic = ~program.curves.concave[: len(network.flow_names)]
-    inelastic[network.unsplittable] = True
-    if inelastic.sum() < _LEAST_FLOWS or network.routing.nnz > _MOST_ENTRIES:
-        return False
     links = program.tight[program.tight < len(network.capacity)]
     uses = network.routing[np.setdiff1d(links, network.cost_links)]
     stepped = np.zeros(len(program.lower), bool)
     stepped[program.curves.jumps[0]] = True
     crowding = np.where(stepped, 1 / _MOST_STEPPED_FLOWS, 1 / MOST_SMOOTH_FLOWS)[network.flow_of]
     usable = ((uses != 0) @ crowding <= 1) & ((uses < 0).sum(axis=1) == 0)
-    flows = (uses != 0) @ (1.0 * inelastic[network.flow_of])
-    inelastic[network.split_flows[~network.single_path[network.split_flows]]] = False
-    helped = (uses != 0) @ (1.0 * inelastic[network.flow_of])  # a flow that splits fills any gap
-    return bool(helped[usable].sum() > 0.3 * flows.sum()) and _loads(program) <= _MOST_LOADS
+    whole = inelastic.copy()  # a flow that splits fills any gap
+    whole[network.split_flows[~network.single_path[network.split_flows]]] = False
+    every, helped = ((uses != 0) @ (1.0 * flows[network.flow_of]) for flows in (inelastic, whole))
+    return float(helped[usable].sum() / max(every.sum(), 1.0))
 
 
-def _loads(program: Program) -> float:
+def loads_to_sweep(program: Program) -> float:
     """About how many samples the links would see in all, which is what a sweep costs."""
     network = program.network
     crosses = 1.0 * (network.routing != 0)
@@ -55,14 +47,12 @@ def _loads(program: Program) -> float:
 
 def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int]:
     """Offer rates and bounds to the run, and yield the work of each short step."""
-    if _loads(run.program) > _LOADS_PER_SECOND * run.seconds_left:
-        return
     while not is_built():
         yield 20_000_000
     from polynum.search.tariffs.search import Search
 
     try:
         search = Search(run, RESOLUTION)
-    except MethodError:  # the other members do without tariffs
+    except MethodError:  # the other engines do without tariffs
         return
     yield from search.steps(SWEEPS)

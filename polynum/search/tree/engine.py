@@ -1,14 +1,12 @@
-"""Branch and bound as a member of the portfolio: the tree, and the heuristics that feed it."""
+"""The tree as an engine of the search."""
 
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import cached_property
 
 import numpy as np
 
-from polynum.common import jit
 from polynum.run import Run
-from polynum.search.rounding.mesh_annealing import FEW_ROWS, MANY_ROWS, Heuristics
 from polynum.search.rounding.newton_polish import polish
 from polynum.search.tree.kernels.state import Part
 from polynum.search.tree.parallel.workers import Workers
@@ -16,11 +14,11 @@ from polynum.search.tree.presolve.counts import Counts, find_counts
 from polynum.search.tree.presolve.reformulation import Reformulation
 from polynum.search.tree.root_forest import RootForest
 from polynum.search.tree.subproblem import has_loose_pieces, whole
-from polynum.search.tree.tree import LARGEST_INTERPRETED, Settings
+from polynum.search.tree.tree import Settings
 
 FIRST_SLICE, SLICE = 30_000, 3_000_000  # work between two looks at the run
-HARD, HARD_WITH_JUMPS = 40_000_000, 3_000_000  # work on one part; easy models end within it
-ROOT_WORK = 300_000  # per column, where the root should settle the model: by counts, or few rows
+TINY, PATIENCE = 16, 300_000  # so few columns run interpreted for less work than loading takes
+WAITING = 20_000_000  # work that the other engines do, before it asks for machine code again
 SPEED_UP = 0.45  # bounds fall faster near the end: the share of a gap that a forecast counts
 FORECAST_NODES = 50  # before so many, bounds fall as the root converges, which foretells nothing
 MOST_COUNTED = 50_000  # columns; looking for counts among more would delay the first answer
@@ -29,18 +27,17 @@ USED_TOLERANCE = 0.9  # the rest covers repairs and rounding
 FINEST_GAP = 1e-12
 
 
-class TreeSearch:
+class TreeEngine:
     """Nothing is set up before the first step."""
 
-    def __init__(self, run: Run, settings: Settings, workers: Workers | None) -> None:
+    def __init__(self, run: Run, settings: Settings, workers: Workers) -> None:
         self._run, self.settings, self._workers = run, settings, workers
         self._clock = settings.clock
         self.bound = np.inf  # the tree's own
         self.has_ended = False
         self.shortage = ""  # what ran out of memory
-        self.needs_heuristics = True
+        self.most_work = 0  # that any one open part has taken
         self._work = 0
-        self._hardest = self._widest = 0  # the most work and columns of an open part
         self._bounds: list[tuple[int, float]] = []  # after so much work
         self._offered = -np.inf  # the forest's value when the run last saw it
         self._shared: object = None  # the run's incumbent when the forest last saw it
@@ -51,15 +48,6 @@ class TreeSearch:
         return self._counts is not None and 2 * len(self._counts.links) > len(
             self._run.program.tight
         )
-
-    @property
-    def has_proved_hard(self) -> bool:
-        """A network that falls into small parts never does, however long it is."""
-        program = self._run.program
-        work = self._hardest + self._heuristics.work * (self._widest > MANY_ROWS)
-        if self.rests_on_counts or len(program.limit) <= FEW_ROWS:
-            return work > HARD + ROOT_WORK * self._widest
-        return work > (HARD_WITH_JUMPS if program.jumps else HARD)
 
     @property
     def work_left(self) -> float:
@@ -84,59 +72,43 @@ class TreeSearch:
     def _reformulation(self) -> Reformulation:
         return Reformulation(self._run.program, self._part, self._counts, certify=self._run.certify)
 
-    @cached_property
-    def _heuristics(self) -> Heuristics:
-        return Heuristics(self._run, self._part, self._clock)
-
-    def steps(self) -> Iterator[int]:
+    def steps(self, is_built: Callable[[], bool]) -> Generator[int, None, None]:
         """Search, and yield the work of each short step. Closing it offers the proof."""
         run = self._run
-        if self.needs_heuristics:
-            yield from self._heuristics.first_answer()
         # Workers have no program, in which to find pieces anew or to test for starvation.
         alone = has_loose_pieces(self._part, run.tolerance) or bool(run.program.starvation)
-        yield from self._search(None if alone else self._workers, 1.0)
+        yield from self._search(is_built, None if alone else self._workers, 1.0)
         # A second search, stricter and alone, is for the rare first one that ends with its gap
         # open: the tolerance shrinks as a negative value nears zero, and workers cannot rescale.
         if not (run.closed or self.shortage or run.gap < FINEST_GAP):
-            yield from self._search(None, 0.01)
+            yield from self._search(is_built, None, 0.01)
         self.has_ended = True
-
-    def resume_heuristics(self) -> None:
-        """An engine that stood in for them has ended, and left good prices."""
-        self.needs_heuristics = True
-        if isinstance(prices := self._run.proof, np.ndarray) and prices.any():
-            self._heuristics.skip_descent(prices)
 
     def polish(self) -> None:
         run = self._run
         if run.best is not None and not self._clock.is_up:
+            run.credit_the_finder()
             run.offer_rates(polish(run.program, run.best), prefer=True)
 
-    def _search(self, workers: Workers | None, strictness: float) -> Iterator[int]:
+    def _search(
+        self, is_built: Callable[[], bool], workers: Workers | None, strictness: float
+    ) -> Iterator[int]:
         forest, work = RootForest(self._reformulation.part, self.settings, workers), FIRST_SLICE
         self._offered, self._shared = -np.inf, None
+        patience = PATIENCE * (len(self._part.lower) <= TINY)
         try:
             while not forest.done:
-                self._widest = forest.largest_open[1]
-                if self._heuristics_are_due(forest):
-                    yield self._heuristics.step()
-                elif sum(forest.largest_open) > LARGEST_INTERPRETED and not jit.is_ready("tree"):
-                    yield self._heuristics.step_while_compiling()
+                if self._work >= patience and not is_built() and forest.is_large:
+                    yield WAITING
                 else:
                     yield self._advance(forest, work, strictness * self._tolerance())
-                    work = min(10 * work, SLICE)
+                    work = min(10 * work, SLICE) if self._work >= patience else work
         finally:
             self._offer_proof(forest)
         self.polish()
+        self._run.engine = "tree"
         if forest.dropped:
             self.shortage = "The open nodes outgrew memory_mb, even depth first."
-
-    def _heuristics_are_due(self, forest: RootForest) -> bool:
-        if not self.needs_heuristics or (self.rests_on_counts and not self.has_proved_hard):
-            return False
-        work_left = self.work_left if self.bound < np.inf else 0.0
-        return self._heuristics.are_due(self._work, work_left, *forest.largest_open)
 
     def _advance(self, forest: RootForest, work: int, tolerance: float) -> int:
         run, nodes = self._run, forest.nodes
@@ -145,7 +117,7 @@ class TreeSearch:
             forest.offer(point, run.program.objective.value(point))
             self._shared, self._offered = run.incumbent, max(self._offered, run.value)
         work = forest.step(work, tolerance, -np.inf)
-        self._work, self._hardest = self._work + work, forest.most_work
+        self._work, self.most_work = self._work + work, forest.most_work
         run.iterations = (run.iterations or 0) + forest.nodes - nodes
         if forest.value > self._offered:
             self._offered = forest.value
@@ -158,7 +130,7 @@ class TreeSearch:
             run.offer_bound(self.bound + 1e-14 * abs(self.bound))
         if run.certify and self._record_is_full(forest):
             self._clock.expire()
-        return work
+        return work // 2 if forest.is_shared else work  # about the time on two cores
 
     def _tolerance(self) -> float:
         """The gap allowed, at the value nearest to zero that the optimum may still have."""

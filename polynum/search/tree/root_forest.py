@@ -8,6 +8,8 @@ from polynum.search.tree.parallel.shared_tree import SharedTree
 from polynum.search.tree.parallel.workers import Workers
 from polynum.search.tree.tree import Forest, Settings, Tree
 
+LARGEST_INTERPRETED = 200  # rows and columns; one step on more could overrun a time limit
+
 
 class RootForest(Forest):
     """The parts of the whole program."""
@@ -16,14 +18,12 @@ class RootForest(Forest):
         super().__init__(part, part.lower, part.upper, settings)
         self._workers = workers
         self._root_prices = np.zeros(part.row_id.max(initial=-1) + 1)
-        self._shapes = np.array([(len(own.limit), len(own.lower)) for own in self.parts]).T.copy()
-        self._shapes[1, self._shapes[0] == 0] = 0
+        sizes = (len(own.limit) + len(own.lower) for own in self.parts if len(own.limit))
+        self.is_large = max(sizes, default=0) > LARGEST_INTERPRETED
 
     @property
-    def largest_open(self) -> tuple[int, int]:
-        """The most rows and the most columns in any unfinished part that has rows."""
-        rows, columns = self._shapes.max(axis=1)
-        return int(rows), int(columns)
+    def is_shared(self) -> bool:
+        return any(isinstance(t, SharedTree) and t.is_shared for t in self._trees.values())
 
     @property
     def most_work(self) -> int:
@@ -43,7 +43,7 @@ class RootForest(Forest):
 
     def finish_tree(self, k: int, tree: Tree) -> None:
         super().finish_tree(k, tree)
-        self._root_prices[self.parts[k].row_id], self._shapes[:, k] = tree.search.root_prices, 0
+        self._root_prices[self.parts[k].row_id] = tree.search.root_prices
 
     def root_prices(self) -> Floats:
         """By the rows' ids."""

@@ -12,7 +12,6 @@ from polynum.search.tree.subproblem import as_matrix, offsets
 
 _Status = highspy.HighsModelStatus
 PIVOTS_PER_CALL = 200
-SECONDS_PER_CALL = 0.5
 
 
 class SparseLp:
@@ -44,9 +43,7 @@ class SparseLp:
         highs = self._highs
         if search.envelopes.changed.any():
             self._update(search)
-        highs.setOptionValue(
-            "time_limit", highs.getRunTime() + max(min(seconds, SECONDS_PER_CALL), 0)
-        )
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         highs.run()
         pivots = max(highs.getInfo().simplex_iteration_count, 0)
         search.stats.work += 5 * (pivots + 20) * (len(self._owner) + 10 * len(search.prices))

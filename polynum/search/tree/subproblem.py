@@ -130,11 +130,11 @@ def split(part: Part, lower: Floats, upper: Floats) -> list[Part]:
     paths = np.flatnonzero((flow >= 0) & (upper > 0))
     sets = m + np.cumsum(np.diff(flow[paths], prepend=-1) != 0) - 1
     ties = np.append(row[binding], sets), np.append(column[binding], paths)
-    row_label, column_label = _label(*ties, m + len(paths), n)
+    row_label, column_label = label_parts(*ties, m + len(paths), n)
     return _separate(box, binding, row_label[:m], column_label)
 
 
-def _label(row: Ints, column: Ints, m: int, n: int) -> tuple[Ints, Ints]:
+def label_parts(row: Ints, column: Ints, m: int, n: int) -> tuple[Ints, Ints]:
     """Component numbers of rows and columns; -1 for those without an entry."""
     starts = offsets(np.bincount(n + row, minlength=n + m))
     graph = sp.csr_array((np.ones(len(row)), column, starts), shape=(n + m, n + m))

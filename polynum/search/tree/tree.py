@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from polynum.certificates.tree_proof import TreeProof
+from polynum.common import jit
 from polynum.common.arrays import EPS, Floats
+from polynum.common.clock import Clock
 from polynum.program.program import Program
-from polynum.search.clock import Clock
 from polynum.search.compiler import kernels
 from polynum.search.tree.kernels import state
 from polynum.search.tree.kernels.state import Part, Records
@@ -24,7 +25,6 @@ from polynum.search.tree.subproblem import has_loose_pieces, split, with_pieces
 if TYPE_CHECKING:
     from polynum.search.tree.sparse_lp import SparseLp
 
-LARGEST_INTERPRETED = 200  # rows and columns; one step on more could overrun a time limit
 SETUP_WORK = 200_000
 STARVATION_WORK = 50_000
 TURN_WORK = 2_000_000
@@ -57,7 +57,6 @@ class Tree:
         self.stats.may_separate = settings.program is not None and settings.splits_left > 0
         self.done = False
         self.inner_work = 0  # spent on nodes that came apart
-        self._is_large = len(part.lower) + len(part.limit) > LARGEST_INTERPRETED
         self._inner: Forest | None = None  # the parts of the current node
         self._subproofs: dict[int, TreeProof] = {}
         self._lp: SparseLp | None = None
@@ -103,15 +102,9 @@ class Tree:
         while not self.done and stats.work < until and not clock.is_up:
             if self._inner:
                 self._step_inner(self._inner, until)
-            elif clock.seek_machine_code(needed=self._is_large):
-                self._answer(
-                    kernels().advance(self.search, min(until, int(stats.work) + TURN_WORK))
-                )
-            elif not clock.is_up:
-                before = int(stats.work)
-                event = kernels().advance(self.search, before + 1)
-                clock.patience -= int(stats.work) - before
-                self._answer(event)
+            else:  # plain Python comes back to the clock after each step
+                turn = TURN_WORK if jit.is_ready("tree") else 1
+                self._answer(kernels().advance(self.search, min(until, int(stats.work) + turn)))
 
     def _answer(self, event: int) -> None:
         search = self.search

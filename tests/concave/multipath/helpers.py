@@ -5,7 +5,7 @@ import numpy as np
 import polynum as pn
 from polynum.bench import families
 from polynum.run import Run
-from polynum.search.rounding import relaxation as portfolio
+from polynum.search.rounding import relaxation
 
 POLYLINES = [
     pn.Steps([0.4, 0.8, 3], [2, 3, 6]),
@@ -51,7 +51,7 @@ def searched(problem, work=6e8, is_built=lambda: True):
     """The ledger after the engine alone has done so much work."""
     run = Run(problem)
     with np.errstate(all="ignore"):
-        for done in portfolio.steps(run, is_built):
+        for done in relaxation.steps(run, is_built):
             if (work := work - done) < 0:
                 break
     return run

@@ -8,7 +8,7 @@ import pytest
 import polynum as pn
 from polynum.bench import families
 from polynum.bench.peers import PEERS
-from polynum.search.rounding import relaxation as portfolio
+from polynum.search.schedule import Shape
 from tests.concave.multipath.helpers import CURVES, POLYLINES, SHAPES, model, searched
 
 
@@ -27,7 +27,7 @@ def test_curves_and_poles_leave_a_small_gap(shape):
 @pytest.mark.parametrize("family", [families.videos, families.ladders, families.calls])
 def test_good_rates_need_no_compiler(family):
     problem = family(600, paths=3, network=10).problem()
-    assert portfolio.suits(problem.program)
+    assert Shape(problem.program).is_backbone
     assert searched(problem, 6e8, is_built=lambda: False).open_gap < 0.02
 
 
@@ -50,7 +50,7 @@ def test_units_do_not_matter():
 
 def test_meshes_and_small_models_are_left_to_the_tree():
     for instance in (families.sigmoids(200), families.ring(100), families.calls(10)):
-        assert not portfolio.suits(instance.problem().program)
+        assert not Shape(instance.problem().program).is_backbone
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -30,7 +30,7 @@ CURVES = (
 
 
 class SearchAlone(Method):
-    """The search with tariffs, without the rest of the portfolio."""
+    """The search with tariffs, without the other engines."""
 
     name = "search with tariffs"
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from time import perf_counter
 from typing import Any, NamedTuple
 
+from polynum.common.clock import Clock
 from polynum.errors import MethodError
-from polynum.search.clock import Clock
 from polynum.search.tree.kernels.state import Part
 from polynum.search.tree.parallel.subtree import Assignment, Outcome, explore
 from polynum.search.tree.parallel.workers import POLL, Workers
@@ -40,7 +40,7 @@ class Cluster(Workers):
 
     def __init__(self, client: Any, count: int | None, notes: list[str]) -> None:
         self._client, self._notes, self._failed = client, notes, False
-        self.count = count or max(sum(client.nthreads().values()), 1)
+        self.tasks = 2 * (count or max(sum(client.nthreads().values()), 1))
         self._pending: set[Any] = set()
 
     def submit(self, part: Part, task: Assignment, clock: Clock) -> _Handle:

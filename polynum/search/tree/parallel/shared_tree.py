@@ -30,6 +30,10 @@ class SharedTree(Tree):
         out = (self.rounded_down(float(task.nodes["bound"].max())) for task, _ in self._out)
         return max([super().bound, *out])
 
+    @property
+    def is_shared(self) -> bool:
+        return bool(self._out)
+
     def open_nodes(self) -> Records:
         return np.concatenate([super().open_nodes(), *(task.nodes for task, _ in self._out)])
 
@@ -49,7 +53,7 @@ class SharedTree(Tree):
         waiting = stats.heap_size + stats.stack_size + sum(len(task.nodes) for task, _ in self._out)
         return bool(
             stats.work >= workers.least_work
-            and (self._out or stats.heap_size >= 4 * workers.count)
+            and (self._out or stats.heap_size >= 2 * workers.tasks)
             and waiting < stats.heap_limit // 2
             and not self._inner
             and self.inner_work < stats.work // 4
@@ -57,8 +61,8 @@ class SharedTree(Tree):
         )
 
     def _dispatch(self) -> None:
-        """Keep two assignments per worker out. Each gets an even share of the best nodes."""
-        stats, settings, tasks = self.stats, self.settings, 2 * self._workers.count
+        """Keep the workers busy. Each gets an even share of the best nodes."""
+        stats, settings, tasks = self.stats, self.settings, self._workers.tasks
         if not self._out:  # the plunge under way joins the heap
             self.search = add_nodes(self.search, *take_plunge(self.search))
         while len(self._out) < tasks and stats.heap_size:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polynum.certificates.tree_proof import PRICED_STEPS
+from polynum.common import jit
 from polynum.common.arrays import Floats, Ints
-from polynum.search.clock import Clock
+from polynum.common.clock import Clock
 from polynum.search.tree.kernels.state import Part, Records, Search
 from polynum.search.tree.memory import add_nodes, take_nodes, take_plunge, with_room
 from polynum.search.tree.tree import Settings, Tree
@@ -45,7 +46,7 @@ class Outcome(NamedTuple):
 def explore(part: Part, task: Assignment, clock: Clock | None = None) -> Outcome:
     """Search below the assigned nodes for the assigned amount of work."""
     clock = clock or Clock(task.seconds)
-    clock.seek_machine_code(needed=True)  # interpreted, one assignment would take minutes
+    jit.wait("tree", lambda: clock.is_up)  # interpreted, one assignment would take minutes
     settings = Settings(task.recording, task.memory, task.dense_limit, clock)
     tree = Tree(_writable(part), settings)
     search, stats = tree.search, tree.stats

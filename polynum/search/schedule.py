@@ -1,0 +1,209 @@
+"""Which engine runs on a model, and when. The manual repeats these tables.
+
+Every rule reads the model's shape or a count of work, of which a unit is about a nanosecond. None
+reads the clock, so a solve that ends before its time limit gives the same answer under any limit.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from polynum.program.presolve import PresolvedModel
+from polynum.program.program import Program
+
+FEW_LINKS, MANY_LINKS, MANY_FLOWS = 3, 150, 500  # in one part; the tree seldom finishes on many
+
+
+class Rule(NamedTuple):
+    method: str
+    when: str
+    holds: Callable[[PresolvedModel], bool]
+
+
+def _has_many_paths_on_few_links(model: PresolvedModel) -> bool:
+    """Enough multipath flows pay for a dense matrix of links by links."""
+    split, links = len(model.split_flows), len(model.capacity)
+    if split < max(30, links / 4, links**2 / 4000) or links > 6000:
+        return False
+    from polynum.concave.multipath.flows import can_take
+
+    return can_take(model.program)
+
+
+def _is_signed_and_cheap_to_factor(model: PresolvedModel) -> bool:
+    """Signed rows tie together rates that have no utility, where Newton's method creeps."""
+    if not model.signed:
+        return False
+    from polynum.concave.linear_systems import is_cheap_to_factor
+
+    return is_cheap_to_factor(model.program.matrix[model.program.tight])
+
+
+# What "auto" stands for: the first method whose rule holds.
+METHODS = (
+    Rule("progressive-filling", "the model has `max_min`", lambda model: model.max_min),
+    Rule("path-generation", "flows may take any path", lambda model: model.any_path is not None),
+    Rule("branch-and-bound", "the model is not concave", lambda model: not model.program.concave),
+    Rule(
+        "multipath",
+        "many flows have several paths: 30 or more, and one to every four links",
+        _has_many_paths_on_few_links,
+    ),
+    Rule(
+        "interior-point",
+        "links are used negatively, and their matrix is cheap to factor",
+        _is_signed_and_cheap_to_factor,
+    ),
+    Rule("newton", "always", lambda model: True),
+)
+
+
+def method_for(model: PresolvedModel) -> str:
+    return next(rule.method for rule in METHODS if rule.holds(model))
+
+
+class Shape:
+    """What the rules for the engines of branch and bound ask about a model."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.rows, self.columns = program.matrix.shape
+
+    @cached_property
+    def is_backbone(self) -> bool:
+        """With fewer flows to a link too many stay undecided, and with more links it is slow."""
+        program, network = self.program, self.program.network
+        if (flows := len(network.flow_names)) < 40 or self._is_sparse_mesh:
+            return False
+        from polynum.concave.multipath.flows import can_take, fillable
+
+        links = len(fillable(program))
+        many = flows >= 3 * links or len(network.split_flows) >= flows / 2
+        return 0 < links <= 3000 and many and can_take(program)
+
+    @property
+    def _is_sparse_mesh(self) -> bool:
+        """Curves on many links with few flows each, where annealing beats rounding."""
+        program = self.program
+        is_sparse = self.rows > MANY_LINKS and program.matrix.nnz <= 40 * self.rows
+        return is_sparse and program.packing and not program.jumps
+
+    @cached_property
+    def has_narrow_links(self) -> bool:
+        """Whether the flows that are not concave mostly cross links that few flows share."""
+        from polynum.search.tariffs import loads_to_sweep, share_of_narrow_links
+
+        program, network = self.program, self.program.network
+        inelastic = ~program.curves.concave[: len(network.flow_names)]
+        inelastic[network.unsplittable] = True
+        if inelastic.sum() < 12 or network.routing.nnz > 40_000:
+            return False
+        return share_of_narrow_links(program, inelastic) > 0.3 and loads_to_sweep(program) <= 2e6
+
+    @cached_property
+    def largest_part(self) -> tuple[int, int]:
+        """The most links that can fill, and the most columns, in any one connected part."""
+        from polynum.search.tree.subproblem import label_parts
+
+        entries = self.program.matrix[self.program.tight].tocoo()
+        labels = label_parts(entries.row, entries.col, *entries.shape)
+        rows, columns = (int(np.bincount(own[own >= 0]).max(initial=0)) for own in labels)
+        return rows, columns
+
+    @cached_property
+    def is_large_mesh(self) -> bool:
+        """One part is more than the tree finishes. With few links its root is nearly tight."""
+        if self.rows <= MANY_LINKS and self.columns <= MANY_FLOWS:
+            return False
+        rows, columns = self.largest_part
+        return rows > MANY_LINKS or columns > (MANY_FLOWS if rows > FEW_LINKS else 30_000)
+
+
+class Engine(NamedTuple):
+    """`steps(run, is_built)` offers rates and bounds, and yields the work of each short step."""
+
+    name: str
+    steps: str  # where that function is
+    kernels: str  # the group that `is_built` asks for
+    when: str
+    suits: Callable[[Shape], bool]
+    lead: Callable[[Shape], float]  # the work that it does alone, before the tree is set up
+    follows: str = ""  # it also takes over when this engine ends
+
+
+# Beside the tree, which takes every model. Those with no lead join once the tree has proved hard.
+ENGINES = (
+    Engine(
+        "rounding",
+        "polynum.search.rounding.relaxation:steps",
+        "backbone",
+        "a backbone: 40 flows or more, with three to a link or half of them on several paths",
+        lambda shape: shape.is_backbone,
+        # A tree of fewer entries gives its first answer sooner.
+        lambda s: s.columns * min(300 * s.rows, 300_000) * (s.rows * s.columns > 150_000),
+    ),
+    Engine(
+        "annealing",
+        "polynum.search.rounding.mesh_annealing:steps",
+        "tree",
+        "a large mesh, a model that no other engine takes, or one on which rounding gives up",
+        lambda s: not s.is_backbone and (s.is_large_mesh or not s.has_narrow_links),
+        # About the price descent and two runs.
+        lambda shape: 200_000 * shape.columns * shape.is_large_mesh,
+        follows="rounding",
+    ),
+    Engine(
+        "tariffs",
+        "polynum.search.tariffs:steps",
+        "tariffs",
+        "12 flows or more that are not concave, on links that few flows share",
+        lambda shape: shape.has_narrow_links,
+        lambda shape: 0,
+    ),
+)
+
+
+EASY, EASY_WITH_STEPS = 40e6, 3e6  # work on one part, within which the tree ends an easy model
+ROOT_PER_COLUMN = 300_000  # more, where the root should settle the model
+IN_REACH = 4e9  # work left, by the tree's forecast, at which it goes on alone
+OPENING, TRIAL_PER_COLUMN = 300e6, 5e6  # work that a new bound is given, as it starts high
+LEAST_SHARE = 0.12  # more wastes time on losers; less delays an engine that is slow to start
+BOUND_SHARE = 0.6  # at least, for an engine that holds the bound: that moves in bursts
+
+
+def is_in_reach(shape: Shape, tree_work_left: float) -> bool:
+    """On steps an engine may well end before a tree that is near its end."""
+    return tree_work_left < IN_REACH and not shape.program.jumps
+
+
+def is_hard(shape: Shape, part_work: int, rests_on_counts: bool) -> bool:
+    """By the most work that the tree has spent on any one open part."""
+    if rests_on_counts or shape.rows <= FEW_LINKS:
+        return part_work > EASY and part_work > EASY + ROOT_PER_COLUMN * shape.largest_part[1]
+    return part_work > (EASY_WITH_STEPS if shape.program.jumps else EASY)
+
+
+class Record(NamedTuple):
+    """How an engine has done so far. `pace` is how fast it has lately closed the gap."""
+
+    work: int
+    pace: float
+    holds_bound: bool
+
+
+def shares(shape: Shape, records: dict[str, Record], tree_work_left: float) -> dict[str, float]:
+    """The shares of the work from now on, in proportion."""
+    if is_in_reach(shape, tree_work_left):
+        overdue = records["tree"].work > 2 * IN_REACH
+        return {name: 1.0 if name == "tree" else LEAST_SHARE * overdue for name in records}
+    bounding = [name for name in ("rounding", "tariffs") if name in records]
+    if opening := [name for name in bounding if records[name].work < OPENING]:
+        return {name: 1.0 if name in opening else LEAST_SHARE for name in records}
+    fastest, found = max(record.pace for record in records.values()), {}
+    for name, (work, pace, holds_bound) in records.items():
+        least = BOUND_SHARE if holds_bound and name in bounding else LEAST_SHARE
+        on_trial = name in bounding and work < TRIAL_PER_COLUMN * shape.columns
+        found[name] = 1.0 if on_trial or not fastest else max(pace / fastest, least)
+    return found
