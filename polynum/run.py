@@ -154,6 +154,13 @@ class Run(Ledger[Allocation]):
         return self.program.point(np.clip(np.asarray(self.start.path_rates), box.low, box.high))
 
     @property
+    def best_prices(self) -> Floats:
+        """The row prices with the least bound so far."""
+        return (
+            np.zeros(len(self.program.limit)) if self._priced.proof is None else self._priced.proof
+        )
+
+    @property
     def best(self) -> Floats | None:
         return None if self.incumbent is None else self.incumbent.point
 

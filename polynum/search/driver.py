@@ -3,7 +3,6 @@
 from collections import deque
 from contextlib import AbstractContextManager, closing
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,7 @@ from polynum.common.threads import cores
 from polynum.program.starvation import WIDER_CERTIFICATE
 from polynum.result import Stop
 from polynum.run import Run
-from polynum.search.rounding.admission import Admission
-from polynum.search.rounding.price_descent import descend
+from polynum.search.rounding.mesh_annealing import FIRST_STEPS, first_answer
 from polynum.search.tree.alternative_optima import find_ties
 from polynum.search.tree.engine import TreeEngine
 from polynum.search.tree.parallel.workers import Threads, Workers
@@ -24,7 +22,7 @@ DENSE_LIMITS = {"auto": 1e6, "dense": np.inf, "highs": -1.0}  # entries of a tab
 SPACING = 1.01  # of the seconds at the last step; closer steps would only make the history long
 MOST_THREADS = 8
 POOR_GAP = 0.2
-LAST_STEPS, LAST_COLUMNS = 20, 100_000  # of the descent past the time limit, and over all of them
+LAST_COLUMNS = 100_000  # over all steps of the descent, once the time is up
 
 
 def solve(run: Run, workers: int | None, scheduler: Any, memory_mb: float, lp: str) -> Stop:
@@ -71,15 +69,8 @@ def _offer_starting_points(run: Run) -> None:
 
 def _admit_greedily(run: Run) -> None:
     """A quick answer, for a search that was stopped before its engines had a fair one."""
-    program, run.engine = run.program, "admission"
-    steps = int(np.clip(LAST_COLUMNS // len(program.lower), 1, LAST_STEPS))
-    *_, prices = islice(
-        descend(program, run.proof if isinstance(run.proof, np.ndarray) else None), steps
-    )
-    run.offer_prices(prices)
-    admission, links = Admission(run), program.link_prices(prices)
-    if (least := admission.least(links)) is not None:
-        deque(admission.fill(least, links), 0)
+    run.engine, steps = "admission", np.clip(LAST_COLUMNS // len(run.program.lower), 1, FIRST_STEPS)
+    deque(first_answer(run, steps=int(steps)), 0)
 
 
 def _record(run: Run, *, always: bool = False) -> None:

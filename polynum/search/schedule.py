@@ -130,7 +130,7 @@ class Engine(NamedTuple):
     when: str
     suits: Callable[[Shape], bool]
     lead: Callable[[Shape], float]  # the work that it does alone, before the tree is set up
-    follows: str = ""  # it also takes over when this engine ends
+    stands_in: bool = False  # also for an engine that has given up, or a tree that is compiling
 
 
 # Beside the tree, which takes every model. Those with no lead join once the tree has proved hard.
@@ -148,11 +148,19 @@ ENGINES = (
         "annealing",
         "polynum.search.rounding.mesh_annealing:steps",
         "tree",
-        "a large mesh, a model that no other engine takes, or one on which rounding gives up",
+        "a large mesh, a model that no other engine takes, or one on which another gives up",
         lambda s: not s.is_backbone and (s.is_large_mesh or not s.has_narrow_links),
         # About the price descent and two runs.
         lambda shape: 200_000 * shape.columns * shape.is_large_mesh,
-        follows="rounding",
+        stands_in=True,
+    ),
+    Engine(
+        "admission",
+        "polynum.search.rounding.mesh_annealing:first_answer",
+        "",
+        "any other model of over 5,000 flows, as the tree's first answer is late",
+        lambda s: s.columns > 5000 and not s.is_backbone and not s.is_large_mesh,
+        lambda shape: np.inf,  # it ends by itself
     ),
     Engine(
         "tariffs",

@@ -52,7 +52,7 @@ class Turns:
             del self._running[name]
             self._lead = 0.0
             for other in schedule.ENGINES:
-                if other.follows == name:
+                if other.stands_in and name not in ("tree", "admission"):
                     self._start(other)
         elif engine.is_waiting:
             engine.turn = self._now + work
@@ -79,7 +79,8 @@ class Turns:
         if not self._have_joined and self._needs_help():
             self._have_joined = True
             for engine in schedule.ENGINES:
-                if engine.name not in run.work and engine.suits(self._shape):
+                stands_in = engine.stands_in and running["tree"].is_waiting
+                if stands_in or (engine.name not in run.work and engine.suits(self._shape)):
                     self._start(engine)
         records = {
             name: schedule.Record(

@@ -74,7 +74,7 @@ def test_a_search_that_is_stopped_at_once_still_has_fair_rates():
     problem = families.ladders(2000, paths=2).problem()
     result = problem.solve(time_limit=1e-9)
     assert (result.stop, result.found_by) == ("time_limit", "admission")
-    assert result.value > 0.7 * result.bound
+    assert result.value > 0.75 * problem.solve(gap=0.01).value
     helpers.assert_feasible(problem, result)
 
 

@@ -5,6 +5,7 @@ longer annealing runs search the neighbourhood of the result.
 """
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import count, islice
 
 import numpy as np
@@ -15,10 +16,10 @@ from polynum.search.compiler import kernels
 from polynum.search.rounding.admission import Admission
 from polynum.search.rounding.price_descent import descend
 from polynum.search.tree.kernels.primal.anneal import Annealing
+from polynum.search.tree.kernels.state import Part
 from polynum.search.tree.subproblem import whole
 
-DESCENT_STEPS = 200
-ADMISSIONS = (1, 12, 64, DESCENT_STEPS)  # after these steps
+FIRST_STEPS, ADMISSIONS = 16, (1, 12, 64, 200)  # of the descent
 FIRST_SWEEPS = 300
 SWEEP_WORK = 60  # for each column
 CALL_WORK = 3_000_000
@@ -32,28 +33,36 @@ STIFFNESSES = np.log([0.015, 3.0, 30.0])
 def steps(run: Run, is_built: Callable[[], bool]) -> Iterator[int]:
     """Offer the run what is found, and yield the work of each short step."""
     mesh = _Mesh(run)
-    if isinstance(run.proof, np.ndarray) and "rounding" in run.work:
-        mesh.prices = run.proof  # those of the relaxation, which no descent would beat
-    else:
-        yield from mesh.descend()
+    if "rounding" not in run.work:  # whose prices no descent would beat
+        yield from mesh.descend(ADMISSIONS)
     while not is_built():
         yield CALL_WORK
     for doublings in count():
         yield from mesh.anneal(FIRST_SWEEPS << doublings)
 
 
+def first_answer(run: Run, is_built: object = None, steps: int = FIRST_STEPS) -> Iterator[int]:
+    """Greedy admission, after a few steps of the descent. It needs no machine code."""
+    yield from _Mesh(run).descend((steps,))
+
+
 class _Mesh:
     def __init__(self, run: Run) -> None:
-        self._run, self._program, self._part = run, run.program, whole(run.program)
-        self.prices, self._admission = np.zeros(len(run.program.limit)), Admission(run)
+        self._run, self._program, self._admission = run, run.program, Admission(run)
+        self.prices = run.best_prices
         self._array_work = 200_000 + 300 * len(run.program.lower) + 10 * run.program.matrix.nnz
 
-    def descend(self) -> Iterator[int]:
-        steps = islice(descend(self._program, self._run.start_prices()), DESCENT_STEPS)
+    @cached_property
+    def _part(self) -> Part:
+        return whole(self._program)
+
+    def descend(self, admissions: tuple[int, ...]) -> Iterator[int]:
+        """Flows are admitted after each of these steps."""
+        steps = islice(descend(self._program, self.prices), admissions[-1])
         for step, prices in enumerate(steps, 1):
             self.prices = prices
             yield self._array_work
-            if step in ADMISSIONS:
+            if step in admissions:
                 self._run.offer_prices(self.prices)
                 links = self._program.link_prices(self.prices)
                 if (rates := self._admission.least(links)) is not None:
@@ -61,7 +70,8 @@ class _Mesh:
 
     def anneal(self, sweeps: int) -> Iterator[int]:
         """Cool while the rows stiffen, then repair what overload is left and fill what is free."""
-        program, part, best = self._program, self._part, self._run.best
+        program, best = self._program, self._run.best
+        part = self._part
         x = (part.lower if best is None else best).copy()
         gain, stiffness = self._scales(x)
         overload, seed = program.matrix @ x - part.limit, np.array([sweeps])

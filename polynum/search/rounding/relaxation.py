@@ -5,6 +5,7 @@ the first rates. Longer and longer annealing then improves those of the flows wi
 reduced costs.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import count
 
@@ -40,7 +41,12 @@ def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int
     """
     search = _Rounding(run, is_built)
     if len(search.flows.path) and len(search.flows.link):
-        yield from search.relax()
+        try:
+            yield from search.relax()
+        except GeneratorExit:  # even a rough relaxation rounds to better rates than none does
+            if not run.closed:
+                deque(search.round(), 0)
+            raise
         # Where links serve few flows each, annealing the mesh does better, if they apply.
         if run.open_gap < _WIDE_GAP or not run.program.packing or run.program.jumps:
             yield from search.anneal()
@@ -79,8 +85,11 @@ class _Rounding:
                 # The method mends so small a change of its data as it goes.
                 noise[:] = size * (np.random.default_rng(0).random(len(size)) - 0.5)
                 is_early = False
-        run.offer_prices(row_prices(run.program, flows, self.prices))
-        yield from self._offer(flows.rounded_down(self.relaxed)[0])
+        yield from self.round()
+
+    def round(self) -> Iterator[int]:
+        self.run.offer_prices(row_prices(self.run.program, self.flows, self.prices))
+        yield from self._offer(self.flows.rounded_down(self.relaxed)[0])
 
     def anneal(self) -> Iterator[int]:
         """Longer and longer runs, each from the rounded relaxation."""

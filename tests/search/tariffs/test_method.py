@@ -8,7 +8,7 @@ import pytest
 
 import polynum as pn
 from polynum.bench import families
-from polynum.search import tariffs
+from polynum.search.schedule import Shape
 from polynum.search.tariffs import workers
 
 
@@ -96,9 +96,9 @@ def test_bad_options_are_refused(options):
 
 
 def test_the_search_takes_only_models_that_curves_help():
-    assert tariffs.suits(families.sigmoids(40).problem().program)
-    assert tariffs.suits(families.calls(40).problem().program)
-    assert not tariffs.suits(families.sigmoids(8).problem().program)
-    assert not tariffs.suits(families.ladders(40, paths=3).problem().program)
+    assert Shape(families.sigmoids(40).problem().program).has_narrow_links
+    assert Shape(families.calls(40).problem().program).has_narrow_links
+    assert not Shape(families.sigmoids(8).problem().program).has_narrow_links
+    assert not Shape(families.ladders(40, paths=3).problem().program).has_narrow_links
     crowded = pn.Problem.from_matrix(np.ones((1, 500)), [300], "x^2/(1 + x^2)")
-    assert not tariffs.suits(crowded.program)
+    assert not Shape(crowded.program).has_narrow_links
