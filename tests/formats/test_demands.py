@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 import polynum as pn
 from tests.formats.helpers import GML, SNDLIB, capacities, refusal, write
+from tests.formats.layouts import save_workbook
 
 EDGES = "source,target,capacity\nA,B,10\nB,C,20\nA,C,5.5\n"
 MATRIX = ",A,B,C\nA,0,1.5,2\nB,3,0,0\nC,0,4,0\n"
@@ -199,3 +200,42 @@ def test_demands_or_fairness_need_no_utility(tmp_path):
     fair = pn.load(tmp_path / "e.csv", max_min=True)
     assert fair.max_min and fair.objective.spec(0) == "x"
     assert "--utility" in refusal(pn.load, tmp_path / "e.csv")
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        MATRIX + ",3,5.5,2\n",
+        ",A,B,C,\nA,0,1.5,2,3.5\nB,3,0,0,3\nC,0,4,0,4\n",
+        ";A;B;C\nA;-;1,5;2;3,5\nB;3;-;;3\nC;;4;-;4\n\n;3;5,5;2;10,5\n",
+    ],
+)
+def test_totals_without_a_label_are_skipped_if_they_add_up(tmp_path, matrix):
+    with pytest.warns(UserWarning, match="totals"):
+        assert traffic(load(tmp_path, demands=matrix)) == TRAFFIC
+    wrong = matrix.replace("1.5", "9").replace("1,5", "9")
+    assert "line" in refusal(load, tmp_path, demands=wrong)
+
+
+@pytest.mark.parametrize("mark", [";", "--", "!"])
+def test_other_marks_of_a_comment(tmp_path, mark):
+    with pytest.warns(UserWarning, match="line 5, a comment"):
+        assert capacities(load(tmp_path, f"{EDGES}{mark}A,B,100\n")) == LINKS
+
+
+@pytest.mark.parametrize(
+    "rows", ["All,Max,1\nSum,C,2\nC,Max,3", "r1: e0,r2: e0,1\nr2: e0,r3,\nr3,C,1"]
+)
+def test_nodes_that_look_like_totals_or_notes(tmp_path, rows):
+    edges = write(tmp_path, "e.csv", f"from,to,capacity\n{rows}\n")
+    assert len(pn.load(edges, utility="x", default_capacity=1).capacity) == 6
+
+
+def test_what_may_have_been_meant_otherwise_gets_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="every pair of nodes is listed 2 times"):
+        load(tmp_path, demands="src,dst,demand\n" + "A,B,1\nB,C,2\nC,A,3\n\n" * 2)
+    with pytest.warns(UserWarning, match="its 'bandwidth' is not read"):
+        pn.from_networkx(nx.Graph([(0, 1, {"bandwidth": 9})]), utility="x", default_capacity=1)
+    sheets = {"Net": [["from", "to", "capacity"], ["A", "B", 1]], "TM": [["O", "D"], ["A", "B", 1]]}
+    with pytest.warns(UserWarning, match="sheet 'TM' was not read"):
+        pn.load(save_workbook(tmp_path / "a.xlsx", **sheets), utility="x")

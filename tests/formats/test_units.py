@@ -113,3 +113,38 @@ def test_bare_numbers_in_options_scripts_and_tables(tmp_path):
         pn.Problem({"a": "10G"}, flows, unit="Gbit/s").replace(links={"b": "1M"}).capacity[1]
         == 1e-3
     )
+
+
+@pytest.mark.parametrize("unit", ["x10 Gbps", "1000 Mbit/s", "thousands of kbps", "Mbit/s x 1000"])
+def test_a_unit_with_a_factor_is_never_read_without_it(tmp_path, unit):
+    edges = EDGES.replace("capacity", f"capacity ({unit})")
+    assert "unknown unit" in refusal(load, tmp_path, edges)
+    with pytest.warns(UserWarning, match="was not taken for the unit"):
+        assert load(tmp_path, demands=f"Traffic, {unit}\n{MATRIX}").unit is None
+
+
+def test_bare_demands_beside_the_heading_of_an_edge_list(tmp_path):
+    edges = write(tmp_path, "e.csv", "from,to,capacity_gbps\n0,1,10\n")
+    for demands in (
+        {(0, 1): 2},
+        np.array([[0, 2], [0, 0]]),
+        write(tmp_path, "d.json", "[[0,1,2]]"),
+    ):
+        with pytest.warns(UserWarning, match="taken as Gbit/s"):
+            assert traffic(pn.load(edges, demands=demands)) == {"0->1": 2}
+        assert traffic(pn.load(edges, demands=demands, unit="Gbit/s")) == {"0->1": 2}
+
+
+def test_a_reshaped_data_frame_keeps_its_unit():
+    pd = pytest.importorskip("pandas")
+    graph = nx.Graph([("A", "B", {"capacity_gbps": 10})])
+    matrix = pd.DataFrame({"B": [27]}, index=pd.Index(["A"], name="Gbit/s"))
+    listing = pd.DataFrame({"src": ["A"], "dst": ["B"], "gbps": [27]})
+    for demands in (matrix.stack(), listing.pivot(index="dst", columns="src")):
+        assert traffic(pn.from_networkx(graph, demands)) == {"A->B": 27_000}
+
+
+def test_the_unit_of_another_column_is_ignored(tmp_path):
+    with pytest.warns(UserWarning, match="ignored the columns 'delay', 'unit'"):
+        model = load(tmp_path, "from,to,capacity,delay,unit\nA,B,7,1,ms\nB,C,7,2,ms\n")
+    assert model.capacity.tolist() == [7] * 4

@@ -1,6 +1,7 @@
 """Demands as a matrix in a sheet, from each row to each column."""
 
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -15,6 +16,7 @@ from polynum.formats.tables.cells import (
     Row,
     cell_at,
     clean,
+    cleaned,
     filled,
     is_number,
     is_remark,
@@ -23,12 +25,12 @@ from polynum.formats.tables.cells import (
     starts_note,
 )
 from polynum.formats.tables.finding import Header, Table
-from polynum.formats.tables.sheet import decimals_of
+from polynum.formats.tables.sheet import decimals_of, ends_in_sum
 from polynum.formats.tables.titles import text_of
 from polynum.formats.text.messages import listed, quote, warn
 from polynum.formats.topologies.topology import Demands, Topology
 
-_NOTHING = ("", "0", "-", "–", "—")
+_NOTHING = {"", "0", "-", "–", "—"}
 _ON_DIAGONAL = ("x", "n/a", "na", "nan")  # elsewhere these say that a demand is unknown
 
 
@@ -169,14 +171,13 @@ def read_matrix(table: Table, shape: Matrix) -> Demands:
         table.check(columns := list(range(size)), records)
     if len(records) != len(row_nodes):
         raise ModelError(f"its {len(records)} rows have no names, and there are {size} nodes")
-    entries = list(_entries(records, columns, row_nodes.tolist(), column_nodes.tolist()))
-    if not entries:
+    rows, across, cells = _entries(records, columns, row_nodes, column_nodes)
+    if not cells:
         raise ModelError("the table has no demands")
-    rows, across, cells = (list(part) for part in zip(*entries, strict=True))
-    lines = [records[row][0] for row in rows]
+    lines = np.array([line for line, _ in records])[rows].tolist()
     numbers = decimals_of(cells, table.separator).numbers(cells, lines)
     kept = np.flatnonzero([number.strip("0.") != "" or number == "." for number in numbers])
-    ends = row_nodes[np.array(rows)[kept]], column_nodes[np.array(across)[kept]]
+    ends = row_nodes[rows[kept]], column_nodes[across[kept]]
     labels = shape.topology.labels()
 
     def place(row: int) -> str:
@@ -185,21 +186,21 @@ def read_matrix(table: Table, shape: Matrix) -> Demands:
     sources, targets = ends[::-1] if _is_transposed(table, label) else ends
     values = [numbers[cell] for cell in kept.tolist()]
     unit = table.unit(" | ".join(header.cells[: label + 1]))
-    return Demands(sources, targets, values, place, unit, tabular=True)
+    return Demands(sources, targets, values, place, unit)
 
 
 def _entries(
-    records: list[Row], columns: list[int], row_nodes: list[int], column_nodes: list[int]
-) -> Iterator[tuple[int, int, str]]:
+    records: list[Row], columns: list[int], row_nodes: Ints, column_nodes: Ints
+) -> tuple[Ints, Ints, list[str]]:
     """The row, the column and the text of each cell that is not empty."""
-    for row, (_, cells) in enumerate(records):
-        for column, at in enumerate(columns):
-            if at >= len(cells):
-                break
-            if (cell := clean(cells[at])) not in _NOTHING and not (
-                row_nodes[row] == column_nodes[column] and cell.lower() in _ON_DIAGONAL
-            ):
-                yield row, column, cell
+    across, texts = [], []
+    for (_, cells), node in zip(records, row_nodes, strict=True):
+        own = cleaned([cells[at] for at in columns[: bisect_left(columns, len(cells))]])
+        for at in np.flatnonzero(column_nodes[: len(own)] == node):
+            own[at] = "" if own[at].lower() in _ON_DIAGONAL else own[at]
+        across.append(np.flatnonzero([cell not in _NOTHING for cell in own]))
+        texts += [cell for cell in own if cell not in _NOTHING]
+    return np.repeat(range(len(across)), list(map(len, across))), np.concatenate(across), texts
 
 
 def _named(
@@ -218,6 +219,8 @@ def _named(
         return cell_at(cells, label) or " ".join(filter(is_total, filled(cells[:label])))
 
     records = [row for row in table.records if label < 0 or is_kept(name_of(row[1]))]
+    if label >= 0 and len(records) > 1:
+        records = _without_sums(table, records, label + 1)
     unknown = {at for at in range(label + 1, len(headings)) if not matcher.knows(headings[at])}
     for _, cells in records if unknown else ():
         unknown.difference_update(at for at, cell in enumerate(cells) if is_number(cell))
@@ -239,6 +242,20 @@ def _named(
         _require_one(table, records, label, nodes[len(across) :].tolist())
     require_distinct(nodes[len(across) :], down, "row")
     return records, columns, nodes[len(across) :], nodes[: len(across)]
+
+
+def _without_sums(table: Table, records: list[Row], start: int) -> list[Row]:
+    """A last row or column without a label is skipped if it adds up the others."""
+    stop, (line, last) = len(table.header.cells), records[-1]
+    columns = ([cell_at(cells, at) for _, cells in records] for at in range(start, stop))
+    if not filled(last[:start]) and all(ends_in_sum(cells) for cells in columns if cells[-1]):
+        warn(f"{table.grid.name}: skipped line {line}, a row of totals")
+        records = records[:-1]
+    wide = [cells[start:] for _, cells in records if len(cells) > stop]
+    if len(wide) > 1 and all(len(row) == stop - start + 1 and ends_in_sum(row) for row in wide):
+        warn(f"{table.grid.name}: skipped the last column, which holds totals")
+        records = [(line, cells[:stop]) for line, cells in records]
+    return records
 
 
 def _require_one(table: Table, records: list[Row], label: int, nodes: list[int]) -> None:

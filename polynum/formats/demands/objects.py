@@ -32,7 +32,7 @@ def demands_of(given: Any, topology: Topology) -> Demands:
     if is_labelled(given) and not hasattr(given, "columns"):
         return _from_series(given, topology)
     if is_labelled(given):
-        return replace(_from_frame(given, topology), tabular=True)
+        return _from_frame(given, topology)
     if isinstance(given, np.ndarray) or sp.issparse(given):
         size = len(topology.nodes)
         if given.shape[1:] in ((size, size), (size * size,)) and size > 1:
@@ -92,7 +92,7 @@ def _from_columns(
 
 
 def _from_series(series: Any, topology: Topology) -> Demands:
-    """It is indexed by pairs, and its name may state the unit."""
+    """It is indexed by pairs, and its name or that of a level may state the unit."""
     levels = [str(name) for name in series.index.names]
     if {"source", "target"} <= LIST.match(levels).keys():
         demands = _from_frame(series.to_frame("demand"), topology)
@@ -100,13 +100,16 @@ def _from_series(series: Any, topology: Topology) -> Demands:
         raise series_error(f"the demands' index has {len(levels)} levels, and not just two nodes")
     else:
         demands = demands_of(list(_flattened(series)), topology)
-    return replace(demands, unit=stated_unit([str(series.name)], "the demands"))
+    return replace(demands, unit=stated_unit([str(series.name), *levels], "the demands"))
 
 
 def _from_frame(frame: Any, topology: Topology) -> Demands:
     """Labels are matched by name. An empty cell of a matrix, as `pivot` leaves, is no demand."""
     matcher = NodeMatcher(topology, in_file=False)
-    if frame.columns.nlevels == 1:
+    if frame.columns.nlevels == 2 and not matcher.known(frame.columns[:1]):
+        if len(values := frame.columns.unique(0)) == 1:  # `pivot` keeps the values' heading on top
+            return _from_labelled(frame[values[0]], matcher, topology, str(values[0]))
+    elif frame.columns.nlevels == 1:
         has_index = frame.index.nlevels > 1 or frame.index.name is not None
         listing = frame.reset_index(allow_duplicates=True) if has_index else frame
         found = LIST.match(headings := [str(column) for column in listing.columns])
@@ -128,7 +131,9 @@ def _from_frame(frame: Any, topology: Topology) -> Demands:
     return _from_labelled(frame, matcher, topology)
 
 
-def _from_labelled(frame: Any, matcher: NodeMatcher, topology: Topology) -> Demands:
+def _from_labelled(
+    frame: Any, matcher: NodeMatcher, topology: Topology, title: str = ""
+) -> Demands:
     """The names of the axes say what the corner of a sheet does."""
     side, top = (str(axis.name or "") for axis in frame.axes)
     texts = (label for axis in frame.axes for label in axis if isinstance(label, str))
@@ -143,7 +148,7 @@ def _from_labelled(frame: Any, matcher: NodeMatcher, topology: Topology) -> Dema
     demands = _from_matrix(matrix, nodes[:size], nodes[size:], topology)
     if is_transposed([], [top], side, ""):
         demands = replace(demands, sources=demands.targets, targets=demands.sources)
-    return replace(demands, unit=stated_unit([f"{side} | {top}"], "the demands"))
+    return replace(demands, unit=stated_unit([f"{side} | {top}", title], "the demands"))
 
 
 def _from_listing(frame: Any, headings: list[str], topology: Topology) -> Demands:

@@ -1,13 +1,14 @@
 """Tell a series of matrices from one matrix. Its parts are never added up."""
 
 from bisect import bisect
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 from polynum.errors import ModelError
 from polynum.formats.tables.cells import Row, cell_at, heading, is_remark
 from polynum.formats.tables.columns import TIMES
 from polynum.formats.tables.sheet import Sheet
-from polynum.formats.text.messages import quote
+from polynum.formats.text.messages import quote, warn
 
 _COUNTERS = ("", "id", "no", "nr", "index", "row", "unnamed:0", "flowid", "demandid")
 
@@ -57,6 +58,12 @@ def require_one_list(sheet: Sheet, keys: Sequence[Hashable], *, of_edges: bool =
                 f" line {breaks[section - 1]}",
                 "keep one part, or remove that line if they do belong together",
             )
+    counts = Counter(keys)
+    if not of_edges and len(counts) > 2 and (times := min(counts.values())) > 1:
+        warn(
+            f"{sheet.table.grid.name}: every pair of nodes is listed {times} times or more, and"
+            " these demands add up; if they are a series, keep one matrix of it"
+        )
 
 
 def _columns(sheet: Sheet) -> Iterator[Column]:

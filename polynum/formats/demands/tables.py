@@ -98,6 +98,12 @@ def demands_beside(edges: Table, grids: list[Grid], topology: Topology) -> Deman
                     f"{table.grid.name} was not read; if it holds the traffic, head its numbers"
                     " 'demand', or name it 'Demands'"
                 )
+        for grid in grids:
+            is_read = grid is edges.grid or any(table.grid is grid for table in others)
+            if titles.subjects(grid.title) == {"traffic"} and not (is_read or grid.hidden):
+                warn(
+                    f"{grid.name} was not read, as no header of a matrix or a list was found there"
+                )
         return None
     require_readable(grids, tables, SHEETS, lambda grid: _no_header(grid, len(topology.nodes)))
     table = _choose(tables)
@@ -214,5 +220,4 @@ def _read_list(table: Table, matcher: NodeMatcher) -> Demands:
         unit=sheet.unit("demand"),
         names=[name or None for name in column("name")] if "name" in sheet.raw else None,
         utilities=list(map(utilities.get, column("utility"))) if utilities else None,
-        tabular=True,
     )

@@ -35,6 +35,15 @@ def clean(cell: str) -> str:
     return " ".join(cell.split())
 
 
+def cleaned(cells: list[str]) -> list[str]:
+    """As `clean` for each. One look at them all shows that most have nothing to lose."""
+    text = "".join(cells)
+    if text.isascii() and text.isprintable() and " " not in text:
+        return cells
+    distinct = {cell: clean(cell) for cell in set(cells)}
+    return [distinct[cell] for cell in cells]
+
+
 @lru_cache(maxsize=1024)
 def heading(cell: str) -> tuple[str, str]:
     """A heading's letters in lower case, and its unit."""

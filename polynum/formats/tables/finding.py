@@ -280,13 +280,14 @@ class _Cutter:
         """The quick test, which nearly every row passes."""
         header = self._header
         try:
-            return (
-                (len(cells) > 2 if header.number is None else cells[header.number][:1].isdigit())
-                and (header.number is not None or not header.shape.of_nodes)
-                and all(cells[key].strip() for key in header.keys)
-                and cells[0][:1] not in ("#", "*", "`")
-                and cells != header.cells
-            )
+            for key in header.keys:
+                if not cells[key].strip():
+                    return False
+            if cells[0][:1] in ("#", "*", "`") or cells == header.cells:
+                return False
+            if header.number is None:
+                return len(cells) > 2 and not header.shape.of_nodes
+            return cells[header.number][:1].isdigit()
         except IndexError:
             return False
 
@@ -303,7 +304,8 @@ class _Cutter:
             return is_prose or not (any(keys) or is_number(texts[0]))
         if starts_note(texts[0]):
             has_number |= len(keys) == 1 and sum(map(is_number, texts)) > 1
-            return not (all(keys) and has_number and texts[0].strip("*#"))
+            is_record = has_number or texts[0].casefold() in self._seen()
+            return not (all(keys) and is_record and texts[0].strip("*#"))
         if len(texts) > 1 or is_number(texts[0]):
             return not any(keys) and not any(map(is_number, texts))
         # A node's name alone is a record cut short, and "A;B;10" one with another separator.

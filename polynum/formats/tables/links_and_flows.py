@@ -110,7 +110,7 @@ def read_tables(link_grids: list[Grid], flow_grids: list[Grid], options: Options
     utilities = _utilities(flows, replace(options, max_min=max_min))
     routing, path_start = _routing(flows, links.names)
     single_path = flows.each("single_path", lambda cell: read_flag(cell, "single_path"))
-    quantities.warn_if_mixed(tabular=True)
+    quantities.warn_if_mixed()
     try:
         return PresolvedModel.assemble(
             routing=routing,

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
+from operator import not_
 
 from polynum.common.units import bits_per_second
 from polynum.errors import ModelError
@@ -15,10 +16,11 @@ from polynum.formats.tables.cells import (
     UNCOMPUTED,
     Row,
     cell_at,
-    clean,
+    cleaned,
     filled,
     heading,
     is_error,
+    is_number,
     is_total,
 )
 from polynum.formats.tables.columns import Columns
@@ -30,8 +32,11 @@ from polynum.formats.tables.finding import (
     require_readable,
 )
 from polynum.formats.tables.grid import Grid
+from polynum.formats.tables.titles import states_unit
 from polynum.formats.text.decimals import Decimals
 from polynum.formats.text.messages import at, listed, quote, warn
+
+_COMMENTS = ("#", "//", "% ", ";", "--", "!")
 
 
 @dataclass(frozen=True)
@@ -61,8 +66,7 @@ class Sheet:
         """The column's cleaned cells; all empty if the table has no such column."""
         if column not in self.raw:
             return [""] * len(self.records)
-        cleaned = {cell: clean(cell) for cell in set(self.raw[column])}
-        return [cleaned[cell] for cell in self.raw[column]]
+        return cleaned(self.raw[column])
 
     def heading(self, column: str) -> str:
         return self.table.header.cells[self.positions[column]]
@@ -82,7 +86,7 @@ class Sheet:
             return self
         place = f"line{'s' * (len(lines) > 1)} {listed(lines, 5)}"
         warn(f"{self.table.grid.name}: skipped {place}, {'each ' * (len(lines) > 1)}{what}")
-        return replace(self, records=list(compress(self.records, (not row for row in rows))))
+        return replace(self, records=list(compress(self.records, map(not_, rows))))
 
 
 def decimals_of(cells: Iterable[str], separator: str, others: Iterable[str] = ()) -> Decimals:
@@ -103,6 +107,10 @@ def find_sheet(grids: list[Grid], columns: Columns, *titles: str) -> Sheet:
 def read_sheet(table: Table, columns: Columns) -> Sheet:
     header = table.header.cells
     positions = positions_in(header, columns, f"line {table.line}")
+    if "unit" in positions:
+        texts = {cell_at(cells, positions["unit"]) for _, cells in table.records} - {""}
+        if not any(is_number(f"1 {text}") or states_unit(text) for text in texts):
+            del positions["unit"]  # that of a delay, or a business unit
     used = list(positions.values())
     records = [
         row
@@ -121,12 +129,10 @@ def read_sheet(table: Table, columns: Columns) -> Sheet:
         records = [(line, _with_unit(cells, rates, positions["unit"])) for line, cells in records]
     sheet = Sheet(table, records, positions, units)
     _check_ignored(sheet, columns)
-    lines = sheet.lines
-    if columns.of_nodes:
-        sheet = _without_totals(_without_comments(sheet), columns)
-    skipped = set(lines) - set(sheet.lines)
+    kept = _without_totals(_without_comments(sheet), columns) if columns.of_nodes else sheet
+    skipped = () if kept is sheet else set(sheet.lines) - set(kept.lines)
     table.check(used, [row for row in table.records if row[0] not in skipped])
-    return sheet
+    return kept
 
 
 def _with_unit(cells: list[str], rates: list[int], unit: int) -> list[str]:
@@ -166,34 +172,45 @@ def _without_comments(sheet: Sheet) -> Sheet:
     """A row such as "#Oslo,Rome,100" is switched off, unless other names start with # too."""
     is_node = sheet.table.header.knows
     firsts = [cells[0].strip() or filled(cells)[0] for _, cells in sheet.records]
-    marked = [text.startswith(("#", "//", "% ")) and not is_node(text) for text in firsts]
+    marked = {text for text in set(firsts) if text.startswith(_COMMENTS) and not is_node(text)}
     ends = [sheet.cells(end) for end in ("source", "target")]
     if errors := {cell for cells in ends for cell in set(cells) if is_error(cell)}:
         row = min(cells.index(cell) for cells in ends for cell in errors if cell in cells)
         raise ModelError(f"line {sheet.lines[row]}: a node is a spreadsheet's error, not a name")
     second = ends[sheet.positions["source"] < sheet.positions["target"]]
     numbered = all(text[:1] == "#" and text[1:2].isdigit() for text in firsts)
-    if numbered or any(name.startswith("#") for name in second):
+    if not marked or numbered or any(name.startswith("#") for name in second):
         return sheet
-    return sheet.without(marked, "a comment")
+    return sheet.without([text in marked for text in firsts], "a comment")
 
 
 def _without_totals(sheet: Sheet, columns: Columns) -> Sheet:
     ends, is_node = (sheet.cells("source"), sheet.cells("target")), sheet.table.header.knows
+    known = any(map(is_node, ends[0][:100]))
     labels = {name for name in {*ends[0], *ends[1]} if is_total(name) and not is_node(name)}
     # An edge list can't tell "Total" from a node, except beside a name that no other row has.
-    known, uses = any(map(is_node, ends[0][:100])), Counter(ends[0] + ends[1] if labels else ())
+    labels = {name for name in labels if known or "total" in name.casefold()}
+    uses = Counter(ends[0] + ends[1] if labels else ())
 
     def is_sum(source: str, target: str, cells: list[str]) -> bool:
         if not (source and target):
             return any(map(is_total, filled(cells)))
-        labelled = (source in labels) + (target in labels)
+        if source not in labels and target not in labels:
+            return False
         alone = uses[source] == uses[target] == 1 and len(uses) > 2
-        return labelled == 2 or (labelled == 1 and (known or alone))
+        return known or alone or (is_total(source) and is_total(target))
 
     totals = list(map(is_sum, *ends, (cells for _, cells in sheet.records)))
     if len(totals) > 2 and len(filled(sheet.records[-1][1])) == 1:  # a sum without a label
-        *numbers, last = compress(sheet.cells(columns.rates[0]), (not total for total in totals))
-        with suppress(ValueError):
-            totals[-1] |= last == UNCOMPUTED or math.isclose(sum(map(float, numbers)), float(last))
+        totals[-1] |= ends_in_sum([*compress(sheet.cells(columns.rates[0]), map(not_, totals))])
     return sheet.without(totals)
+
+
+def ends_in_sum(cells: list[str]) -> bool:
+    """Whether the last cell is the sum of the numbers before it, as far as it may be rounded."""
+    if cells[-1:] == [UNCOMPUTED]:
+        return True
+    with suppress(ValueError, ModelError):
+        *parts, total = map(Decimals.infer(cells, ",").number, cells)
+        return math.isclose(sum(map(float, filter(is_number, parts))), float(total), rel_tol=0.01)
+    return False

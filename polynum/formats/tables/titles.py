@@ -7,16 +7,13 @@ from polynum.common.units import bits_per_second, spelled_out, units_in
 from polynum.errors import ModelError
 from polynum.formats.tables.cells import Row, filled
 from polynum.formats.text.messages import quote, warn
+from polynum.formats.text.quantities import multiple
 
 _SUBJECTS = {
     "traffic": r"traffic|demands?|tm|loads?|flows?|volumes?",
     "links": r"links?|edges?|topology|circuits?|capacit(?:y|ies)|trunks?|adjacenc(?:y|ies)",
     "lengths": r"distances?|km|miles|latenc(?:y|ies)|delays?|rtt|ms|costs?|metrics?|weights?|hops",
 }
-# The end of "upgraded to 100 ", but not of a date or a time.
-_AMOUNT = re.compile(
-    r"(?<![\d:/.-])(?!20[1-9]\d ?$)\d+(?:[.,]\d+)? ?$|(?:thousand|million)s? (?:of )?$"
-)
 
 
 def text_of(rows: Iterable[Row], separator: str) -> str:
@@ -59,8 +56,8 @@ def _units(text: str) -> tuple[set[str], list[str]]:
     """The units that stand alone, and the amounts."""
     units, amounts = set(), []
     for found in units_in(text):
-        if amount := _AMOUNT.search(text, max(found.start() - 20, 0), found.start()):
-            amounts.append(amount[0] + found[0])
+        if amount := multiple(text, found):
+            amounts.append(amount)
         else:
             units.add(spelled_out(found[0]))
     return units, amounts

@@ -39,16 +39,18 @@ def is_workbook(path: Path) -> bool:
 
 def read_workbook(data: bytes) -> list[Worksheet]:
     """The sheets that hold something."""
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             parts = survey(archive)
         stale, sheets = any(part.stale for part in parts.values()), []
         with no_warnings():  # about styles and extensions
-            options = {"read_only": True, "data_only": True, "keep_links": False}
-            for sheet in openpyxl.load_workbook(io.BytesIO(data), **options).worksheets:
-                part, hidden = parts[sheet._worksheet_path], sheet.sheet_state != "visible"
+            reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            reader.read()
+            files = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+            for sheet in reader.wb.worksheets:
+                part, hidden = parts[files[sheet.title]], sheet.sheet_state != "visible"
                 if rows := _rows(sheet, part, stale):
                     sheets.append(Worksheet(sheet.title, rows, hidden, part.hidden_lines))
     except (ModelError, MemoryError):

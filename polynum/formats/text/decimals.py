@@ -10,6 +10,7 @@ from polynum.formats.text.messages import quote
 
 _NUMBER = re.compile(r"(?P<sign>[-+]?)(?P<digits>[\d.,](?:[\d.,'’]| (?=\d))*)(?P<rest>.*)")
 _UNGROUPED = re.compile(r"\d*([.,])\d*")
+_ONLY_POINTS = re.compile(r"(?:[0-9]*+\.?+[0-9]*+(?:\n|\Z))*+")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is about one, or over a thousand
 _OTHER = {".": ",", ",": "."}
@@ -54,6 +55,8 @@ class Decimals:
         return match["sign"] + digits.replace(mark, ".") + match["rest"]
 
     def numbers(self, cells: list[str], lines: Sequence[int]) -> list[str]:
+        if self.mark == "." and _ONLY_POINTS.fullmatch("\n".join(cells)):
+            return cells
         numbers: list[str] = []
         try:
             for cell in cells:

@@ -26,6 +26,19 @@ _LONGEST = 1000
 _UNLIMITED = ("unlimited", "∞")
 _IN_BRACKETS = re.compile(r"([^(\[]*)[(\[](?:in )?([^)\]]*)[)\]]")
 _JOINED = re.compile(r"(?<=[a-z])(?=[kmgt]i?(?:bps|b/s|bits?(?:/s|ps)?)$)", re.IGNORECASE)
+# The end of "upgraded to 100 ", but not of a date, a time or "p95".
+_FACTOR_BEFORE = re.compile(
+    r"(?<![\d:/.pP-])(?!20[1-9]\d ?$)\d+(?:[.,]\d+)?(?: ?[x×*])? ?$"
+    r"|(?:thousand|million)s? (?:of )?$"
+)
+_FACTOR_AFTER = re.compile(r" ?[x×*] ?\d+")
+
+
+def multiple(text: str, unit: re.Match[str]) -> str:
+    """The unit with its factor, as in "100 Gbit/s" or "Mbit/s x 1000"; empty if it has none."""
+    before = _FACTOR_BEFORE.search(text, max(unit.start() - 20, 0), unit.start())
+    after = _FACTOR_AFTER.match(text, unit.end())
+    return text[(before or unit).start() : (after or unit).end()] if before or after else ""
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
@@ -37,6 +50,7 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     brackets = _IN_BRACKETS.fullmatch(text)
     if found := next(units_in(text), None):
         unit = found[0].lower() if heading.isupper() and not brackets else found[0]
+        unit = multiple(text, found) or unit
         name = re.split(r"[(\[]", text[: found.start()] or text[found.end() :])[0]
         return re.sub(r"[ _]in$", "", name.strip(" _.,/-)]"), flags=re.I), spelled_out(unit)
     return (brackets[1].strip(), spelled_out(brackets[2].strip())) if brackets else (heading, "")
@@ -76,7 +90,7 @@ class Quantities:
             value = f"{number!r} {unit}" if math.isfinite(number) else number
         rate = as_rate(value, self._unit, what)
         if isinstance(value, str):
-            self._any_converted |= not (self._unit and value.endswith(f" {self._unit}"))
+            self._any_converted = True
         elif 0 < abs(rate) < math.inf:
             self._bare[what] = None
         return rate
@@ -97,16 +111,16 @@ class Quantities:
         if not unit:
             self._bare |= {noun: None} if numbers.any() else {}
             return numbers
-        self._any_converted |= unit != self._unit
+        self._any_converted = True
         return _scaled(numbers, bits_per_second(unit) / bits_per_second(self.unit or DEFAULT_UNIT))
 
     @property
     def unit(self) -> str | None:
         return self._unit or (DEFAULT_UNIT if self._any_converted else None)
 
-    def warn_if_mixed(self, *, tabular: bool = False) -> None:
-        """Tables come from many hands, so one table's heading says nothing of another's numbers."""
-        if self._bare and not self._is_stated and (self._any_converted or (tabular and self._unit)):
+    def warn_if_mixed(self) -> None:
+        """Data come from many hands, so one table's heading says nothing of other numbers."""
+        if self._bare and self.unit and not self._is_stated:
             warn_of_bare_numbers(" and ".join(self._bare), self.unit)
 
 

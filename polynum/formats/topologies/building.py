@@ -26,7 +26,7 @@ def build_model(topology: Topology, options: Options, show: Show) -> PresolvedMo
     links = links_of(topology, labels, quantities, options)
     graph = links.graph
     flows = flows_of(topology, graph, labels, options, quantities)
-    quantities.warn_if_mixed(tabular=topology.demands is not None and topology.demands.tabular)
+    quantities.warn_if_mixed()
     link_names = PairNames(labels, topology.index, (graph.tail, graph.head))
     link_names.require_distinct("link")
     routing, path_start = _route(links, flows, options, show)

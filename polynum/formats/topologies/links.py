@@ -1,6 +1,7 @@
 """From a topology's edges to directed links, with their capacities and weights."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from polynum.formats.topologies.topology import Edge, Topology, Walk, is_blank
 from polynum.model.routing.graph import Digraph, whole_weights
 
 HOPS = "hops"  # as `weight`, it makes every edge count as one
+_LIKE_CAPACITY = re.compile(r"capacit|bandwidth|speed|(?:cap|bw)(?![a-z])")
 
 
 class Links(NamedTuple):
@@ -38,6 +40,7 @@ def links_of(
         Quantities(None) if unused and not isinstance(bare_number(default), str) else quantities
     )
     fallback = math.nan if default is None else _capacity(default, reader, "default_capacity")
+    _warn_of_other_capacities(topology)
     attribute = _weight_attribute(topology, options)
     separate = (options.parallel_links or topology.parallel_links) == "separate"
     apart = _told_apart(topology) if options.paths is None and not separate else set()
@@ -76,6 +79,14 @@ def _capacity(value: object, quantities: Quantities, what: str) -> float:
     if not capacity >= 0:
         raise ModelError(f"{what} must be zero or more, not {quote(value)}")
     return capacity
+
+
+def _warn_of_other_capacities(topology: Topology) -> None:
+    for edge in (edge for edge in topology.proper_edges if edge.capacity is None):
+        for key, value in edge.attributes.items():
+            if _LIKE_CAPACITY.match(key) and not is_blank(value):
+                warn(f"{edge.place} took the default capacity; its {quote(key)} is not read")
+                return
 
 
 def _decimal_sum(numbers: list[float]) -> float:

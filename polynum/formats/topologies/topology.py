@@ -47,7 +47,6 @@ class Demands:
     names: Sequence[str | None] | None = None
     utilities: Sequence[Any] | None = None
     paths: Sequence[Sequence[Walk]] | None = None  # the admissible ones
-    tabular: bool = False  # from a table, whose author may have had another unit in mind
 
 
 @dataclass
