@@ -143,7 +143,8 @@ class Segments:
         gains = self.matrix if self.program.packing else self.matrix.maximum(0)
         room = self.room if self.program.packing else self.room - self.matrix.minimum(0) @ wanted
         users = np.diff(gains.indptr)
-        each = np.where(room > 1e-12 * np.abs(self.program.limit[self.rows]), room, np.inf)
+        terms = np.abs(self.program.limit[self.rows]) + np.abs(self.room)
+        each = np.where(room > 1e-12 * terms, room, np.inf)
         fill = wanted.copy()
         np.minimum.at(fill, gains.indices, np.repeat(each / (users + 0.5), users) / gains.data)
         return fill

@@ -66,3 +66,15 @@ def test_an_equality_has_a_price_on_one_side_only():
 def test_plain_routes_still_go_to_newton():
     problem = pn.Problem.from_matrix([[1, 1]], [1], pn.Log())
     assert method_for(problem) == "newton"
+
+
+def test_a_row_whose_room_cancels_starts_no_flow_at_rounding():
+    """The equality moves all of the second flow's minimum to the path that the first needs."""
+    links = {"a": 3, "b": 1, "c": 3, "up": 0, "down": 0}
+    paths = [["a", "b"], {"a": 1, "c": 1, "up": 1, "down": -1}]
+    flows = {
+        "f": pn.Flow({"a": 2, "b": 1, "up": -1, "down": 1}, "5*x"),
+        "g": pn.Flow(paths=paths, utility="log(x)", min_rate=1),
+    }
+    result = pn.Problem(links, flows).solve()
+    assert result.status == "optimal" and result.value == pytest.approx(5)
