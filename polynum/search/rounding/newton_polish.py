@@ -12,7 +12,7 @@ from polynum.common.arrays import Bools, Floats
 from polynum.program.program import Program
 
 MAX_STEPS = 8
-MAX_EQUATIONS = 4000
+MAX_EQUATIONS, DENSE_EQUATIONS = 4000, 90  # fewer are solved before a sparse matrix is set up
 _TOUCHING = 1e-9
 
 
@@ -74,12 +74,13 @@ def _newton_step(
     program: Program, z: Floats, free: Bools, full: Bools, unit: Floats
 ) -> Floats | None:
     """Solve the optimality equations, scaled, and regularized against repeated rows."""
-    matrix, count = program.matrix.tocoo(), int(free.sum())
-    kept = full[matrix.row] & free[matrix.col]
-    rows, row = np.unique(matrix.row[kept], return_inverse=True)
+    matrix, count = program.matrix, int(free.sum())
+    row, column = np.repeat(np.arange(len(full)), np.diff(matrix.indptr)), matrix.indices
+    kept = full[row] & free[column]
+    rows, row = np.unique(row[kept], return_inverse=True)
     if count + len(rows) > MAX_EQUATIONS:
         return None
-    column, entry = (free.cumsum() - 1)[matrix.col[kept]], (matrix.data * unit[matrix.col])[kept]
+    column, entry = (free.cumsum() - 1)[column[kept]], (matrix.data * unit[column])[kept]
     entry /= np.bincount(row, np.abs(entry))[row]
     slope = (program.objective.slope(z) * unit)[free]
     curvature = (program.objective.curvature(z) * unit * unit)[free]
@@ -90,10 +91,16 @@ def _newton_step(
         np.concatenate([every, count + row, column]),
         np.concatenate([every, column, count + row]),
     )
-    system = sp.csc_array((np.concatenate([diagonal, entry, entry]), places))
+    values = np.concatenate([diagonal, entry, entry])
+    side = np.append(slope / scale, np.zeros(len(rows)))
     try:
-        solution = splu(system).solve(np.append(slope / scale, np.zeros(len(rows))))
-    except RuntimeError:  # singular
+        if len(side) <= DENSE_EQUATIONS:
+            system = np.zeros((len(side), len(side)))
+            system[places] = values
+            solution = np.linalg.solve(system, side)
+        else:
+            solution = splu(sp.csc_array((values, places))).solve(side)
+    except (RuntimeError, np.linalg.LinAlgError):  # singular
         return None
     step = np.zeros(len(z))
     step[free] = solution[:count] * unit[free]

@@ -43,7 +43,8 @@ def find_chains(
     limits = program.lower[:count], program.upper[:count], network.min_rate, network.max_rate
     traits = np.vstack([signature, chooses, *limits, traits[:, :count]])
     flows, follows, shift = map(np.concatenate, zip(*_sort(program, suspect, traits), strict=True))
-    follows[1:] &= np.asarray(abs(routes[flows[1:]] - routes[flows[:-1]]).sum(axis=1)) == 0
+    if len(at := np.flatnonzero(follows)):
+        follows[at] = abs(routes[flows[at]] - routes[flows[at - 1]]).sum(axis=1) == 0
     for k in np.flatnonzero(follows) if confirms else ():
         follows[k] = bool(confirms and confirms(int(flows[k - 1]), int(flows[k])))
     kept = follows | np.append(follows[1:], False)
