@@ -38,5 +38,6 @@ $(BIN)/python:
 
 # One stamp for each extra that is installed.
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@echo "Installing polynum[$*] into $(VENV). The first time, this takes a few minutes."
+	$(BIN)/python -m pip install --editable ".[$*]"
 	touch $@

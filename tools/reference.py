@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from griffe import Docstring
 
 from polynum.common.files import write_atomically
@@ -77,6 +78,9 @@ def _signature(thing: Any) -> str:
 
 def _entry(title: str, thing: Any, depth: int) -> Iterator[str]:
     yield f"{'#' * depth} `{title}`"
+    if isinstance(thing, np.ndarray):  # its docstring is that of numpy's class
+        yield f"The array `{thing.tolist()}`."
+        return
     if signature := _signature(thing):
         yield f"`{title}{signature}`"
     for section in Docstring(inspect.getdoc(thing) or "").parse("google", warnings=False):

@@ -79,3 +79,14 @@ def test_scip_at_its_limit_is_a_row_with_an_open_gap():
     ours, theirs = runs.rows
     assert theirs.stop == "time_limit" and runs.seconds("scip") == approx(2)
     assert theirs.value <= ours.bound <= theirs.bound and theirs.best_bound == ours.bound
+
+
+@pytest.mark.parametrize(("capacity", "best", "binary"), [(2.5, 2, True), (2.95, 2.5, False)])
+def test_highs_drops_a_ramp_only_where_that_is_exact(capacity, best, binary):
+    from polynum.bench.peers import highs
+
+    ramp = pn.PiecewiseLinear([[0, 0], [0.9, 0], [1, 1]])
+    problem = pn.Problem.from_matrix([[1, 1, 1]], [capacity], ramp)
+    assert highs._is_all_or_nothing(highs.flows_of(problem.program)) == binary
+    row = run("highs", problem)
+    assert (row.value, row.bound) == (approx(best, rel=1e-5), approx(best, rel=1e-5))

@@ -2,10 +2,12 @@
 
 That is the multiple-choice formulation, whose relaxation is the concave envelope. A rung is one
 binary, on each path if the flow may not split. A curved utility is replaced by a fine polyline,
-so that HiGHS's bound then says nothing about the model, and is left out.
+so that HiGHS's bound then says nothing about the model, and is left out. Where the links admit
+the same flows at any useful rate, each flow is all or nothing, and the model is purely binary.
 """
 
 from dataclasses import replace
+from itertools import pairwise
 from math import nan
 from typing import Any
 
@@ -15,6 +17,7 @@ import scipy.sparse as sp
 
 from polynum.bench.peers import Answer, Request
 from polynum.common.arrays import Floats, Ints, Sparse, first
+from polynum.common.threads import cores
 from polynum.concave.multipath.flows import Flows, can_take, flows_of, network_rates
 from polynum.concave.multipath.outline import CONCAVE, CONVEX, GAP, Outline
 from polynum.errors import MethodError
@@ -35,15 +38,24 @@ def solve(problem: Problem, request: Request) -> Answer:
         raise MethodError(f"{name}: no polyline follows its utility down to -inf; use 'scip'")
     if not len(flows.path):
         return Answer(program.lower, Stop.CONVERGED)
+    if _is_all_or_nothing(flows):
+        points = flows.outline
+        ends = np.isin(np.arange(len(points.flow)), [points.start[:-1], points.start[1:] - 1])
+        flows = replace(flows, outline=replace(points, shape=np.full(len(ends), GAP)).keep(ends))
     exact = not np.isin(flows.outline.shape, (CONVEX, CONCAVE)).any()
     model = _Formulation(replace(flows, outline=_polylines(flows)))
     idle = np.delete(program.objective.value(program.lower), flows.column).sum()
     highs = highspy.Highs()
     options = {"output_flag": False, "mip_rel_gap": request.gap, "mip_abs_gap": 0.0}
-    for option, value in (options | {"time_limit": request.seconds_left}).items():
+    for option, value in (
+        options | {"time_limit": request.seconds_left, "threads": cores()}
+    ).items():
         highs.setOptionValue(option, value)
     highs.passModel(model.program(float(idle)))
+    # HiGHS keeps the pool of threads of its first solve, and refuses any other number.
+    highs.resetGlobalScheduler(True)
     highs.run()
+    highs.resetGlobalScheduler(True)
     status, info = highs.getModelStatus().name, highs.getInfo()
     found = None
     if info.primal_solution_status == 2:
@@ -58,6 +70,25 @@ def solve(problem: Problem, request: Request) -> Answer:
         nodes=max(info.mip_node_count, 0),
         message="" if status in _STOPS else f"HiGHS: {status}",
     )
+
+
+def _is_all_or_nothing(flows: Flows) -> bool:
+    """Whether any flows that fit at their least useful rates also fit at their best ones."""
+    points, routing = flows.outline, sp.csr_array(flows.routing)
+    starts, last = points.start[:-1], points.start[1:] - 1
+    splits = (np.diff(flows.path_start) > 1) & ~flows.single
+    ends_best = (np.maximum.reduceat(points.value, starts) == points.value[last]).all()
+    if splits.any() or points.low.any() or (routing.data < 0).any() or not ends_best:
+        return False
+    gains = points.value > points.value[starts][points.flow]
+    useful = np.where(np.roll(points.shape, 1) == GAP, points.rate, np.roll(points.rate, 1))
+    least = np.minimum.reduceat(np.where(gains, useful, points.rate[last][points.flow]), starts)
+    for (start, stop), capacity in zip(pairwise(routing.indptr), flows.capacity, strict=True):
+        uses, own = routing.data[start:stop], flows.flow_of[routing.indices[start:stop]]
+        fitting = (np.sort(uses * least[own]).cumsum() <= capacity * (1 + 1e-9)).sum()
+        if np.sort(uses * points.rate[last[own]])[::-1][:fitting].sum() > capacity:
+            return False
+    return True
 
 
 def _polylines(flows: Flows) -> Outline:
