@@ -7,7 +7,7 @@ import numpy as np
 import polynum as pn
 from benchmarks import Part, Table, duration, timed, times
 from polynum import bench
-from polynum.bench.instances.families import zymnis
+from polynum.bench.families import zymnis
 from polynum.concave.newton.compiled_rows import build
 
 TITLE = "Newton's method"

@@ -19,7 +19,7 @@ from scipy.optimize import linprog
 
 import polynum as pn
 from benchmarks import Part, Table, duration, timed, times
-from polynum.bench.instances.families import loaded
+from polynum.bench.families import loaded
 from polynum.concave.multipath import normal_matrix
 
 TITLE = "Traffic engineering"

@@ -64,24 +64,10 @@ def load(
         >>> problem.flows["Oslo->Rome"].max_rate
         3.0
     """
+    arguments = dict(locals())
     from polynum import formats
 
-    model = formats.load(
-        path,
-        flows=flows,
-        demands=demands,
-        utility=utility,
-        default_capacity=default_capacity,
-        unit=unit,
-        paths=paths,
-        disjoint=disjoint,
-        weight=weight,
-        parallel_links=parallel_links,
-        single_path=single_path,
-        max_min=max_min,
-        encoding=encoding,
-    )
-    return Problem.of(model)
+    return Problem.of(formats.load(**arguments))
 
 
 def from_networkx(
@@ -100,7 +86,8 @@ def from_networkx(
 ) -> Problem:
     """Make a model from a networkx graph, with a flow for each demand or else each pair of nodes.
 
-    Links and flows are named "A->B". In a result, the pair of nodes `(A, B)` finds them too.
+    Links and flows are named "A->B". In a result, the pair of nodes `(A, B)` finds them too. The
+    keyword options are those of `load`.
 
     Args:
         graph: Any networkx graph, with a `capacity` on its edges. An undirected edge is full
@@ -112,17 +99,6 @@ def from_networkx(
             square array from rows to columns. Row k of an array is node k if the nodes are
             numbered from 0 or from 1, and otherwise the k-th of `graph.nodes`. By default
             `graph.graph["demands"]`.
-        utility: For flows that have none: a utility object, or a formula in `x` and `demand`.
-            With demands or `max_min` it defaults to "x", the rate itself.
-        default_capacity: For edges that have none: a number, or text such as "10G".
-        unit: The unit of rates and of bare numbers. By default Mbit/s.
-        paths: K for each flow's K shortest paths, or "any". By default ECMP.
-        disjoint: With `paths=K`, up to K paths that share no link.
-        weight: The edge attribute by which paths are short. By default "hops".
-        parallel_links: "bundle", the default, makes parallel edges one link with their summed
-            capacity. "separate" makes each a link and a next hop of its own.
-        single_path: Each flow uses only one of its paths, or else one shortest path.
-        max_min: Make the least utility greatest, then the next least, and so on.
 
     Returns:
         The problem.
@@ -137,19 +113,7 @@ def from_networkx(
         >>> round(problem.solve().rates[0, 2], 4)
         6.0
     """
+    arguments = dict(locals())
     from polynum import formats
 
-    model = formats.from_networkx(
-        graph,
-        demands,
-        utility=utility,
-        default_capacity=default_capacity,
-        unit=unit,
-        paths=paths,
-        disjoint=disjoint,
-        weight=weight,
-        parallel_links=parallel_links,
-        single_path=single_path,
-        max_min=max_min,
-    )
-    return Problem.of(model)
+    return Problem.of(formats.from_networkx(**arguments))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from polynum.bench.auditing.feasibility import Checked, check_rates
 from polynum.bench.digest import digest
+from polynum.bench.feasibility import Checked, check_rates
 from polynum.bench.peers import Answer
 from polynum.bench.rows import Outcome, Row
 from polynum.common.arrays import Floats

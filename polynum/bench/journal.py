@@ -5,7 +5,7 @@ import io
 import math
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,11 @@ from typing import Any
 from polynum.bench.rows import Outcome, Row
 from polynum.common.files import write_atomically
 from polynum.errors import ModelError, PolynumError
+from polynum.formats.tables.rates import escaped
 from polynum.formats.tables.workbook import format_workbook, is_workbook, read_workbook
 
 _COLUMNS = [field.name for field in fields(Row)]
 _SHEET = "Runs"
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 class Journal:
@@ -27,8 +27,7 @@ class Journal:
         self.path = None if path is None else Path(path)
         self._is_workbook = self.path is not None and is_workbook(self.path)
         self._next_save = 0.0
-        read = _read_workbook if self._is_workbook else _read
-        earlier = read(self.path) if self.path is not None and self.path.is_file() else []
+        earlier = _read(self.path) if self.path is not None and self.path.is_file() else []
         self.rows = {(row.instance, row.method): row for row in earlier}
 
     def add(self, row: Row) -> None:
@@ -38,7 +37,7 @@ class Journal:
                 self.save()
         elif self._appendable:
             with open(str(self.path), "a", encoding="utf-8", newline="") as stream:
-                stream.write(_lines([map(_cell, astuple(row))]))
+                stream.write(_csv([_entries(row)]))
 
     def update(self, rows: Iterable[Row]) -> None:
         """Replace these rows and put them last, in this order; `save` writes them."""
@@ -50,35 +49,25 @@ class Journal:
         """Write all rows afresh. A pipe gets them only once, at the end."""
         if self.path is None or not (final or self._appendable):
             return
-        if self._is_workbook:
-            began = time.monotonic()
-            entries = [list(map(_entry, astuple(row))) for row in self.rows.values()]
-            write_atomically(self.path, format_workbook({_SHEET: [_COLUMNS, *entries]}))
-            # A workbook can't be added to, so rewriting it gets a tenth of the time at most.
-            self._next_save = began + 10 * (time.monotonic() - began)
-        else:
-            cells = [map(_cell, astuple(row)) for row in self.rows.values()]
-            write_atomically(self.path, _lines([_COLUMNS, *cells]))
+        began, rows = time.monotonic(), [_COLUMNS, *map(_entries, self.rows.values())]
+        content = format_workbook({_SHEET: rows}) if self._is_workbook else _csv(rows)
+        write_atomically(self.path, content)
+        # A workbook can't be added to, so rewriting it gets a tenth of the time at most.
+        self._next_save = began + 10 * (time.monotonic() - began)
 
     @property
     def _appendable(self) -> bool:
         return self.path is not None and (self.path.is_file() or not self.path.exists())
 
 
-def _lines(rows: Iterable[Iterable[str]]) -> str:
+def _entries(row: Row) -> list[Any]:
+    return [None if isinstance(cell, float) and math.isnan(cell) else cell for cell in astuple(row)]
+
+
+def _csv(rows: Iterable[list[Any]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows(rows)
+    csv.writer(text).writerows([escaped(c) if isinstance(c, str) else c for c in r] for r in rows)
     return text.getvalue()
-
-
-def _entry(entry: object) -> object:
-    return None if isinstance(entry, float) and math.isnan(entry) else entry
-
-
-def _cell(entry: object) -> str:
-    if isinstance(entry, str):
-        return f"'{entry}" if entry.startswith(_FORMULA_STARTS) else entry
-    return "" if entry is None or (isinstance(entry, float) and math.isnan(entry)) else str(entry)
 
 
 _PARSERS: dict[Any, Callable[[str], Any]] = {
@@ -91,48 +80,37 @@ _PARSERS: dict[Any, Callable[[str], Any]] = {
 
 
 def _read(path: Path) -> list[Row]:
-    text = path.read_bytes().decode("utf-8-sig", errors="replace")
-    # A sweep that was killed may have left half of its last line.
-    lines = csv.reader(io.StringIO(text[: text.rfind("\n") + 1] or text, newline=""))
+    lines = _sheet_lines(path) if is_workbook(path) else _csv_lines(path)
+    rows, line = [], 0
     try:
-        if next(lines, _COLUMNS) != _COLUMNS:
-            raise _foreign(path)
-        return [_row(cells) for cells in lines if cells]
-    except (csv.Error, ValueError) as error:
-        raise _damaged(path, lines.line_num, error) from None
-
-
-def _read_workbook(path: Path) -> list[Row]:
-    try:
-        sheets = read_workbook(path.read_bytes())
+        if next(lines, (0, _COLUMNS))[1] != _COLUMNS:
+            raise ModelError("another header")
+        for line, cells in lines:  # noqa: B007  (an error names it)
+            if len(cells) != len(_COLUMNS):
+                raise ValueError(f"it has {len(cells)} cells, not {len(_COLUMNS)}")
+            columns = zip(fields(Row), cells, strict=True)
+            rows.append(Row(*(_PARSERS[field.type](cell) for field, cell in columns)))
     except ModelError:
-        raise _foreign(path) from None
-    # Saving would drop any other sheet.
-    if [sheet.title for sheet in sheets] != [_SHEET] or sheets[0].rows[0][1] != _COLUMNS:
-        raise _foreign(path)
-    rows = []
-    for line, cells in sheets[0].rows[1:]:
-        guarded = [f"'{cell}" if cell.startswith("'") else cell for cell in cells]
-        try:
-            rows.append(_row(guarded + [""] * (len(_COLUMNS) - len(cells))))
-        except ValueError as error:
-            raise _damaged(path, line, error) from None
+        complaint = "exists and is not the output of a sweep; name another file"
+        raise PolynumError(f"{path} {complaint}") from None
+    except (csv.Error, ValueError) as error:
+        complaint = f"can't resume from this row ({error}); delete the line to run it again"
+        line += isinstance(error, csv.Error)
+        raise PolynumError(f"{path}, line {line}: {complaint}") from None
     return rows
 
 
-def _foreign(path: Path) -> PolynumError:
-    return PolynumError(f"{path} exists and is not the output of a sweep; name another file")
+def _csv_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
+    text = path.read_bytes().decode("utf-8-sig", errors="replace")
+    # A sweep that was killed may have left half of its last line.
+    reader = csv.reader(io.StringIO(text[: text.rfind("\n") + 1] or text, newline=""))
+    return ((reader.line_num, cells) for cells in reader if cells)
 
 
-def _damaged(path: Path, line: int, error: Exception) -> PolynumError:
-    return PolynumError(
-        f"{path}, line {line}: can't resume from this row ({error}); "
-        "delete the line to run it again"
-    )
-
-
-def _row(cells: list[str]) -> Row:
-    if len(cells) != len(_COLUMNS):
-        raise ValueError(f"it has {len(cells)} cells, not {len(_COLUMNS)}")
-    columns = zip(fields(Row), cells, strict=True)
-    return Row(*(_PARSERS[field.type](cell) for field, cell in columns))
+def _sheet_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
+    sheets = read_workbook(path.read_bytes())
+    if [sheet.title for sheet in sheets] != [_SHEET]:
+        raise ModelError("saving would drop the other sheets")
+    for line, cells in sheets[0].rows:
+        as_in_csv = [f"'{cell}" if cell.startswith("'") else cell for cell in cells]
+        yield line, as_in_csv + [""] * (len(_COLUMNS) - len(cells))

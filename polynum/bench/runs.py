@@ -26,6 +26,8 @@ _MEASURES = {"time": "total_seconds", "iterations": "iterations"}
 class Runs(report.Printed):
     """What `sweep` returns. Iterating gives the rows, and printing a summary of each method.
 
+    Its calls take a `method` by the label that it has in the sweep.
+
     Attributes:
         rows: One for each instance and method, in the order that they were given.
         gap: The gap that counts as solved.
@@ -48,13 +50,7 @@ class Runs(report.Printed):
         return list(dict.fromkeys(row.method for row in self.rows))
 
     def of(self, method: str) -> list[Row]:
-        """One method's rows.
-
-        Args:
-            method: Its label in the sweep.
-
-        Returns:
-            A row for each instance.
+        """One method's rows, one for each instance.
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
@@ -69,11 +65,7 @@ class Runs(report.Printed):
     def solved(self, method: str) -> int:
         """On how many instances a method came within the gap of the optimum, in time.
 
-        Args:
-            method: Its label in the sweep.
-
-        Returns:
-            The count. As a bound may lie one gap above the optimum, twice the gap counts.
+        As a bound may lie one gap above the optimum, twice the gap counts.
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
@@ -86,12 +78,7 @@ class Runs(report.Printed):
     def seconds(self, method: str) -> float:
         """The geometric mean of a method's times, building included.
 
-        Args:
-            method: Its label in the sweep.
-
-        Returns:
-            Seconds, with a run counted as at most the time limit. NaN if a run failed, as a quick
-            failure is no speed.
+        A run counts as at most the time limit. NaN if one failed, as a quick failure is no speed.
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
@@ -102,13 +89,7 @@ class Runs(report.Printed):
         return _geometric_mean([self._seconds(row) for row in self.of(method)])
 
     def gaps(self, method: str) -> Floats:
-        """How far a method's values are from the best proved bounds.
-
-        Args:
-            method: Its label in the sweep.
-
-        Returns:
-            The relative gap on each instance; inf with no feasible answer.
+        """The relative gap from each value to the best proved bound; inf with no feasible answer.
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
@@ -149,9 +130,6 @@ class Runs(report.Printed):
             measure: "time" or "iterations".
             ax: The matplotlib axes to draw on; by default a new figure.
 
-        Returns:
-            The figure.
-
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
             >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
@@ -167,9 +145,6 @@ class Runs(report.Printed):
         Args:
             ax: The matplotlib axes to draw on; by default a new figure.
 
-        Returns:
-            The figure.
-
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
             >>> runs = Runs((Row("a", "mine", Outcome.FEASIBLE, gap=0.0, seconds=2.0),), 1e-6, 60)
@@ -181,10 +156,7 @@ class Runs(report.Printed):
         return gap_distribution(gaps, self.gap, ax)
 
     def to_pandas(self) -> Any:
-        """The rows as a table. This needs the extra `pandas`.
-
-        Returns:
-            A DataFrame with a column for each field of `Row`.
+        """A DataFrame with a column for each field of `Row`. This needs the extra `pandas`.
 
         Examples:
             >>> from polynum.bench import Outcome, Row, Runs
@@ -197,7 +169,6 @@ class Runs(report.Printed):
         return pd.DataFrame([asdict(row) | {"status": row.status.value} for row in self.rows])
 
     def _is_solved(self, row: Row) -> bool:
-        # Twice the gap, since the bound may itself lie one gap above the optimum.
         near = row.status is Outcome.OPTIMAL or row.gap <= 2 * self.gap
         return near and row.stop != Stop.TIME_LIMIT
 
@@ -213,15 +184,8 @@ class Runs(report.Printed):
         return float(max(cost, 1 if measure == "iterations" else 1e-9))
 
     def _tables(self) -> list[report.Table]:
-        header = [
-            "method",
-            "feasible",
-            "solved",
-            "median gap",
-            "worst gap",
-            "seconds",
-            "iterations",
-        ]
+        header = ["method", "feasible", "solved", "median gap", "worst gap"]
+        header += ["seconds", "iterations"]
         count = len(self.rows) // len(self.methods)
         footer = (
             f"{count:,} instance{'s' * (count != 1)}; solved is to a gap of {self.gap:g}; "

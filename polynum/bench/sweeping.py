@@ -3,19 +3,22 @@
 import math
 import os
 import sys
-import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
-from polynum.bench.contestants import as_contestants
+from polynum.bench.cases import as_cases
 from polynum.bench.digest import digest
 from polynum.bench.execution.executors import Execute, on_dask, on_this_machine
 from polynum.bench.execution.jobs import Job, pack
-from polynum.bench.instances.cases import as_cases
 from polynum.bench.journal import Journal
+from polynum.bench.peers import PEERS
 from polynum.bench.rows import Outcome, Row, scored
 from polynum.bench.runs import Runs
+from polynum.common.messages import warn
+from polynum.common.names import suggestion
 from polynum.common.options import require_count, require_limits, require_positive
 from polynum.common.progress import status_line
 from polynum.errors import MethodError
@@ -65,7 +68,7 @@ def sweep(
     """
     _check_options(gap, time_limit, reference, repeats, workers, scheduler)
     gap, time_limit = float(gap), None if time_limit in (None, math.inf) else float(time_limit or 0)
-    contestants = [_entry(*labelled) for labelled in as_contestants(methods).items()]
+    entries = _methods(methods)
     cases = [_entry(case.name, case.source) for case in as_cases(instances)]
     path = tuple(map(os.path.abspath, sys.path))
 
@@ -74,9 +77,9 @@ def sweep(
         names, packed = (case.name, method.name, setup), (case.packed, method.packed)
         return Job(*names, *packed, gap, time_limit, repeats, path)
 
-    plan = [[job(case, method) for method in contestants] for case in cases]
-    referee = None if reference is None else _entry("reference", reference)
-    references = [] if referee is None else [job(case, referee) for case in cases]
+    plan = [[job(case, method) for method in entries] for case in cases]
+    solver = None if reference is None else _entry("reference", reference)
+    references = [] if solver is None else [job(case, solver) for case in cases]
     state = _Sweep(plan, Journal(output))
     place = on_this_machine(workers) if scheduler is None else on_dask(scheduler)
     with place as execute, status_line(progress) as show:
@@ -85,7 +88,8 @@ def sweep(
             state.run(execute, show)
             state.run_references(references, execute, show)
         finally:
-            state.score()
+            for instance in state.plan:
+                state.journal.update(scored(state.rows(instance)))
             state.journal.save(final=True)
     return Runs(tuple(row for name in state.plan for row in state.rows(name)), gap, time_limit)
 
@@ -117,10 +121,9 @@ class _Sweep:
             key for key in self.jobs if key in rows and rows[key].setup != self.jobs[key].setup
         ]
         if stale:
-            warnings.warn(
+            warn(
                 f"{self.journal.path}: running {len(stale)} of its rows again, as their instance, "
-                "method or settings have changed",
-                stacklevel=3,
+                "method or settings have changed"
             )
         for key in stale:
             del rows[key]
@@ -141,9 +144,7 @@ class _Sweep:
         for done, found in enumerate(execute(needed), 1):
             rows = scored(self.rows(found.instance), found.bound)
             if not found.proved:
-                warnings.warn(
-                    f"{found.instance}: no reference bound: {found.message}", stacklevel=3
-                )
+                warn(f"{found.instance}: no reference bound: {found.message}")
             self.journal.update(replace(row, reference=found.setup * found.proved) for row in rows)
             show(f"{done:,} of {len(needed):,} reference bounds")
 
@@ -156,10 +157,6 @@ class _Sweep:
             or (row.proved and row.setup == reference.setup)
             for row in scored(self.rows(reference.instance))
         )
-
-    def score(self) -> None:
-        for instance in self.plan:
-            self.journal.update(scored(self.rows(instance)))
 
 
 def _check_options(
@@ -174,3 +171,46 @@ def _check_options(
         raise MethodError(f"reference must be one of polynum's methods, not {reference!r:.60}")
     if workers is not None and scheduler is not None:
         raise MethodError("give workers or a scheduler, not both; a cluster has its own workers")
+
+
+def _methods(given: Any) -> list[_Entry]:
+    """From one method, a list, or a dict by label."""
+    if isinstance(given, Mapping):
+        labelled = [(str(label), entry) for label, entry in given.items()]
+    else:
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        labelled = [(_label(entry), entry) for entry in (given if several else [given])]
+    if not labelled:
+        raise MethodError("a sweep needs at least one method")
+    label, uses = Counter(label for label, _ in labelled).most_common(1)[0]
+    if uses > 1:
+        raise MethodError(f"two methods are called {label!r}; a dict by label names each")
+    return [_entry(label, _checked(entry)) for label, entry in labelled]
+
+
+def _label(entry: Any) -> str:
+    if isinstance(entry, str):
+        return entry
+    if isinstance(entry, Method):
+        return entry.name
+    if isinstance(entry, partial):
+        return _label(entry.func)
+    return str(getattr(entry, "__name__", type(entry).__name__))
+
+
+def _checked(entry: Any) -> object:
+    if isinstance(entry, type) and issubclass(entry, Method):
+        raise MethodError(f"the method is the class {entry.__name__}; call it, with brackets")
+    if isinstance(entry, Method) or callable(entry):
+        return entry
+    if not isinstance(entry, str):
+        raise MethodError(
+            f"a method is a name, an options object or a function to rates, not {entry!r:.60}"
+        )
+    if entry in PEERS:
+        return PEERS[entry].installed()
+    if entry != "auto" and entry not in METHODS:
+        known = ["auto", *METHODS, *PEERS]
+        advice = suggestion(entry, known) or f"; the methods are {', '.join(known)}"
+        raise MethodError(f"unknown method {entry!r:.60}{advice}")
+    return entry

@@ -7,12 +7,8 @@ from collections.abc import Sequence
 
 import polynum
 from polynum.cli import console
-from polynum.cli.checking import audit, verify
-from polynum.cli.compiling import compile
-from polynum.cli.converting import convert
+from polynum.cli.commands import audit, compile, convert, solve, utilization, verify
 from polynum.cli.parsing import Command, parse
-from polynum.cli.solving import solve
-from polynum.cli.traffic import utilization
 from polynum.errors import PolynumError
 
 __all__ = ["main"]

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from polynum.cli import console, options
-from polynum.cli.options import Argument, Option
 from polynum.errors import PolynumError
 
 _CALL = re.compile(r"(\w+)(?:\((.*)\))?")
@@ -18,44 +17,30 @@ _CALL = re.compile(r"(\w+)(?:\((.*)\))?")
 def bench(
     instances: Annotated[
         list[str],
-        Argument(
-            metavar="INSTANCE...",
-            help="Model files; paper, for Fazel and Chiang's examples; or a family: bernoulli,"
-            " ring, sigmoids, squares, zymnis, or with options 'sigmoids(50, elastic=0.4)'.",
-        ),
+        "INSTANCE...",
+        "Model files; paper, for Fazel and Chiang's examples; or a family: bernoulli,"
+        " ring, sigmoids, squares, zymnis, or with options 'sigmoids(50, elastic=0.4)'.",
     ],
     methods: Annotated[
         str,
-        Option(
-            metavar="A,B",
-            help="Methods of `solve`; the peers scip, ipopt, clarabel, scs and sumofsquares;"
-            " or FILE.py:FUNCTION, a heuristic from a Problem to rates, whose file is run.",
-        ),
+        "A,B",
+        "Methods of `solve`; the peers scip, ipopt, clarabel, scs and sumofsquares;"
+        " or FILE.py:FUNCTION, a heuristic from a Problem to rates, whose file is run.",
     ] = "auto",
-    size: Annotated[int | None, Option(metavar="N", help="The flows of a family.")] = None,
-    seeds: Annotated[int, Option(metavar="N", help="Seeds 0 to N-1 of each family.")] = 1,
+    size: Annotated[int | None, "N", "The flows of a family."] = None,
+    seeds: Annotated[int, "N", "Seeds 0 to N-1 of each family."] = 1,
     gap: options.Gap = 1e-6,
-    time_limit: Annotated[float, Option(metavar="SECONDS", help="For each run.")] = 60,
-    repeats: Annotated[int, Option(metavar="N", help="Keep the fastest of N timings.")] = 1,
+    time_limit: Annotated[float, "SECONDS", "For each run."] = 60,
+    repeats: Annotated[int, "N", "Keep the fastest of N timings."] = 1,
     reference: Annotated[
-        str, Option(metavar="NAME", help="What bounds an instance that no run proves, or none.")
+        str, "NAME", "What bounds an instance that no run proves, or none."
     ] = "auto",
-    workers: Annotated[
-        int | None, Option(metavar="N", help="Local processes. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
-    output: Annotated[
-        Path | None, Option(metavar="RUNS.csv", help="Write a row for each run; resume from it.")
-    ] = None,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw performance profiles.")] = None,
-    measure: Annotated[
-        str, Option(metavar="WHAT", help="What the profiles compare: time or iterations.")
-    ] = "time",
-    plot_gaps: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the distributions of the gaps.")
-    ] = None,
+    workers: Annotated[int | None, "N", "Local processes. Default: one for each core."] = None,
+    scheduler: Annotated[str | None, "ADDRESS", "Run on this Dask scheduler's workers."] = None,
+    output: Annotated[Path | None, "RUNS.csv", "Write a row for each run; resume from it."] = None,
+    plot: Annotated[Path | None, "FILE", "Draw performance profiles."] = None,
+    measure: Annotated[str, "WHAT", "What the profiles compare: time or iterations."] = "time",
+    plot_gaps: Annotated[Path | None, "FILE", "Draw the distributions of the gaps."] = None,
     *,
     reading: options.Reading,
 ) -> None:
@@ -99,7 +84,7 @@ def bench(
 def _named_cases(text: str, size: int | None, seeds: int) -> list[Any]:
     """The cases of `paper` or a family, or none if the text names a file."""
     from polynum.bench import family, paper_examples
-    from polynum.bench.instances.cases import FAMILIES
+    from polynum.bench.cases import FAMILIES
 
     if text == "paper":
         return paper_examples()

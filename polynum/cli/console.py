@@ -1,4 +1,4 @@
-"""What the subcommands share: where they print, how they end, and checks of output paths."""
+"""What the subcommands share: where they print and write, and how they end."""
 
 import io
 import json
@@ -9,7 +9,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from polynum import formats
+from polynum.common.files import write_atomically
+from polynum.common.progress import task
 from polynum.errors import PolynumError
+from polynum.formats.tables.workbook import is_workbook
+from polynum.formats.text.messages import at
 from polynum.report import plain
 
 NO_ANSWER = 1  # infeasible, unbounded, unknown or rejected
@@ -81,3 +86,47 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
         if (real := os.path.realpath(path)) in taken:
             raise UsageError(f"cannot write {path}: it is {taken[real]} of this command")
         taken[real] = "another output"
+
+
+def check_results(
+    inputs: list[Path | None], rates: Path | None, plot: Path | None, proof: Path | None = None
+) -> None:
+    check_outputs([rates, proof, plot], inputs)
+    if rates is not None:
+        with at(f"cannot write {rates}"):
+            is_workbook(rates)
+    if plot is not None:
+        check_plot(plot)
+
+
+def deliver(
+    result: Any, as_json: bool, rates: Path | None, plot: Path | None, proof: Path | None = None
+) -> int:
+    """Write the files, print the report, and return the exit status."""
+    try:
+        _write_files(result, rates, plot, proof)
+    finally:  # a full disk must not lose the answer, nor a closed pipe the files
+        show(result, as_json)
+    return NO_ANSWER if result.path_rates is None else 0
+
+
+def _write_files(result: Any, rates: Path | None, plot: Path | None, proof: Path | None) -> None:
+    if rates is not None and rates.suffix.lower() == ".json":
+        with task(f"writing {rates.name}"):
+            write_atomically(rates, json.dumps(result.to_dict(), allow_nan=False) + "\n")
+    elif rates is not None and _has(result.path_rates, rates, result):
+        with task(f"writing {rates.name}"):
+            formats.write_rates(result, rates)
+    if proof is not None and _has(result.certificate, proof, result):
+        result.certificate.save(proof)
+    if plot is not None and _has(result.path_rates, plot, result):
+        with task(f"drawing {plot.name}"):
+            from polynum.plot import save
+
+            save(result, plot)
+
+
+def _has(content: object, path: Path, result: Any) -> bool:
+    if content is None:
+        warn(f"{path} was not written, as the status is {result.status}")
+    return content is not None

@@ -1,104 +1,60 @@
-"""The arguments that several subcommands take."""
+"""The arguments that several subcommands take, each as `Annotated[type, metavar, help]`."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from polynum import formats
 from polynum.problem import Problem
 
-
-class Option(NamedTuple):
-    """How a subcommand's parameter reads in the help."""
-
-    help: str
-    metavar: str = ""
-
-
-Argument = Option  # the signature tells which parameters are positional
-
-ModelFile = Annotated[
-    Path,
-    Argument(
-        metavar="MODEL",
-        help="A model (.toml, .json, .npz, .xlsx), a table of links, or a topology: an edge list"
-        " (source,target,capacity), GML, GraphML, SNDlib, Repetita or node-link JSON.",
-    ),
+Rates = Annotated[
+    Path | None, "RATES.csv", "Write every rate (.csv, .xlsx); to .json, the whole result."
 ]
-Flows = Annotated[
-    Path | None, Option(metavar="FLOWS.csv", help="The table of flows for a table of links.")
-]
-Utility = Annotated[
-    str | None,
-    Option(
-        metavar="FORMULA",
-        help="For flows that have none: a formula in x and demand, or a class such as"
-        " 'Steps([1, 4], [5, 7])'.",
-    ),
-]
-DefaultCapacity = Annotated[
-    str | None, Option(metavar="C", help='For links that have none: 1000, or "1 Gbit/s".')
-]
-Unit = Annotated[
-    str | None,
-    Option(metavar="UNIT", help="The unit of rates and capacities. Default: Mbit/s."),
-]
-Demands = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="The traffic on a topology: a matrix, or source,target,demand."),
-]
-Paths = Annotated[
-    str | None,
-    Option(
-        metavar="K|any",
-        help="Give each flow of a topology its K shortest paths, or any path. Default: ECMP.",
-    ),
-]
-Disjoint = Annotated[bool, Option(help="With --paths K: up to K paths that share no link.")]
-Weight = Annotated[
-    str | None, Option(metavar="NAME", help="Route by this column or attribute, in place of hops.")
-]
-ParallelLinks = Annotated[
-    str | None,
-    Option(
-        metavar="bundle|separate",
-        help="Parallel edges are one link, or each is a link and a next hop. Default: bundle,"
-        " but separate for Repetita.",
-    ),
-]
-SinglePath = Annotated[bool, Option(help="Each flow uses only one of its paths.")]
-MaxMin = Annotated[
-    bool, Option(help="Make the least utility greatest, then the next least, and so on.")
-]
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="The code page of files not in Unicode, as in cp1251.")
-]
-Json = Annotated[bool, Option(help="Print everything, as one JSON object.")]
-Gap = Annotated[
-    float, Option(metavar="G", help="Stop when bound and value are this close, relatively.")
-]
-TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Stop then, with the best rates and bound so far.")
-]
+Plot = Annotated[Path | None, "FILE", "Draw the result (.png, .pdf, .svg)."]
+Json = Annotated[bool, "Print everything, as one JSON object."]
+Gap = Annotated[float, "G", "Stop when bound and value are this close, relatively."]
+TimeLimit = Annotated[float | None, "SECONDS", "Stop then, with the best rates and bound so far."]
 
 
 @dataclass(frozen=True)
 class Reading:
     """The options for reading a model."""
 
-    flows: Flows = None
-    demands: Demands = None
-    utility: Utility = None
-    max_min: MaxMin = False
-    default_capacity: DefaultCapacity = None
-    unit: Unit = None
-    paths: Paths = None
-    disjoint: Disjoint = False
-    weight: Weight = None
-    parallel_links: ParallelLinks = None
-    single_path: SinglePath = False
-    encoding: Encoding = None
+    flows: Annotated[Path | None, "FLOWS.csv", "The table of flows for a table of links."] = None
+    demands: Annotated[
+        Path | None, "FILE", "The traffic on a topology: a matrix, or source,target,demand."
+    ] = None
+    utility: Annotated[
+        str | None,
+        "FORMULA",
+        "For flows that have none: a formula in x and demand, or a class such as"
+        " 'Steps([1, 4], [5, 7])'.",
+    ] = None
+    max_min: Annotated[bool, "Make the least utility greatest, then the next, and so on."] = False
+    default_capacity: Annotated[
+        str | None, "C", 'For links that have none: 1000, or "1 Gbit/s".'
+    ] = None
+    unit: Annotated[str | None, "UNIT", "The unit of rates and capacities. Default: Mbit/s."] = None
+    paths: Annotated[
+        str | None,
+        "K|any",
+        "Give each flow of a topology its K shortest paths, or any path. Default: ECMP.",
+    ] = None
+    disjoint: Annotated[bool, "With --paths K: up to K paths that share no link."] = False
+    weight: Annotated[
+        str | None, "NAME", "Route by this column or attribute, in place of hops."
+    ] = None
+    parallel_links: Annotated[
+        str | None,
+        "bundle|separate",
+        "Parallel edges are one link, or each is a link and a next hop. Default: bundle,"
+        " but separate for Repetita.",
+    ] = None
+    single_path: Annotated[bool, "Each flow uses only one of its paths."] = False
+    encoding: Annotated[
+        str | None, "NAME", "The code page of files not in Unicode, as in cp1251."
+    ] = None
 
     def load(self, model: Path | str, purpose: str = "utility") -> Problem:
         options = dict(vars(self), purpose=purpose)
@@ -112,7 +68,12 @@ class Reading:
 class Input:
     """A model's file and the options for reading it."""
 
-    model: ModelFile
+    model: Annotated[
+        Path,
+        "MODEL",
+        "A model (.toml, .json, .npz, .xlsx), a table of links, or a topology: an edge list"
+        " (source,target,capacity), GML, GraphML, SNDlib, Repetita or node-link JSON.",
+    ]
     reading: Reading
 
     @property

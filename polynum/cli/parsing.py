@@ -82,17 +82,17 @@ def _is_group(annotation: object) -> bool:
 
 
 def _declare(parser: argparse.ArgumentParser, parameter: inspect.Parameter) -> argparse.Action:
-    """Add one `Annotated[type, Option(...)]`. Required ones are positional, unless keyword-only."""
-    kind, about = get_args(parameter.annotation)
+    """A flag has no metavar. Required ones are positional, unless keyword-only."""
+    kind, *metavar, about = get_args(parameter.annotation)
     required = parameter.default is parameter.empty
     flag = "--" + parameter.name.removeprefix("as_").replace("_", "-")
     if kind is bool:
-        return parser.add_argument(flag, dest=parameter.name, action="store_true", help=about.help)
+        return parser.add_argument(flag, dest=parameter.name, action="store_true", help=about)
     shown = "" if required or parameter.default is None else f" Default: {parameter.default}."
     settings: dict[str, Any] = {
         "type": (get_args(kind) or [kind])[0],  # the T of `T | None` or `list[T]`
-        "metavar": about.metavar.removesuffix("..."),
-        "help": (about.help + shown).replace("%", "%%"),
+        "metavar": metavar[0].removesuffix("..."),
+        "help": (about + shown).replace("%", "%%"),
         "nargs": "+" if get_origin(kind) is list else None,
     }
     if required and parameter.kind is not parameter.KEYWORD_ONLY:

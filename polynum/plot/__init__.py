@@ -5,9 +5,8 @@ from importlib.util import find_spec
 if find_spec("matplotlib") is None:
     raise ImportError("polynum.plot needs matplotlib; install polynum's extra `plot`")
 
-from polynum.plot.charges import tariffs
 from polynum.plot.convergence import degrees, history
-from polynum.plot.curves import utilities
+from polynum.plot.curves import tariffs, utilities
 from polynum.plot.fairness import levels
 from polynum.plot.links import network
 from polynum.plot.pages import overview, save

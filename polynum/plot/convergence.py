@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from polynum.common.arrays import Floats
 from polynum.errors import PolynumError
 from polynum.plot import style
+from polynum.plot.style import finite
 from polynum.result import Result, Step
 
 _MAX_MARKED = 30
@@ -22,9 +23,6 @@ def history(result: Result, show: str | None = None, *, ax: Axes | None = None) 
         result: The result of a solve.
         show: `"values"` for the value and the bound, or `"gap"`. By default both, side by side.
         ax: Axes of your own to draw on.
-
-    Returns:
-        The figure.
 
     Examples:
         >>> result = pn.load("backbone.gml", utility="log(x)").solve()
@@ -54,10 +52,10 @@ def history(result: Result, show: str | None = None, *, ax: Axes | None = None) 
 
 def _draw_values(ax: Axes, times: Floats, values: Floats, bounds: Floats) -> None:
     handles = [
-        ax.step(times, _finite(series), where="post", **style.line_style(number), **_dots(times))[0]
+        ax.step(times, finite(series), where="post", **style.line_style(number), **_dots(times))[0]
         for number, series in ((1, bounds), (0, values))
     ]
-    ax.fill_between(times, _finite(values), _finite(bounds), step="post", color="#EEEEEE", zorder=0)
+    ax.fill_between(times, finite(values), finite(bounds), step="post", color="#EEEEEE", zorder=0)
     # A wild first step would flatten all the others.
     spans = (bounds - values)[np.isfinite(bounds - values)]
     if len(spans) and spans.max() > (room := max(abs(values[-1]), 2 * spans[-1])) * 3 > 0:
@@ -67,7 +65,7 @@ def _draw_values(ax: Axes, times: Floats, values: Floats, bounds: Floats) -> Non
 
 
 def _draw_gap(ax: Axes, times: Floats, gaps: Floats) -> None:
-    gaps = _finite(np.maximum(gaps, 1e-16))
+    gaps = finite(np.maximum(gaps, 1e-16))
     if np.isnan(gaps).all():
         ax.text(0.5, 0.5, "no bound", ha="center", size=style.NORMAL, transform=ax.transAxes)
         return
@@ -80,10 +78,6 @@ def _dots(times: Floats) -> dict[str, Any]:
     return {"marker": "o" if len(times) <= _MAX_MARKED else "", "markersize": 3, "linewidth": 1.3}
 
 
-def _finite(numbers: Floats) -> Floats:
-    return np.where(np.isfinite(numbers), numbers, np.nan)
-
-
 def degrees(*results: Result, ax: Axes | None = None) -> Figure:
     """Draw each hierarchy's bound against its degree, above the best value that any result has.
 
@@ -91,9 +85,6 @@ def degrees(*results: Result, ax: Axes | None = None) -> Figure:
         *results: Results of hierarchies on one model. Those of one hierarchy, at fixed degrees or
             climbing, join into one line.
         ax: Axes of your own to draw on.
-
-    Returns:
-        The figure.
 
     Examples:
         >>> problem = pn.Problem.from_matrix([[1, 1]], [1], "x^2")
@@ -114,7 +105,7 @@ def degrees(*results: Result, ax: Axes | None = None) -> Figure:
         found = np.array(sorted(by_degree.items())).T
         look = style.line_style(number)
         look.update(marker=style.MARKERS[number], fillstyle="none")
-        handles += ax.plot(found[0], _finite(found[1]), markersize=5 + 2 * number, **look)
+        handles += ax.plot(found[0], finite(found[1]), markersize=5 + 2 * number, **look)
         none = ", ".join(f"{degree:g}" for degree in found[0, np.isinf(found[1])])
         labels.append(f"{method} (none at D = {none})" if none else method)
     best = max(results, key=lambda result: (result.status == "optimal", result.value))

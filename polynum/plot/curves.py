@@ -1,4 +1,4 @@
-"""Utility curves, with each flow's allocation marked."""
+"""Curves of a flow's rate: its utility, and what its links charge it."""
 
 import re
 from collections import defaultdict
@@ -14,12 +14,17 @@ from polynum.common.names import Name, suggestion
 from polynum.errors import PolynumError
 from polynum.plot import style
 from polynum.program.presolve import PresolvedModel
+from polynum.report import plain, with_unit
 from polynum.result import Result
+from polynum.search.tariffs import Tariff
 from polynum.utilities.objective import Objective
 
 _MAX_FLOWS = 200
 _MOST_GROUPS, _MOST_COUNTED = 4, 24
 _POINTS = 300
+_FLOWS, _MOST_FLOWS, _COLUMNS = 3, 12, 3
+_TARIFF_POINTS = 600
+_MOST_LINKS = len(style.COLORS) - 2  # in a legend; black and grey are taken
 
 
 def utilities(
@@ -36,9 +41,6 @@ def utilities(
             from the slowest to the fastest.
         ax: Axes of your own to draw on.
 
-    Returns:
-        The figure.
-
     Examples:
         >>> ladder = pn.Steps([1, 3], [2, 3])
         >>> result = pn.Problem.from_matrix([[1, 1]], [4], ladder).solve()
@@ -49,7 +51,7 @@ def utilities(
     chosen = _sample(rates) if flows is None else _positions(model, flows)
     sampled = flows is None and len(chosen) < len(rates)
     title = f"utility, {len(chosen)} of {len(rates):,} flows" if sampled else "utility"
-    ax = style.chart(ax, style.with_unit("rate", model), title)
+    ax = style.chart(ax, with_unit("rate", model), title)
     marked = rates[chosen]
     logarithmic = bool(0 < 30 * np.median(marked) < marked.max() < 1e9 * marked.min())
     ax.set_xscale("log" if logarithmic else "linear")
@@ -62,10 +64,8 @@ def utilities(
         values = model.objective.take(chosen).value(marked)
     groups, handles = _groups(model, chosen), []
     for number, (_, members) in enumerate(groups):
-        look, drawn = (
-            style.line_style(number),
-            members[_distinct(model, chosen[members], high[members])],
-        )
+        look = style.line_style(number)
+        drawn = members[_distinct(model, chosen[members], high[members])]
         if len(jumps):  # dashes would be taken for jumps
             look["linestyle"] = "-"
         if len(drawn) > 3:
@@ -119,8 +119,12 @@ def _sample(rates: Floats) -> Ints:
     return np.sort(np.argsort(rates)[np.linspace(0, len(rates) - 1, _MAX_FLOWS).astype(int)])
 
 
+def _as_list(flows: Name | Iterable[Name]) -> list[Name]:
+    return [flows] if isinstance(flows, str) or not isinstance(flows, Iterable) else list(flows)
+
+
 def _positions(model: PresolvedModel, flows: Iterable[Name]) -> Ints:
-    names = [flows] if isinstance(flows, str) or not isinstance(flows, Iterable) else list(flows)
+    names = _as_list(flows)
     if not names:
         raise PolynumError("name at least one flow to draw")
     for name in names:
@@ -142,8 +146,7 @@ def _reach(model: PresolvedModel, flows: Ints, rates: Floats) -> tuple[Floats, F
 @np.errstate(all="ignore")
 def _values(objective: Objective, grid: Floats) -> Floats:
     """Points x flows."""
-    curves = np.array([objective.value(x) for x in grid])
-    return np.where(np.isfinite(curves), curves, np.nan)
+    return style.finite(np.array([objective.value(x) for x in grid]))
 
 
 def _draw_jumping(
@@ -205,3 +208,77 @@ def _frame(ax: Axes, curves: Floats, values: Floats) -> None:
     low = max(low, values.min() - 2 * (high - values.min())) if high > values.min() else low
     if np.nanmin(np.append(curves, values)) < low - 0.1 * (high - low) and high > low:
         ax.set_ylim(low - 0.1 * (high - low), high + 0.05 * (high - low))
+
+
+def tariffs(
+    result: Result, flows: Name | Iterable[Name] | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """Draw a panel for each flow: its utility, what each of its links charges it, and their sum.
+
+    The flow would choose the rate at which its utility is farthest above the sum. A flow with
+    several paths is drawn as if it sent everything on the one that it uses most.
+
+    Args:
+        result: A result of the method `tariffs`.
+        flows: A flow's name, or up to twelve. By default, the three with the greatest rates.
+        ax: Axes to draw one flow on.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1, 1]], [5], pn.Steps([2], [1]))
+        >>> len(tariffs(problem.solve("tariffs"), [0, 1]).axes)
+        2
+    """
+    rates = style.rates_of(result)
+    if result.tariffs is None:
+        raise PolynumError("this result has no tariffs; solve with method 'tariffs'")
+    if flows is None:
+        busiest = np.argsort(-rates, kind="stable")[: _FLOWS if ax is None else 1]
+        flows = [result.model.flow_names[flow] for flow in np.sort(busiest)]
+    names = _as_list(flows)
+    most = _MOST_FLOWS if ax is None else 1
+    if not 1 <= len(names) <= most:
+        wanted = f"1 to {most} flows" if ax is None else "one flow for one `ax`"
+        raise PolynumError(f"name {wanted}, not {len(names)}")
+    if ax is not None:
+        axes = [ax]
+    else:
+        rows, columns = -(-len(names) // _COLUMNS), min(len(names), _COLUMNS)
+        page = style.page(columns * style.PANEL[0], rows * style.PANEL[1])
+        axes = [page.add_subplot(rows, columns, k + 1) for k in range(len(names))]
+    for name, panel in zip(names, axes, strict=True):
+        _draw_tariffs(panel, result, name, result.tariffs.of_flow(name))
+    return style.figure_of(axes[0])
+
+
+def _draw_tariffs(ax: Axes, result: Result, name: Name, curves: tuple[Tariff, ...]) -> None:
+    model = result.model
+    flow, program = model.flow_names.index(name), model.program
+    paths = np.flatnonzero(program.network.flow_of == flow)
+    number = int(np.argmax(np.asarray(result.path_rates)[paths]))
+    uses = model.routing[:, [paths[number]]].toarray().ravel()
+    rate, low = style.rates_of(result)[flow], program.lower[flow]
+    high = max(program.box.high[paths[number]], rate, low)
+    grid = np.union1d(np.linspace(low, high, _TARIFF_POINTS), [rate])
+    with np.errstate(all="ignore"):
+        utility = model.objective.take(np.full(len(grid), flow)).value(grid)
+    charges: dict[str, Floats] = {}
+    for curve in curves:
+        use = uses[model.link_names.index(curve.link)]
+        if curve.path in (None, number) and (paid := curve.at(use * grid) - curve.at(0)).any():
+            charges["link " * model.link_names.numbered + str(curve.link)] = paid
+
+    style.chart(ax, with_unit("rate", model), "utility, and charge")
+    title = "flow " * model.flow_names.numbered + plain(name, 36)
+    ax.set_title(title + f", path {number}" * (len(paths) > 1), size=style.NORMAL, **style.LITERAL)
+    shown = style.finite(utility)
+    lines = {"utility": ax.plot(grid, shown, color=style.INK, linewidth=1.8)[0]}
+    if len(charges) > 1:
+        total = np.sum(list(charges.values()), axis=0)
+        lines["all links"] = ax.plot(grid, total, color=style.COLORS[-1], linewidth=1.8)[0]
+    for index, label in enumerate(sorted(charges, key=lambda label: -charges[label].max())):
+        look = style.line_style(index) if index < _MOST_LINKS else {"color": style.FAINT}
+        (line,) = ax.plot(grid, charges[label], linewidth=1.1, **look)
+        if index < _MOST_LINKS:
+            lines[label + " " * (label in lines)] = line
+    (lines["rate found"],) = ax.plot(rate, shown[grid == rate], "o", color=style.INK, mec="white")
+    style.legend(ax, list(lines.values()), list(lines))

@@ -21,9 +21,6 @@ def levels(result: Result, *, ax: Axes | None = None) -> Figure:
         result: The result of a model with `max_min=True`.
         ax: Axes of your own to draw on.
 
-    Returns:
-        The figure.
-
     Examples:
         >>> result = pn.load("backbone.gml", utility="x", max_min=True).solve()
         >>> levels(result).axes[0].get_ylabel()

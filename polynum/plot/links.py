@@ -61,9 +61,6 @@ def network(
         topology: A problem read from a topology, whose map serves a model on the same links.
         ax: Axes of your own to draw on.
 
-    Returns:
-        The figure.
-
     Examples:
         >>> result = pn.load("backbone.gml", utility="log(x)").solve()
         >>> len(network(result, "price").axes)

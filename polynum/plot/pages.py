@@ -28,9 +28,6 @@ def overview(result: Result | Utilization, *, topology: PresolvedModel | None = 
         result: The result of a solve, or of `utilization`, which gets its network alone.
         topology: As for `network`.
 
-    Returns:
-        The figure.
-
     Examples:
         >>> result = pn.load("backbone.gml", utility="log(x)").solve()
         >>> overview(result).get_suptitle()[:17]

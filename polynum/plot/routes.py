@@ -7,7 +7,7 @@ from matplotlib.patheffects import withStroke
 from polynum.common.arrays import Floats, Ints
 from polynum.model import Model
 from polynum.plot import style
-from polynum.report import plain
+from polynum.report import plain, with_unit
 
 _MAX_LINKS, _MAX_PATHS = 16, 16
 
@@ -42,7 +42,7 @@ def draw_routes(ax: Axes, model: Model, rates: Floats, colors: Floats, rank: Flo
     ax.set(xlim=(-0.6, max(len(links), 1) - 0.4), ylim=(len(paths) - 0.5, -0.5))
     ax.set_title(_shown("links", links, len(model.capacity), "tightest"), size=style.NORMAL)
     flows = _shown("paths" if len(model.split_flows) else "flows", paths, len(rates), "fastest")
-    ax.set_ylabel(style.with_unit(f"{flows} and rates", model), fontsize=style.NORMAL)
+    ax.set_ylabel(with_unit(f"{flows} and rates", model), fontsize=style.NORMAL)
     ax.xaxis.tick_top()
     ax.tick_params(length=0, labelsize=style.SMALL)
     ax.spines[:].set_visible(False)

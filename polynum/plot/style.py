@@ -13,7 +13,6 @@ from matplotlib.transforms import Bbox
 
 from polynum.common.arrays import Floats
 from polynum.errors import PolynumError
-from polynum.model import Model
 from polynum.report import plain
 from polynum.result import Result
 
@@ -86,16 +85,17 @@ def strip_below(ax: Axes, left: float, width: float) -> Bbox:
     return strip.transformed(ax.figure.transSubfigure.inverted())
 
 
-def with_unit(label: str, model: Model) -> str:
-    return f"{label} ({model.unit})" if model.unit else label
-
-
 def keep_rounding_flat(ax: Axes, value: float) -> None:
     """A gap of rounding size must not fill the picture."""
     low, high = ax.get_ylim()
     if high - low < 1e-4 * abs(value):
         ax.set_ylim(value - 0.01 * abs(value), value + 0.01 * abs(value))
     ax.ticklabel_format(axis="y", useOffset=False)
+
+
+def finite(numbers: Floats) -> Floats:
+    """A line breaks off where it is not."""
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def rates_of(result: Result) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polynum as pn
-from polynum.plot.charges import tariffs
+from polynum.plot import tariffs
 
 
 @pytest.fixture(scope="module")

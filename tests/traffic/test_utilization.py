@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 import polynum as pn
-from polynum.bench.instances.families import loaded
+from polynum.bench.families import loaded
 from tests.traffic.helpers import any_and_all, interrupt_at, random_paths
 
 REPETITA = Path(__file__).parents[3] / "shared" / "outside" / "repetita"

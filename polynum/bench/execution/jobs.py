@@ -24,14 +24,14 @@ class Job:
     method: str
     setup: str
     source: bytes
-    contestant: bytes
+    solver: bytes
     gap: float
     time_limit: float | None
     repeats: int
     import_path: tuple[str, ...]
 
     @property
-    def patience(self) -> float:
+    def timeout(self) -> float:
         """The seconds after which the run is taken to hang."""
         return math.inf if self.time_limit is None else 1.25 * self.time_limit + _GRACE_SECONDS
 
@@ -40,22 +40,18 @@ class Job:
 
 
 def pack(thing: Any, name: str) -> bytes:
-    with turn("cloudpickle's registry"):
-        return _pack(thing, name)
-
-
-def _pack(thing: Any, name: str) -> bytes:
     """The user's own functions go as code, so that a worker need not be able to import them."""
     function = thing.func if isinstance(thing, partial) else thing
-    module = sys.modules.get(getattr(function, "__module__", None) or "")
-    registered = cloudpickle.list_registry_pickle_by_value()
-    if module is not None and is_users(module.__name__) and module.__name__ not in registered:
-        cloudpickle.register_pickle_by_value(module)
-        try:
-            with suppress(Exception):  # then by name, which is enough on this machine
-                return bytes(cloudpickle.dumps(thing))
-        finally:
-            cloudpickle.unregister_pickle_by_value(module)
+    home = getattr(function, "__module__", None) or ""
+    with turn("cloudpickle's registry"):
+        by_value = home in cloudpickle.list_registry_pickle_by_value()
+        if home in sys.modules and is_users(home) and not by_value:
+            cloudpickle.register_pickle_by_value(sys.modules[home])
+            try:
+                with suppress(Exception):  # then by name, which is enough on this machine
+                    return bytes(cloudpickle.dumps(thing))
+            finally:
+                cloudpickle.unregister_pickle_by_value(sys.modules[home])
     try:
         return bytes(cloudpickle.dumps(thing))
     except Exception as error:
@@ -63,7 +59,3 @@ def _pack(thing: Any, name: str) -> bytes:
             f"{name!r} can't be sent to a worker process ({error}); "
             "make such objects inside the function"
         ) from None
-
-
-def unpack(packed: bytes) -> Any:
-    return cloudpickle.loads(packed)

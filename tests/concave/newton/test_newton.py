@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 import polynum as pn
-from polynum.bench.instances.families import zymnis
+from polynum.bench.families import zymnis
 from polynum.concave.newton import descent, dual
 from tests.concave.newton.models import KINDS, assert_feasible, random_model
 from tests.conftest import CASES

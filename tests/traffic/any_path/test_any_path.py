@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import polynum as pn
-from polynum.bench.instances.families import loaded
+from polynum.bench.families import loaded
 from polynum.model import AnyPath
 from polynum.model.paths import Paths
 from polynum.traffic import route

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import polynum as pn
-from polynum.bench.instances.families import loaded
+from polynum.bench.families import loaded
 from polynum.traffic import compare_levels
 from polynum.traffic.growth import rerouting
 from tests.traffic.helpers import (

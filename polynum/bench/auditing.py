@@ -1,15 +1,22 @@
-"""What an audit finds, for programs and for people."""
+"""Judging an allocation from anywhere: is it feasible, and how far from the best can it be?"""
 
 import math
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from polynum import report
+from polynum.bench.feasibility import Checked, check_rates
 from polynum.common.names import Name
+from polynum.common.options import require_limits
+from polynum.errors import ModelError
+from polynum.program.presolve import PresolvedModel
 from polynum.report import Table, plain
 from polynum.result import Named, PathRates, Result, Status
+from polynum.solve import solve
 
 _MAX_VIOLATIONS, _MAX_MOVERS = 20, 5
 _NOTICEABLE = 1e-4  # of a flow's rate
@@ -21,7 +28,7 @@ class Audit(report.Printed):
 
     Attributes:
         rates: The audited rates.
-        path_rates: Their split over paths: as given, or else the kindest that was found.
+        path_rates: Their split over paths: as given, or else the least overloading one found.
         overloads: For each overloaded link, its load less its capacity.
         breaches: For each flow outside its limits, how far above (+) or below (-).
         splits: For each flow that should keep to one path, what it sends on its others.
@@ -105,15 +112,28 @@ class Audit(report.Printed):
         return fields | {name: str(getattr(self.result, name)) for name in ("status", "stop")}
 
     def _tables(self) -> list[Table]:
+        model, rates, best, changes = self.result.model, self.rates, self.best, self.changes
         tables = [Table(None, self._summary(), numeric=False)]
-        tables += [self._overload_table()] if self.overloads else []
-        tables += [self._breach_table()] if self.breaches else []
-        if self.splits:
-            rows = [_row(name, self.rates[name], by) for name, by in self.splits.items()]
-            header = ["flow on several paths", "rate", "off its main path"]
-            tables.append(Table(header, rows[:_MAX_VIOLATIONS], _more(self.splits)))
-        for title, movers in (("gains most", self.winners), ("loses most", self.losers)):
-            tables += [self._mover_table(title, list(movers))] if movers else []
+
+        def overload(link: Name) -> list[float]:
+            capacity, excess = model.capacity[model.link_names.index(link)], self.overloads[link]
+            return [capacity + excess, capacity, excess]
+
+        def breach(name: Name) -> list[float]:
+            flow = model.flow_names.index(name)
+            return [rates[name], model.min_rate[flow], model.max_rate[flow], self.breaches[name]]
+
+        header = ["overloaded link", "load", "capacity", "over by"]
+        tables += _table(header, self.overloads, overload)
+        header = ["flow out of limits", "rate", "min_rate", "max_rate", "off by"]
+        tables += _table(header, self.breaches, breach)
+        header = ["flow on several paths", "rate", "off its main path"]
+        tables += _table(header, self.splits, lambda name: [rates[name], self.splits[name]])
+        if best is not None and changes is not None:
+            for title, movers in (("gains most", self.winners), ("loses most", self.losers)):
+                header = [title, "rate", "best rate", "change in utility"]
+                names = list(movers)[:_MAX_MOVERS]
+                tables += _table(header, names, lambda k: [rates[k], best[k], changes[k]])
         return tables
 
     def _summary(self) -> list[list[str]]:
@@ -137,41 +157,84 @@ class Audit(report.Printed):
             f"and in the fair allocation {short.fair_utility:.6g}"
         )
 
-    def _overload_table(self) -> Table:
-        model, rows = self.result.model, []
-        for name, excess in list(self.overloads.items())[:_MAX_VIOLATIONS]:
-            capacity = model.capacity[model.link_names.index(name)]
-            rows.append(_row(name, capacity + excess, capacity, excess))
-        return Table(
-            ["overloaded link", "load", "capacity", "over by"], rows, _more(self.overloads)
-        )
 
-    def _breach_table(self) -> Table:
-        model, rows = self.result.model, []
-        for name, breach in list(self.breaches.items())[:_MAX_VIOLATIONS]:
-            flow = model.flow_names.index(name)
-            limits = model.min_rate[flow], model.max_rate[flow]
-            rows.append(_row(name, self.rates[name], *limits, breach))
-        header = ["flow out of limits", "rate", "min_rate", "max_rate", "off by"]
-        return Table(header, rows, _more(self.breaches))
-
-    def _mover_table(self, title: str, names: list[Name]) -> Table:
-        assert self.best is not None and self.changes is not None
-        rows = [
-            _row(name, self.rates[name], self.best[name], self.changes[name])
-            for name in names[:_MAX_MOVERS]
-        ]
-        return Table([title, "rate", "best rate", "change in utility"], rows)
-
-
-def _row(name: Name, *numbers: float) -> list[str]:
-    return [plain(name), *(f"{number:.6g}" for number in numbers)]
-
-
-def _more(violations: dict[Name, float]) -> str:
-    hidden = len(violations) - _MAX_VIOLATIONS
-    return f"... and {hidden:,} more" if hidden > 0 else ""
+def _table(
+    header: list[str], names: Collection[Name], numbers: Callable[[Name], list[float]]
+) -> list[Table]:
+    """A table with a row for each of the first names, if there are any."""
+    shown, hidden = islice(names, _MAX_VIOLATIONS), len(names) - _MAX_VIOLATIONS
+    rows = [[plain(name), *(f"{number:.6g}" for number in numbers(name))] for name in shown]
+    return [Table(header, rows, f"... and {hidden:,} more" * (hidden > 0))] if rows else []
 
 
 def _finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
+
+
+def audit(
+    problem: PresolvedModel, rates: Any, *, gap: float = 1e-6, time_limit: float | None = None
+) -> Audit:
+    """Check rates against the problem, and compare them with the best that a solve finds.
+
+    Args:
+        problem: The model.
+        rates: A dict from each flow's name to its rate, or to a list of its paths' rates. It may
+            also be an array in model order, a pandas Series, a result, or the path of a table.
+        gap: The gap at which the solve stops.
+        time_limit: The solve's limit, in seconds.
+
+    Returns:
+        What is overloaded, if anything, and how far the rates' value is from a true bound.
+
+    Examples:
+        >>> problem = pn.Problem.from_matrix([[1, 1]], [4], "x^2")
+        >>> found = pn.audit(problem, [2, 2])
+        >>> found.feasible, found.value, round(found.gap, 3)
+        (True, 8.0, 1.0)
+    """
+    if not isinstance(problem, PresolvedModel):
+        raise ModelError(f"audit takes a Problem first, not {problem!r:.60}")
+    require_limits(gap, time_limit)
+    given = check_rates(problem, rates, time_limit)
+    result = solve(problem, gap=gap, time_limit=time_limit)
+    named = Named(problem.flow_names, given.rates)
+    beats_solve = given.feasible and given.value > result.value
+    # Rates within the tolerance may pass the true optimum by a hair.
+    bound = max(result.bound, given.value) if beats_solve else result.bound
+    best = named if beats_solve and not problem.max_min else result.rates
+    return Audit(
+        rates=named,
+        path_rates=PathRates(given.model, given.path_rates),
+        overloads=given.overloads,
+        breaches=given.breaches,
+        splits=given.splits,
+        value=given.value,
+        bound=bound,
+        gap=_gap(given, result, bound),
+        best=best,
+        best_value=given.value if beats_solve else result.value,
+        changes=None if best is None else _changes(given, best),
+        shortfall=_shortfall(given, result),
+        result=result,
+    )
+
+
+def _gap(given: Checked, result: Result, bound: float) -> float:
+    if not math.isfinite(given.value) or not math.isfinite(bound) or result.model.obstacle:
+        return math.inf
+    return (bound - given.value) / given.divisor(bound)
+
+
+def _shortfall(given: Checked, result: Result) -> Any:
+    if not result.levels:
+        return None
+    from polynum import traffic
+
+    with np.errstate(all="ignore"):
+        return traffic.compare_levels(result, given.rates)
+
+
+@np.errstate(all="ignore")
+def _changes(given: Checked, best: Named) -> Named:
+    value = given.model.objective.value
+    return Named(given.model.flow_names, value(np.asarray(best)) - value(given.rates))

@@ -1,23 +1,40 @@
-"""The instances of a sweep: random families, model files, and problems from a script."""
+"""The instances of a sweep: random families, the paper's examples, and users' models."""
 
 import inspect
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from polynum.bench.instances import families
-from polynum.bench.instances.backbones import all_pairs
-from polynum.bench.instances.families import Instance
+import polynum.bench.families as families
+from polynum.bench.families import Instance, all_pairs
 from polynum.common.names import suggestion
 from polynum.common.options import require_count
 from polynum.errors import ModelError
 from polynum.loading import load
+from polynum.model import Flow
 from polynum.problem import Problem
+
+_LINE = [[1, 2], [1], [2]]
+_FOUR = [[1, 2], [2, 4], [2, 3], [3, 4]]
+_NINE = [[1, 2], [1, 2, 4], [2, 3], [4, 5], [2, 4], [6, 5, 7], [5, 6], [7], [5]]
+_SIGMOID = "1/(1 + exp(5 - x))"
+
+# The capacities, the routes and the utilities.
+_EXAMPLES: dict[str, tuple[list[int], list[list[int]], list[str]]] = {
+    "1": ([1, 2], _LINE, ["x^2"] * 3),
+    "2": ([2, 3, 4, 1], _FOUR, ["x^2"] * 4),
+    "2-unit": ([1, 1, 1, 1], _FOUR, ["x^2"] * 4),
+    "3": ([1, 5, 4, 3], _FOUR, ["x^2", "x^2", "x^3", "x^3"]),
+    "4": ([5, 10, 4, 3, 7, 3, 5], _NINE, ["x^2"] * 9),
+    "6-small": ([4, 8], _LINE, [_SIGMOID] * 3),
+    "6-large": ([9, 10], _LINE, [_SIGMOID] * 3),
+    "6-weighted": ([9, 10], _LINE, ["2/(1 + exp(5 - x))", _SIGMOID, _SIGMOID]),
+}
 
 
 def _loaded(n: int, seed: int = 0, *, paths: int = 4) -> Instance:
@@ -55,8 +72,7 @@ class Case:
             as building. If it returns a family's `Instance`, only `Instance.problem()` does.
 
     Examples:
-        >>> from polynum import bench
-        >>> bench.Case("video", lambda: pn.load("video.toml")).name
+        >>> pn.bench.Case("video", lambda: pn.load("video.toml")).name
         'video'
     """
 
@@ -151,3 +167,36 @@ def _case(entry: Any, number: int) -> Case:
     if isinstance(entry, Problem) or callable(entry):
         return Case(f"problem {number}", entry)
     raise ModelError(f"an instance is a Problem, a model file or a Case, not {entry!r:.60}")
+
+
+def paper_examples() -> list[Case]:
+    """A case for each of Fazel and Chiang's six examples and their variants, in order of name.
+
+    They are from "Network Utility Maximization With Nonconcave Utilities Using Sum-of-Squares
+    Method". The routes of examples 2 and 3 are inferred from the numbers in its text. Example 5 has
+    random capacities there; here its ring of 30 is `families.ring(30)`, and its ring of 25 is drawn
+    from seed 0.
+
+    Examples:
+        >>> pn.bench.paper_examples()[0].name
+        'example-1'
+    """
+    problems = {name: _problem(*example) for name, example in _EXAMPLES.items()}
+    problems["5-ring"] = families.ring(30).problem()
+    capacities = np.random.default_rng(0).uniform(0, 10, 25).round(2).tolist()
+    routes = [[link + 1, (link + 1) % 25 + 1] for link in range(25)]
+    problems["5-ring-25"] = _problem(capacities, routes, ["x^2"] * 25)
+    return [Case(f"example-{name}", problems[name]) for name in sorted(problems)]
+
+
+def _problem(
+    capacities: Sequence[float], routes: Sequence[Sequence[int]], utilities: Sequence[str]
+) -> Problem:
+    flows = [
+        Flow([f"l{link}" for link in route], utility)
+        for route, utility in zip(routes, utilities, strict=True)
+    ]
+    return Problem(
+        {f"l{number}": capacity for number, capacity in enumerate(capacities, 1)},
+        {f"x{number}": flow for number, flow in enumerate(flows, 1)},
+    )
