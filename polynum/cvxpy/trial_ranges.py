@@ -49,9 +49,12 @@ def solve_in_trial_ranges(
     ends = np.array([ranges.lower, np.where(high >= ranges.lower, high, ranges.upper)])
     is_open, polyhedron = np.isinf(ends), Polyhedron(separable.system, *ends)
     centre = polyhedron.point()[:own]
-    # A linear objective has no size of its own, and takes that of the constraints.
-    linear = not any(function.terms for function in separable.functions)
-    unit = np.exp2(np.round(np.log2(polyhedron.sizes[:own]))) if linear else np.ones(own)
+    # In its unit an entry moves no term's argument by more than 1. A linear objective has no size
+    # of its own, and takes that of the constraints.
+    unit = np.nan_to_num(1 / separable.basis.steepness(), posinf=1.0)
+    if not any(function.terms for function in separable.functions):
+        unit = polyhedron.sizes[:own]
+    unit = np.exp2(np.round(np.log2(unit)))
     radius = _FIRST_RADIUS * unit * max(1.0, np.abs(centre / unit).max())
     best, bound, idle = None, np.inf, 0
     for _ in range(_MAX_ROUNDS):
@@ -173,4 +176,4 @@ def _tail_peaks(trial: Translation, charge: Floats, chosen: Bools) -> tuple[Floa
         formulas.append(f"{text} - {float(charge[side, column])!r}*x")
     tails = Problem.from_matrix(sp.csr_array((0, len(formulas))), [], formulas).program
     distances, tops = tails.curves.peak(np.zeros(len(formulas)))
-    return distances, tops + tails.forgone
+    return distances, tops + tails.cap_loss

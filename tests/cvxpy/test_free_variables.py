@@ -154,3 +154,17 @@ def test_a_hundred_free_variables_take_no_linear_program_each(monkeypatch):
     monkeypatch.setattr(optimize, "linprog", lambda *a, **k: calls.append(1) or linprog(*a, **k))
     assert_agrees_with_clarabel(cp.Problem(*models(0, 300, 100)["linear"]))
     assert len(calls) < 20
+
+
+@pytest.mark.parametrize("units", [[1e6, 1e3, 1e-3], [1e9, 1, 1], [1e-3, 1e-3, 1e-3]])
+def test_each_variable_gets_a_trial_range_in_its_own_unit(units):
+    def model(x):
+        delay = cp.inv_pos(cp.minimum(4, x @ np.array([3, 1, -2])) - 0.7) - cp.sqrt(x[0] + 0.7)
+        loss = cp.logistic(2 * x[2] - 3 * x[1]) + cp.sum_squares(np.tri(3) @ x - 1)
+        return cp.Problem(cp.Minimize(delay + loss))
+
+    wanted, scaled = (
+        model(cp.Variable(3)).solve("CLARABEL"),
+        model(cp.Variable(3) / np.array(units)),
+    )
+    assert scaled.solve(method="polynum") == approx(wanted) and scaled.status == cp.OPTIMAL

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Sparse
+from polynum.common.arrays import Floats, Sparse
 from polynum.cvxpy.reading.atoms import quoted
 from polynum.cvxpy.reading.linear_maps import dense
 from polynum.cvxpy.reading.terms import Sum, Term, sole_entry
@@ -107,6 +107,17 @@ class Basis:
             own = self.forms.get(function.along, [(function.along + 1, 1.0)])
             pairs += [(column, weight * function.slope * use) for column, use in own]
         return pairs
+
+    def steepness(self) -> Floats:
+        """The greatest factor of each variable entry inside a term; zero if it is in none."""
+        factors = np.zeros(len(self.names))
+        for argument in (own for term in self.terms for own in term.arguments):
+            if argument.along is not None:
+                factors[argument.along] = max(factors[argument.along], abs(argument.slope))
+        for form, pairs in self.forms.items():
+            for column, use in pairs:
+                factors[column - 1] = max(factors[column - 1], factors[form] * abs(use))
+        return factors[: self.first_term - 1]
 
     def _direction(self, linear: Pairs, atom: Any) -> tuple[int, float]:
         """The entry of which this is a multiple, and the factor."""
