@@ -24,6 +24,10 @@ class Clock:
         """The clock that is `governing`, or one with no limit."""
         return _current.get(None) or Clock()
 
+    @staticmethod
+    def is_any_governing() -> bool:
+        return _current.get(None) is not None
+
     @property
     def seconds(self) -> float:
         return perf_counter() - self._began

@@ -1,12 +1,11 @@
 """Small linear programs that the model needs: is it feasible, and how far do its rates go."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Floats, Sparse
+from polynum.common.arrays import Floats, Ints, Sparse
 from polynum.common.clock import Clock
 
 _MANY_ROWS = 2000  # from here on the simplex method may take minutes
@@ -32,8 +31,9 @@ def maximize(
     bounds = np.column_stack([low, high])
     seconds = options["time_limit"] = Clock.current().seconds_left
     method = "highs-ipm" if min(matrix.shape) >= _MANY_ROWS else "highs"
-    if method == "highs-ipm" and seconds < math.inf:
-        # It takes a limit that is spent before it starts, as by presolve, for none.
+    if method == "highs-ipm" and Clock.is_any_governing():
+        # It takes a limit that is spent before it starts, as by presolve, for none. Presolve is off
+        # without a limit too, so that the limit does not change the answer.
         if seconds < _LEAST_SECONDS:
             return None
         options["presolve"] = False
@@ -41,6 +41,39 @@ def maximize(
     if found.status != 0:
         return None
     return Solution(np.clip(found.x, low, high), np.maximum(-found.ineqlin.marginals, 0.0))
+
+
+class ScaledRows:
+    """matrix x <= limit on a box, with x in units of `sizes`, and rows divided by `row_sizes`.
+
+    Only some `rows` are kept: by default, those that have a limit.
+    """
+
+    def __init__(
+        self, matrix: Sparse, limit: Floats, low: Floats, high: Floats, rows: Ints | None = None
+    ) -> None:
+        self.rows = np.flatnonzero(np.isfinite(limit)) if rows is None else rows
+        self._count, self.sizes = len(limit), typical_sizes(matrix, limit, low, high)
+        self.matrix, self.row_sizes = equilibrate(matrix[self.rows], self.sizes)
+        self.limit = limit[self.rows] / self.row_sizes
+        self.low, self.high = low / self.sizes, high / self.sizes
+
+    def maximize(self, gain: Floats) -> Solution | None:
+        """In the scaled units."""
+        return maximize(gain, self.matrix, self.limit, self.low, self.high)
+
+    def unscaled(self, found: Solution, noise: float = 0.0) -> Solution:
+        """In the first units, with a price for each row. Those up to `noise` become zero."""
+        prices = np.zeros(self._count)
+        prices[self.rows] = np.where(found.prices > noise, found.prices, 0.0) / self.row_sizes
+        return Solution(found.point[: len(self.sizes)] * self.sizes, prices)
+
+    def most_slack(self) -> Solution | None:
+        """The point whose least slack is greatest, and the rows' prices there; unscaled."""
+        matrix = sp.hstack([self.matrix, np.ones((len(self.rows), 1))], format="csr")
+        box = np.append(self.low, -np.inf), np.append(self.high, 1.0)
+        found = maximize(np.append(0 * self.sizes, 1.0), matrix, self.limit, *box)
+        return found and self.unscaled(found, 1e-12)
 
 
 def equilibrate(matrix: Sparse, sizes: Floats) -> tuple[Sparse, Floats]:

@@ -90,17 +90,14 @@ class Program:
         region = self.region.on_chosen_paths(path_rates)
         if not self.jumps:
             return region.repair(path_rates)
-        rates = region.clip(
-            self.starvation.off_poles(region.clip(path_rates), self.network.min_rate)
-        )
-        snapped = self.jumps.snapped(rates, self.box.rate_high)
+        network, jumps, starvation = self.network, self.jumps, self.starvation
+        rates = region.clip(starvation.off_poles(region.clip(path_rates), network.min_rate))
+        snapped = jumps.snapped(rates, self.box.rate_high)
         for candidate in [rates] if snapped is rates else [snapped, rates]:
-            held = region.holding(*self.jumps.interval(self.network.rates_of(candidate)))
-            if (kept := held.repair(candidate)) is not None and (
-                kept := self.starvation.without_residues(region, kept)
-            ) is not None:
+            kept = region.holding(*jumps.interval(network.rates_of(candidate))).repair(candidate)
+            if kept is not None and (kept := starvation.without_residues(region, kept)) is not None:
                 return kept
-        return region.repair(self.starvation.off_poles(rates, self.starvation.residue))
+        return region.repair(starvation.off_poles(rates, starvation.residue))
 
     @np.errstate(all="ignore")
     def _require_representable(self) -> None:
@@ -231,13 +228,14 @@ class Program:
     def bound(self, prices: Floats, charge: Floats | None = None) -> float:
         """The Lagrange bound of nonnegative row prices, rounded up. `charge` is Aᵀ prices."""
         charge = self.matrix.T @ prices if charge is None else charge
-        error = _SUM_ERROR * (charge if self.packing else charge - 2 * (self._negative.T @ prices))
-        tops = self.curves.peak(charge - error)[1]
-        if not self.packing:
-            tops += 2 * error * np.maximum(-self.lower, 0.0)
+        gross = charge if self.packing else charge - 2 * (self._negative.T @ prices)  # |A|ᵀ prices
+        error = _SUM_ERROR * gross
+        gains = self.curves.peak(charge - error)[1]
+        if not self.packing:  # below zero, it is a higher charge that raises the gain
+            gains += 2 * error * np.maximum(-self.lower, 0.0)
         revenue = prices * self.limit
-        total = revenue.sum() + tops.sum()
-        total += _SUM_ERROR * (np.abs(revenue).sum() + np.abs(tops).sum())
+        total = revenue.sum() + gains.sum()
+        total += _SUM_ERROR * (np.abs(revenue).sum() + np.abs(gains).sum())
         return float(total) if np.isfinite(total) else np.inf
 
     @cached_property
@@ -296,6 +294,7 @@ class Program:
         return np.where((self.upper < declared) & np.isfinite(slope), slope, -np.inf)
 
     def _rises(self, eager: Bools, shortfall: Floats) -> tuple[Ints, Floats]:
+        """A row that implies each `eager` column's upper end, and how far its price must rise."""
         matrix = self.matrix
         entries = np.flatnonzero(eager.take(matrix.indices))
         rows = np.searchsorted(matrix.indptr, entries.astype(matrix.indptr.dtype), "right") - 1

@@ -7,7 +7,13 @@ import scipy.sparse as sp
 
 from polynum.common.arrays import EPS, Floats, Ints, Sparse
 from polynum.common.groups import first_of_each, least_of_each
-from polynum.common.linear_programs import equilibrate, is_out_of_time, maximize, typical_sizes
+from polynum.common.linear_programs import (
+    ScaledRows,
+    Solution,
+    is_out_of_time,
+    maximize,
+    typical_sizes,
+)
 from polynum.common.rationals import cancels_exactly
 from polynum.model.network import Network
 from polynum.program.propagation import Box, Obstacle, load_range
@@ -148,7 +154,7 @@ class Region:
         """Raise an Obstacle if some prices show that no allocation fits."""
         if self.has_slack() or self.contains(self.low) or self._interior is None:
             return
-        prices = self._interior[1]
+        prices = self._interior.prices
         used = np.flatnonzero(prices)
         rows, limit = self.matrix[used], self.limit[used]
         charge, size = prices[used] @ rows, prices[used] @ abs(rows)
@@ -165,10 +171,10 @@ class Region:
         """A feasible allocation, with slack on every row if there is one."""
         if self._interior is None:
             return self.low if self.contains(self.low) else None
-        point: Floats | None = self._interior[0]
-        if point is not None and not self.contains(point):
-            point = self._project(self._flush(point))
-        return point if point is not None and self.contains(point) else None
+        if self.contains(point := self.clip(self._interior.point)):
+            return point
+        moved = self._project(self._flush(point))
+        return moved if moved is not None and self.contains(moved) else None
 
     def _describe(self, rows: Ints) -> str:
         links, flows = self.network.link_names, self.network.flow_names
@@ -202,9 +208,10 @@ class Region:
         return typical_sizes(self.matrix, self.limit, self.low, self.high)
 
     @cached_property
-    def _fillable(self) -> Ints:
-        greatest = load_range(self.matrix, self.low, self.high)[1]
-        return np.flatnonzero(greatest > self.limit)
+    def _scaled(self) -> ScaledRows:
+        """The rows that can fill."""
+        fillable = np.flatnonzero(load_range(self.matrix, self.low, self.high)[1] > self.limit)
+        return ScaledRows(self.matrix, self.limit, self.low, self.high, fillable)
 
     def shrink(self, rates: Floats) -> Floats:
         """Divide each path's rate above its share of the floor by the worst overload on the path.
@@ -288,13 +295,12 @@ class Region:
 
     def _project(self, rates: Floats) -> Floats | None:
         """The least relative change that fits. Each round works at the size of what is left."""
-        rows = self.matrix[self._fillable]
-        scaled, row_sizes = equilibrate(rows, self._sizes)
-        both_ways = sp.hstack([scaled, -scaled], format="csr")
+        scaled = self._scaled
+        both_ways = sp.hstack([scaled.matrix, -scaled.matrix], format="csr")
         for _ in range(_MAX_PROJECTIONS):
-            excess, overload = self._excess(rates), rows @ rates - self.limit[self._fillable]
-            allowance = overload - excess[self._fillable]
-            slack = (0.25 * allowance - overload) / row_sizes
+            excess, overload = self._excess(rates), self.matrix @ rates - self.limit
+            allowance = overload[scaled.rows] - excess[scaled.rows]
+            slack = (0.25 * allowance - overload[scaled.rows]) / scaled.row_sizes
             zoom = -slack.min(initial=0.0)
             if not (excess > 0).any() or zoom <= 0:
                 break
@@ -310,21 +316,5 @@ class Region:
         return rates
 
     @cached_property
-    def _interior(self) -> tuple[Floats, Floats] | None:
-        """The point whose least slack is greatest, and the rows' prices there."""
-        if not self.signed:
-            return None
-        scaled, row_sizes = equilibrate(self.matrix[self._fillable], self._sizes)
-        count = len(self.low)
-        found = maximize(
-            np.append(np.zeros(count), 1.0),
-            sp.hstack([scaled, np.ones((len(row_sizes), 1))], format="csr"),
-            self.limit[self._fillable] / row_sizes,
-            np.append(self.low / self._sizes, -np.inf),
-            np.append(self.high / self._sizes, 1.0),
-        )
-        if found is None:
-            return None
-        prices = np.zeros(len(self.limit))
-        prices[self._fillable] = np.where(found.prices > 1e-12, found.prices, 0.0) / row_sizes
-        return np.clip(found.point[:count] * self._sizes, self.low, self.high), prices
+    def _interior(self) -> Solution | None:
+        return self._scaled.most_slack() if self.signed else None

@@ -14,7 +14,9 @@ from hashlib import blake2b
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints, exact
-from polynum.common.linear_programs import equilibrate, maximize, typical_sizes
+from polynum.common.linear_programs import (
+    ScaledRows,
+)
 from polynum.model.cheapest_paths import Graph
 from polynum.model.network import Network
 from polynum.program.jumps import FlowJumps
@@ -77,9 +79,8 @@ class Starvation:
         if not self:
             return path_rates
         rates = network.rates_of(path_rates)
-        flows = np.flatnonzero(
-            (rates <= self.residue) & (self.has_pole | (rates > network.min_rate))
-        )
+        sends = self.has_pole | (rates > network.min_rate)
+        flows = np.flatnonzero(sends & (rates <= self.residue))
         floor, ceiling = self._jumps.interval(rates)
         floor[flows] = 0.0
         starved = [flow for flow, _ in self._suspects(region.holding(floor, ceiling), flows)]
@@ -101,9 +102,8 @@ class Starvation:
         ceiling = np.minimum(self._jumps.interval(top)[1], network.max_rate)
         high = np.full(len(network.flow_of), np.inf)
         high[network.split_paths[upper[count : count + len(network.split_paths)] <= 0]] = 0.0
-        if (
-            key := blake2b(np.concatenate([floor, ceiling, high, flows]).data).digest()
-        ) not in self._answers:
+        key = blake2b(np.concatenate([floor, ceiling, high, flows]).data).digest()
+        if key not in self._answers:
             held = self._region.within(self._region.low, high).holding(floor, ceiling)
             self._answers[key] = [
                 flow
@@ -129,27 +129,22 @@ class Starvation:
 
     def _limiting_prices(self, held: Region, flow: int) -> Prices:
         """The prices of the LP for the flow's greatest rate, if that is only a residue."""
-        network, rows = self._network, np.flatnonzero(np.isfinite(held.limit))
-        sizes = typical_sizes(held.matrix, held.limit, held.low, held.high)
-        matrix, row_sizes = equilibrate(held.matrix[rows], sizes)
-        own = sizes * (network.flow_of == flow)
+        network, scaled = self._network, ScaledRows(held.matrix, held.limit, held.low, held.high)
         # The upper ends that links imply are left out, so that those links get the prices.
         ceiling = np.where(held.ceiling < self._region.ceiling, held.ceiling, network.max_rate)
-        high = np.where(held.high > 0, ceiling[network.flow_of], 0.0)
-        found = maximize(
-            own / own.max(), matrix, held.limit[rows] / row_sizes, held.low / sizes, high / sizes
-        )
+        scaled.high = np.where(held.high > 0, ceiling[network.flow_of], 0.0) / scaled.sizes
+        own = scaled.sizes * (network.flow_of == flow)
+        found = scaled.maximize(own / own.max())
         if found is None or own @ found.point > self.residue[flow]:
             return {}
-        links = np.flatnonzero((rows < len(network.capacity)) & (found.prices > 1e-9))
-        return whole_prices(rows[links], (found.prices / row_sizes)[links])
+        prices = scaled.unscaled(found, 1e-9).prices[: len(network.capacity)]
+        return whole_prices(np.flatnonzero(prices), prices[prices > 0])
 
 
 def whole_prices(links: Ints, prices: Floats) -> Prices:
     """Small whole numbers in the proportions that these positive prices have, but for rounding."""
-    shares = [
-        Fraction(p).limit_denominator(_MOST_DENOMINATOR) for p in prices / prices.max(initial=0)
-    ]
+    relative = prices / prices.max(initial=0)
+    shares = [Fraction(share).limit_denominator(_MOST_DENOMINATOR) for share in relative]
     unit = math.lcm(*(share.denominator for share in shares))
     whole = {link: int(unit * share) for link, share in zip(links.tolist(), shares, strict=True)}
     return whole if unit <= _MOST_DENOMINATOR**2 else {}
@@ -193,5 +188,5 @@ def _charges(network: Network, prices: Prices, is_open: Bools) -> Iterator[tuple
         for entry in range(routing.indptr[link], routing.indptr[link + 1]):
             charges[int(routing.indices[entry])] += price * exact(routing.data[entry])
     for flow in np.unique(network.flow_of[list(charges)]).tolist():
-        paths = range(*np.searchsorted(network.flow_of, [flow, flow + 1]))
-        yield flow, min((charges[path] for path in paths if is_open[path]), default=Fraction())
+        own = (charges[path] for path in network.paths_of(flow) if is_open[path])
+        yield flow, min(own, default=Fraction())

@@ -1,7 +1,6 @@
 """An exactly feasible allocation, or the prices which show that there is none."""
 
 import numpy as np
-import scipy.sparse as sp
 from flint import fmpq
 
 from polynum.certificates.checker.box import Box, refutes
@@ -9,9 +8,8 @@ from polynum.certificates.checker.form import Entries, Form
 from polynum.certificates.checker.intervals import End, Rational
 from polynum.certificates.maker.numbers import decimal
 from polynum.certificates.maker.simplex import Conflict, exact_prices, solution_near
-from polynum.certificates.maker.systems import Scaled, System
+from polynum.certificates.maker.systems import System
 from polynum.common.arrays import Floats
-from polynum.common.linear_programs import maximize
 from polynum.errors import CertificateError
 from polynum.program.program import Program
 from polynum.program.propagation import load_range
@@ -62,7 +60,7 @@ def _keeping_steps(
 def refuting_prices(form: Form) -> Entries:
     """Row prices that prove the model infeasible."""
     system = _on_paths(form, form.lower, form.upper)
-    proposed, start = _least_overload(system)
+    start, proposed = _least_overload(system)
     prices = exact_prices(system, proposed)
     if refutes(Box(form), prices):
         return prices
@@ -84,19 +82,12 @@ def _on_paths(form: Form, lower: list[End], upper: list[End]) -> System:
 
 
 def _least_overload(system: System) -> tuple[Floats, Floats]:
-    """The prices, and the point, at which the worst overload is least."""
-    scaled, count = Scaled.of(system), len(system.rows)
-    least = load_range(scaled.matrix, scaled.lower, scaled.upper)[0]
+    """The point at which the worst overload is least, and the prices there."""
+    scaled, prices = system.scaled(), np.zeros(len(system.rows))
+    least = load_range(scaled.matrix, scaled.low, scaled.high)[0]
     overload = (least - scaled.limit) / np.maximum(np.abs(scaled.limit), 1e-300)
     if overload.max(initial=0) > 1e-9:  # one row suffices
-        return 1.0 * (np.arange(count) == scaled.rows[overload.argmax()]), 0 * scaled.sizes
-    found = maximize(
-        np.append(np.zeros(len(scaled.sizes)), 1.0),
-        sp.hstack([scaled.matrix, np.ones((len(scaled.rows), 1))], format="csr"),
-        scaled.limit,
-        np.append(scaled.lower, -np.inf),
-        np.append(scaled.upper, 1.0),
-    )
-    if found is None:
-        return np.zeros(count), 0 * scaled.sizes
-    return scaled.prices(found.prices, count), found.point[:-1] * scaled.sizes
+        prices[scaled.rows[overload.argmax()]] = 1.0
+    elif found := scaled.most_slack():
+        return found
+    return 0 * scaled.sizes, prices

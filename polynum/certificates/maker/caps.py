@@ -18,9 +18,8 @@ from polynum.certificates.checker.form import Form
 from polynum.certificates.checker.intervals import PRECISION, Interval, Rational
 from polynum.certificates.maker.numbers import decimal, spelled_pairs
 from polynum.certificates.maker.simplex import Conflict, exact_prices
-from polynum.certificates.maker.systems import Scaled, System
+from polynum.certificates.maker.systems import System
 from polynum.common.arrays import Floats, Ints
-from polynum.common.linear_programs import maximize
 from polynum.common.threads import precision
 from polynum.errors import CertificateError
 from polynum.model.network import Network
@@ -79,11 +78,10 @@ class Reasons:
             if not self.is_loose(flow, wanted):
                 return
             system = System(form.rows, form.limit, box.lower, list(upper))
-            scaled, gain = Scaled.of(system), 1.0 * (np.arange(len(form.trees)) == flow)
-            found = maximize(gain, scaled.matrix, scaled.limit, scaled.lower, scaled.upper)
-            if found is not None:
+            scaled = system.scaled()
+            if found := scaled.maximize(1.0 * (np.arange(len(form.trees)) == flow)):
                 with suppress(Conflict):
-                    prices = exact_prices(system, scaled.prices(found.prices, len(form.rows)))
+                    prices = exact_prices(system, scaled.unscaled(found).prices)
                     self._apply(kind="rows", prices=spelled_pairs(prices))
 
     def by_dominance(self, flows: Ints, wanted: Floats, negligible: Floats) -> None:

@@ -12,7 +12,7 @@ from flint import fmpq_mat
 
 from polynum.certificates.checker.form import dot
 from polynum.certificates.checker.intervals import Rational
-from polynum.certificates.maker.systems import Scaled, System, floats
+from polynum.certificates.maker.systems import System, floats
 from polynum.common.arrays import Floats, Ints
 from polynum.common.linear_programs import maximize
 
@@ -24,8 +24,8 @@ def refined(system: System, x: list[Rational]) -> list[Rational]:
     """A point near x, which most likely satisfies the system. Its caller must check."""
     from scipy.linalg import qr
 
-    scaled = Scaled.of(system)
-    slack = floats([_slack(system, row, x) for row in scaled.rows]) / scaled.row_sizes
+    scaled = system.scaled()
+    slack = floats([_slack(system, row, x) for row in scaled.rows.tolist()]) / scaled.row_sizes
     zoom = -slack.min(initial=0.0)
     if not zoom > 0:
         return x
@@ -49,7 +49,7 @@ def refined(system: System, x: list[Rational]) -> list[Rational]:
         return x
     block: Floats = matrix[tight][:, moved].toarray()
     independent = tight[qr(block.T, mode="r", pivoting=True)[1][: len(moved)]]
-    return _solved(system, x, [scaled.rows[row] for row in near[independent]], moved)
+    return _solved(system, x, scaled.rows[near[independent]].tolist(), moved)
 
 
 def _slack(system: System, row: int, x: list[Rational]) -> Rational:

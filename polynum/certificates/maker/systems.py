@@ -8,8 +8,8 @@ from flint import fmpq
 
 from polynum.certificates.checker.form import Entries
 from polynum.certificates.checker.intervals import End
-from polynum.common.arrays import Floats, Sparse
-from polynum.common.linear_programs import equilibrate, typical_sizes
+from polynum.common.arrays import Floats
+from polynum.common.linear_programs import ScaledRows
 
 _ZERO = fmpq(0)
 
@@ -38,37 +38,15 @@ class System(NamedTuple):
         most = [_ZERO if limit is None else None for limit in self.limit]
         return System(rows, [_ZERO] * len(rows), [_ZERO] * len(most), most)
 
-
-class Scaled(NamedTuple):
-    """The `rows` that have a limit, divided by `row_sizes`, in unknowns of these `sizes`."""
-
-    matrix: Sparse
-    limit: Floats
-    lower: Floats
-    upper: Floats
-    rows: list[int]
-    row_sizes: Floats
-    sizes: Floats
-
-    @classmethod
-    def of(cls, system: System) -> "Scaled":
-        rows = [row for row, limit in enumerate(system.limit) if limit is not None]
-        pairs = [pair for row in rows for pair in system.rows[row]]
+    def scaled(self) -> ScaledRows:
+        pairs = [pair for row in self.rows for pair in row]
         entries = np.array([float(entry) for _, entry in pairs])
         columns = np.array([column for column, _ in pairs], int)
-        starts = np.cumsum([0, *(len(system.rows[row]) for row in rows)])
-        matrix = sp.csr_array((entries, columns, starts), shape=(len(rows), len(system.lower)))
-        limit = np.array([float(system.limit[row]) for row in rows])
-        lower, upper = floats(system.lower, -np.inf), floats(system.upper, np.inf)
-        sizes = typical_sizes(matrix, limit, lower, upper)
-        matrix, row_sizes = equilibrate(matrix, sizes)
-        return cls(matrix, limit / row_sizes, lower / sizes, upper / sizes, rows, row_sizes, sizes)
-
-    def prices(self, scaled: Floats, count: int) -> Floats:
-        """Prices for all of the system's rows, from those of the scaled ones."""
-        prices = np.zeros(count)
-        prices[self.rows] = scaled / self.row_sizes
-        return prices
+        starts = np.cumsum([0, *map(len, self.rows)])
+        matrix = sp.csr_array((entries, columns, starts), shape=(len(self.rows), len(self.lower)))
+        return ScaledRows(
+            matrix, floats(self.limit), floats(self.lower, -np.inf), floats(self.upper)
+        )
 
 
 def floats(ends: list[End], missing: float = np.inf) -> Floats:

@@ -71,9 +71,8 @@ def without_pinned_flows(network: Network, box: Box) -> Box:
     # x log x is steep only by a logarithm, which a price outweighs.
     nearer, near = (objective.slope(low + hair) for hair in (1e-200, 1e-100))
     steep &= ~(nearer < 3 * near)
-    if (
-        network.signed and len(network.capacity) > _MANY_LINKS
-    ):  # a logarithm earns nothing from rounding
+    if network.signed and len(network.capacity) > _MANY_LINKS:
+        # A logarithm earns nothing from rounding.
         steep &= np.isfinite(objective.value(low))
     flows: Ints = np.flatnonzero(steep & (box.rate_high > low))
     if not len(flows) or not len(flows := JointRows(network, box).pinned(flows)):

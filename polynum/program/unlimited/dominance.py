@@ -9,7 +9,6 @@ from polynum.common.arrays import EPS, Bools, Floats, Ints
 from polynum.model.network import Network
 from polynum.program.propagation import Box, reach
 from polynum.program.unlimited.tails import OVERFLOW, Samples, falls_from, is_below
-from polynum.utilities.kinds import UndefinedError
 from polynum.utilities.objective import Objective
 
 _NEGLIGIBLE = 1e-13  # of what a flow has gained: where a saturating utility may stop
@@ -30,19 +29,14 @@ def propose(network: Network, box: Box) -> DominanceCaps:
     """For the unlimited flows on whose rates no other flow leans."""
     flows = _free_to_send_less(network, np.isinf(box.rate_high))
     objective = network.objective.take(flows)
-    samples = Samples.of(objective, network.min_rate[flows], box.rate_high[flows])
-    try:
-        samples.require_defined(objective)
-    except UndefinedError as error:
-        raise error.in_column(flows[error.column]) from None
+    samples = Samples.of_unlimited(network.objective, network.min_rate, flows)
     caps = _last_gain(network, flows, objective, samples)
     finite = np.where(np.isfinite(caps), caps, samples.rates[:, 0])
     sure = falls_from(objective, caps, _marginal_cost(network, flows, finite[:, None])[:, 0])
     value = objective.value(finite)
     gains = np.abs(value - np.where(np.isfinite(samples.values[:, 0]), samples.values[:, 0], 0.0))
-    return DominanceCaps(
-        flows, finite, sure & _pays_convex_costs(network)[flows], np.nan_to_num(gains, posinf=0)
-    )
+    sure &= _pays_convex_costs(network)[flows]
+    return DominanceCaps(flows, finite, sure, np.nan_to_num(gains, posinf=0))
 
 
 @np.errstate(all="ignore")

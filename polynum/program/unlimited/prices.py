@@ -12,7 +12,6 @@ from polynum.program.lifting import Lifted, lift
 from polynum.program.propagation import Box
 from polynum.program.repair import Region
 from polynum.program.unlimited.tails import Samples, Trend, falls_from
-from polynum.utilities.kinds import UndefinedError
 
 
 class CapPrices(NamedTuple):
@@ -36,14 +35,9 @@ class OpenColumns(NamedTuple):
     def of(network: Network, box: Box) -> "OpenColumns":
         whole = lift(network, box)
         rows, free = np.flatnonzero(np.isfinite(whole.limit)), np.flatnonzero(np.isinf(whole.upper))
-        objective = whole.objective.take(free)
-        samples = Samples.of(objective, whole.lower[free], whole.upper[free])
-        try:
-            samples.require_defined(objective)
-        except UndefinedError as error:
-            raise error.in_column(free[error.column]) from None
+        samples = Samples.of_unlimited(whole.objective, whole.lower, free)
         lifted = whole._replace(matrix=whole.matrix[rows], limit=whole.limit[rows])
-        trend = Trend.of(objective, samples)
+        trend = Trend.of(whole.objective.take(free), samples)
         return OpenColumns(lifted, rows, len(whole.limit), free, samples, trend)
 
 

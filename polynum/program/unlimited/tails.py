@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polynum.common.arrays import Bools, Floats, exact
+from polynum.common.arrays import Bools, Floats, Ints, exact
 from polynum.utilities.formulas.expression import Node
 from polynum.utilities.kinds import Linear, UndefinedError
 from polynum.utilities.objective import Objective
@@ -34,15 +34,19 @@ class Samples(NamedTuple):
         lost = ~(np.abs(values) < OVERFLOW) & (rates - rates[:, :1] >= 1)
         return Samples(rates, np.where(np.logical_or.accumulate(lost, axis=1), np.nan, values))
 
-    def require_defined(self, objective: Objective) -> None:
-        """Raise UndefinedError where values end for lack of a domain, and not by overflow."""
-        lost = np.isnan(self.values) & (self.rates > self.rates[:, :1])
-        for column in np.flatnonzero(lost.any(axis=1)).tolist():
-            at = int(lost[column].argmax())
-            rate = float(self.rates[column, at])
-            own = objective.take(np.array([column]))
+    @staticmethod
+    def of_unlimited(objective: Objective, lower: Floats, columns: Ints) -> "Samples":
+        """Raises UndefinedError where values end for lack of a domain, and not by overflow."""
+        samples = Samples.of(objective.take(columns), lower[columns], np.full(len(columns), np.inf))
+        lost = np.isnan(samples.values) & (samples.rates > samples.rates[:, :1])
+        for row in np.flatnonzero(lost.any(axis=1)).tolist():
+            rate, own = (
+                float(samples.rates[row, lost[row].argmax()]),
+                objective.take(columns[[row]]),
+            )
             if not np.isfinite(own.value(np.array([rate]))[0]) and not _is_defined(own, rate):
-                raise UndefinedError(column, rate)
+                raise UndefinedError(int(columns[row]), rate)
+        return samples
 
 
 class Trend(NamedTuple):

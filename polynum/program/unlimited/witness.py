@@ -88,21 +88,15 @@ def _rays(network: Network, box: Box) -> Iterator[_Ray]:
         (1.0 * steep - 1e-3 * trend.falls, np.ones(len(free), bool)),
     ):
         zeros = np.zeros(len(free))
-        found = maximize(
-            np.asarray(gain, float), matrix, np.zeros(matrix.shape[0]), zeros, allowed.astype(float)
-        )
+        found = maximize(1.0 * gain, matrix, np.zeros(matrix.shape[0]), zeros, 1.0 * allowed)
         if found is None:
             continue
         columns = np.zeros(len(lifted.lower))
         columns[free] = np.where(found.point > 1e-11, found.point * sizes, 0.0)
         steps = columns[column_of]
-        if steps.any():
-            paths = np.flatnonzero(steps)
-            shares = (steps[paths] / steps[paths].min()).tolist()
-            yield {
-                int(p): Fraction(s).limit_denominator(10**6)
-                for p, s in zip(paths, shares, strict=True)
-            }
+        if paths := np.flatnonzero(steps).tolist():
+            shares = steps / steps[paths].min()
+            yield {path: Fraction(shares[path]).limit_denominator(10**6) for path in paths}
 
 
 def _along(network: Network, start: Floats, ray: _Ray, loads: dict[int, Fraction]) -> Formula:

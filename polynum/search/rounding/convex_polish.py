@@ -10,7 +10,7 @@ from polynum.common.arrays import Floats
 from polynum.common.groups import first_of_each
 from polynum.concave.multipath.flows import Flows
 from polynum.concave.multipath.interior_point import iterates
-from polynum.search.rounding.admission import fit_in_turn
+from polynum.program.filling import fit_in_turn
 
 _ACCURACY = 1e-10
 

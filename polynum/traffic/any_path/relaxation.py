@@ -161,9 +161,8 @@ class Relaxation(RoutingLedger):
         flows = sends[: self._flows]
         kept, routing, starts = self.pool.columns(flows, links)
         bought = np.searchsorted(links, model.cost_links[sends[self._flows :]])
-        routing = sp.hstack(
-            [routing, -sp.eye_array(len(links), format="csc")[:, bought]], format="csc"
-        )
+        buying = -sp.eye_array(len(links), format="csc")[:, bought]
+        routing = sp.hstack([routing, buying], format="csc")
         starts = np.append(starts, starts[-1] + 1 + np.arange(len(bought)))
         program = FlowProgram(routing, self._limits[links], starts, *envelope.segments(sends))
         prices, rates = np.zeros(len(self.prices)), np.zeros(len(paths))

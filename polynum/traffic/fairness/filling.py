@@ -104,11 +104,8 @@ class Filling:
                 met, target = (cut, line), line.rates
             fits = target <= reached * (1 + _FITS)
             if line is None or fits.all():
-                if (
-                    cut.charge @ (target - reached)
-                    > _STALLED * (cut.charge @ target) + 1e-12 * cut.worth
-                    or not cut.charge.any()
-                ):
+                noise = _STALLED * (cut.charge @ target) + 1e-12 * cut.worth
+                if cut.charge @ (target - reached) > noise or not cut.charge.any():
                     raise Halt(Stop.SOLVER_FAILURE)
                 target = np.where(fits | self.needs.flat(reached, target), target, reached)
                 break
@@ -141,8 +138,7 @@ class Filling:
         costs = cut.charge[line.stuck] * (line.higher - self.low[line.stuck])
         hopeless = (costs > line.room) | (line.higher > self.needs.reach[line.stuck])
         if not hopeless.any():
-            return Tie(
-                line.level, self.rising[line.stuck], line.higher, costs, line.room, cut.links
-            )
+            flows = self.rising[line.stuck]
+            return Tie(line.level, flows, line.higher, costs, line.room, cut.links)
         self.freeze(np.isin(np.arange(len(self.low)), line.stuck[hopeless]), cut.links)
         return None

@@ -42,9 +42,8 @@ class Needs:
         held = upper < model.max_rate
         if model.any_path is None and np.isinf(model.capacity).any() | (model.routing.nnz == 0):
             held &= np.isfinite(reach(model, model.max_rate).rate_high)
-        held &= ~(objective.value(np.minimum(model.max_rate, HORIZON)) <= best) | (
-            objective.slope(upper) > 0
-        )
+        has_peaked = objective.value(np.minimum(model.max_rate, HORIZON)) <= best
+        held &= ~has_peaked | (objective.slope(upper) > 0)
         largest = model.capacity[np.isfinite(model.capacity)].max(initial=0.0) or 1.0
         beyond = np.minimum(1.01 * upper + 1e-6 * largest, model.max_rate)
         return Needs(objective, upper, best, np.where(held, beyond, top), model.min_rate)
@@ -71,11 +70,9 @@ class Needs:
         within = np.maximum(np.minimum(high, self.reach), low)
         for block in self.objective.blocks:
             at, constant = block.at, self.objective.constant[block.at]
-            found = (
-                _inverse(block.utility, wanted[at])
-                if not constant.any() or not isinstance(block.utility, Steps)
-                else None
-            )
+            # Taking a constant off the level would round it off its step.
+            is_exact = not (isinstance(block.utility, Steps) and constant.any())
+            found = _inverse(block.utility, wanted[at]) if is_exact else None
             if found is None:
                 own = np.broadcast_to(level, len(low))[at]
                 found = _bisected(block.utility, constant, own, low[at], within[at])

@@ -4,13 +4,13 @@ It maximizes the share of some growth that the links can carry. A flow's key is 
 and takes whatever the others leave, so links that two paths share drop out of their column.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Bools, Floats
+from polynum.common.arrays import Bools, Floats, Ints, Sparse
 from polynum.common.clock import Clock
 from polynum.ledger import Halt, require_time
 from polynum.model.paths import Paths
@@ -58,60 +58,34 @@ class KeyPathProgram:
         self, paths: Paths, start: Vertex, rates: Amounts, loads: Amounts, capacity: Floats
     ) -> tuple[float, Floats, Vertex]:
         """The share, the links' prices and the new vertex. `loads` count the other flows too."""
-        keys, flow_of = (
-            paths.argmin(-start.shares - (start.basic & (start.shares > 0))),
-            paths.flow_of,
-        )
+        flow_of = paths.flow_of
+        keys = paths.fullest(start.shares + (start.basic & (start.shares > 0)))
         to_keys = -start.shares
         to_keys[keys] += 1.0
-        load, added = (
-            own + paths.matrix @ (to_keys * sent[flow_of])
-            for own, sent in zip(loads, rates, strict=True)
-        )
+        load = loads.base + paths.matrix @ (to_keys * rates.base[flow_of])
+        added = loads.growth + paths.matrix @ (to_keys * rates.growth[flow_of])
         span = max(added.max(initial=0.0), rates.growth.max(initial=0.0)) / self._unit
         if not span > 0:
             return 1.0, np.zeros(len(capacity)), start._replace(stopped=False)
         moves = np.delete(np.arange(len(paths)), keys)
-        apart = paths.matrix[:, moves] - paths.matrix[:, keys[flow_of[moves]]]
-        last = np.append(added, -rates.growth) / (span * self._unit)
-        ends, rows = apart.indptr[1:], np.flatnonzero(last)
-        matrix = sp.csc_array(
-            (
-                np.append(np.insert(apart.data, ends, 1.0), last[rows]),
-                np.append(np.insert(apart.indices, ends, len(load) + flow_of[moves]), rows),
-                np.append(
-                    apart.indptr + np.arange(len(moves) + 1), apart.nnz + len(moves) + len(rows)
-                ),
-            ),
-            shape=(len(last), len(moves) + 1),
-        )
+        matrix = _matrix(paths, keys, moves, np.append(added, -rates.growth) / (span * self._unit))
         limits = np.append(capacity - load, rates.base) / self._unit
-        was_basic = (
-            np.append(start.basic[moves], start.stopped),
-            np.append(start.has_slack, start.basic[keys]),
-        )
-        point, duals, is_basic = self._maximize_last(matrix, limits, span, *was_basic)
+        columns = np.append(start.basic[moves], start.stopped)
+        rows = np.append(start.has_slack, start.basic[keys])
+        point, duals, is_basic = self._maximize_last(matrix, limits, span, columns, rows)
 
-        share, sent, basic = (
-            min(point[-1] / span, 1.0),
-            np.zeros(len(paths)),
-            np.empty(len(paths), bool),
-        )
+        share, prices = min(point[-1] / span, 1.0), np.maximum(duals[: len(load)], 0.0)
+        sent, basic = np.zeros(len(paths)), np.empty(len(paths), bool)
         sent[moves] = point[:-1] * self._unit
         sent[keys] = np.maximum(rates.base + share * rates.growth - paths.sums(sent), 0.0)
         sent[keys[paths.sums(sent) == 0]] = 1.0
-        basic[moves], _, has_slack, basic[keys] = np.split(
-            is_basic, np.cumsum([len(moves), 1, len(load)])
-        )
-        prices = np.maximum(duals[: len(load)], 0.0)
-        return (
-            share,
-            prices,
-            Vertex(paths.shares(sent), basic, has_slack, bool(share < 1 and prices.any())),
-        )
+        ends = np.cumsum([len(moves), 1, len(load)])
+        basic[moves], _, has_slack, basic[keys] = np.split(is_basic, ends)
+        stopped = bool(share < 1 and prices.any())
+        return share, prices, Vertex(paths.shares(sent), basic, has_slack, stopped)
 
     def _maximize_last(
-        self, matrix: Any, limits: Floats, most: float, columns: Bools, rows: Bools
+        self, matrix: Sparse, limits: Floats, most: float, columns: Bools, rows: Bools
     ) -> tuple[Floats, Floats, Bools]:
         """From the basic `columns` and `rows`: the point, the rows' prices, and what is basic."""
         highs, (height, width) = self._highs, matrix.shape
@@ -139,3 +113,13 @@ class KeyPathProgram:
         chosen = highs.getBasicVariables()[1]
         basic[np.where(chosen >= 0, chosen, width - 1 - chosen)] = True
         return np.maximum(solution.col_value, 0.0), -np.array(solution.row_dual), basic
+
+
+def _matrix(paths: Paths, keys: Ints, moves: Ints, last: Floats) -> Sparse:
+    """Rows for the links and then the flows; a column for each move off a key, and the `last`."""
+    flows, links, rows = paths.flow_of[moves], paths.matrix.shape[0], np.flatnonzero(last)
+    apart = paths.matrix[:, moves] - paths.matrix[:, keys[flows]]
+    entries = np.append(np.insert(apart.data, apart.indptr[1:], 1.0), last[rows])
+    indices = np.append(np.insert(apart.indices, apart.indptr[1:], links + flows), rows)
+    starts = np.append(apart.indptr + np.arange(len(moves) + 1), len(entries))
+    return sp.csc_array((entries, indices, starts), shape=(len(last), len(moves) + 1))

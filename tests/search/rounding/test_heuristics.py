@@ -6,8 +6,9 @@ import scipy.sparse as sp
 
 import polynum as pn
 from polynum.common.groups import adding_up
+from polynum.program.filling import fit_in_turn
 from polynum.run import Run
-from polynum.search.rounding.admission import Admission, fit_in_turn
+from polynum.search.rounding.admission import Admission
 from polynum.search.rounding.local_search import UnitProgram
 from polynum.search.rounding.newton_polish import polish
 
