@@ -1,10 +1,13 @@
 """What every solve ends with, whatever its method left in the ledger."""
 
+import numpy as np
+
 from polynum.program.filling import filled
 from polynum.program.stationarity import ACCURACY
 from polynum.run import Run
 
 
+@np.errstate(all="ignore")
 def finish(run: Run) -> None:
     """Put rates back on their steps, hand out free room, and own up to rough rates."""
     program = run.program

@@ -3,10 +3,11 @@
 import os
 from typing import Any
 
+from polynum.ledger import Progress
 from polynum.program.presolve import PresolvedModel
 from polynum.result import Result
 from polynum.run import Method
-from polynum.solve import Progress, solve
+from polynum.solve import solve
 
 
 class Problem(PresolvedModel):

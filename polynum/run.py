@@ -156,9 +156,8 @@ class Run(Ledger[Allocation]):
     @property
     def best_prices(self) -> Floats:
         """The row prices with the least bound so far."""
-        return (
-            np.zeros(len(self.program.limit)) if self._priced.proof is None else self._priced.proof
-        )
+        prices = self._priced.proof
+        return np.zeros(len(self.program.limit)) if prices is None else prices
 
     @property
     def best(self) -> Floats | None:
@@ -187,10 +186,9 @@ class Run(Ledger[Allocation]):
 
     @property
     def _link_prices(self) -> Floats:
-        prices = self._priced.proof if self.prices is None else self.prices
-        if prices is None:
+        if self.prices is None and self._priced.proof is None:  # without building the rows
             return np.zeros(len(self.model.capacity))
-        return self.program.link_prices(prices)
+        return self.program.link_prices(self.best_prices if self.prices is None else self.prices)
 
     def unsettled(self) -> Ints:
         """The flows of a concave model whose rate is not yet their best response to the prices."""

@@ -2,24 +2,21 @@
 
 import math
 import time
-from collections.abc import Callable
 from importlib import import_module
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from polynum.common.names import suggestion
 from polynum.common.options import require_limits
-from polynum.common.progress import on_terminal, status_line
 from polynum.errors import MethodError
 from polynum.finishing import finish
+from polynum.ledger import Progress
 from polynum.program.presolve import PresolvedModel
 from polynum.program.propagation import Obstacle
-from polynum.result import Result, Status, Step, Stop
+from polynum.result import Result, Status, Stop
 from polynum.run import Method, Run
 from polynum.search.schedule import method_for
-
-Progress: TypeAlias = bool | Callable[[Step], object] | None
 
 # A method's module is imported only when it is asked for.
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
@@ -70,20 +67,14 @@ def solve(
 
         limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "certify": certify}
         return traffic.solve(model, method, **limits, progress=progress, start=start)
-    with status_line(False if callable(progress) else progress) as show:
-
-        def watch(run: Run) -> None:
-            if callable(progress):
-                progress(run.history[-1])
-            elif progress or (progress is None and on_terminal()):
-                show(_describe(run))
-
-        run = Run(model, gap=gap, time_limit=time_limit, certify=certify, start=start, watch=watch)
-        if not isinstance(method, Method):
-            method = method_named(method_for(model))
-        run.engine = method.name
-        stop = _attempt(method, run)
-    return run.result(method.name, stop, _certificate(run) if certify else None)
+    run = Run(model, gap=gap, time_limit=time_limit, certify=certify, start=start)
+    if not isinstance(method, Method):
+        method = method_named(method_for(model))
+    run.engine = method.name
+    with run.running(progress):
+        run.stop = method.solve(run)
+    finish(run)
+    return run.result(method.name, run.stop, _certificate(run) if certify else None)
 
 
 def _check_options(model: PresolvedModel, gap: object, time_limit: object, start: object) -> None:
@@ -97,26 +88,6 @@ def _check_options(model: PresolvedModel, gap: object, time_limit: object, start
         other.routing.shape != model.routing.shape and model.any_path is None
     ):
         raise MethodError("start must come from a model with the same links, flows and paths")
-
-
-def _attempt(method: Method, run: Run) -> Stop:
-    with np.errstate(all="ignore"):
-        try:
-            stop = method.solve(run)
-        except KeyboardInterrupt:
-            stop = Stop.INTERRUPTED
-        finish(run)
-    return stop
-
-
-def _describe(run: Run) -> str:
-    step = run.history[-1]
-    text = f"value {step.value:.7g}  bound {step.bound:.7g}"
-    if math.isfinite(step.value):
-        text += f"  gap {(step.bound - step.value) / run.divisor(step.value):.2g}"
-    if step.nodes is not None:
-        return f"{text}  {step.nodes:,} nodes"
-    return f"{text}  degree {step.degree}" if step.degree else f"{text}  step {len(run.history):,}"
 
 
 def _certificate(run: Run) -> Any:

@@ -13,10 +13,10 @@ from polynum.cvxpy.duals import dual_values
 from polynum.cvxpy.solving import solve_model, variable_values
 from polynum.cvxpy.translation import Translation
 from polynum.errors import MethodError, ModelError
+from polynum.ledger import Progress
 from polynum.problem import Problem
 from polynum.result import Result, Status, Stop
 from polynum.run import Method
-from polynum.solve import Progress
 
 _USER_STOPS = (Stop.TIME_LIMIT, Stop.ITERATION_LIMIT, Stop.INTERRUPTED)
 # Options by which cvxpy picks among its own ways to solve. None changes what a model means.

@@ -14,7 +14,7 @@ class FlowJumps:
     @np.errstate(all="ignore")
     def __init__(self, network: Network, flow: Ints, rate: Floats) -> None:
         own = flow < len(network.flow_names)
-        self._network, self.flow, self.rate = network, flow[own], rate[own]
+        self.network, self.flow, self.rate = network, flow[own], rate[own]
         value = network.objective.take(self.flow).value
         below, above = (value(np.nextafter(self.rate, side)) for side in (-np.inf, np.inf))
         self._value = value(self.rate)
@@ -34,17 +34,17 @@ class FlowJumps:
 
     def snapped(self, path_rates: Floats, reach: Floats) -> Floats:
         """With each flow that just misses the better side of a jump put on the jump."""
-        rates = self._network.rates_of(path_rates)
+        rates = self.network.rates_of(path_rates)
         short = (self.rate - rates[self.flow]) * np.where(self._rises, 1, -1)
         size = np.where(self.rate > 0, self.rate, 1e-3 * reach[self.flow])
         near, target = (short > 0) & (short <= _NEAR * size), rates.copy()
         target[self.flow[near]] = self.rate[near]
-        return self._network.scaled_to(path_rates, target) if near.any() else path_rates
+        return self.network.scaled_to(path_rates, target) if near.any() else path_rates
 
     @np.errstate(all="ignore")
     def trimmed(self, path_rates: Floats) -> Floats:
         """With each flow that gains nothing above its step, or its minimum, put back there."""
-        network = self._network
+        network = self.network
         rates = network.rates_of(path_rates)
         floor = np.maximum(self.interval(rates)[0], network.min_rate)
         idle = network.objective.value(floor) >= network.objective.value(rates)

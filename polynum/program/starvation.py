@@ -14,9 +14,7 @@ from hashlib import blake2b
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints, exact
-from polynum.common.linear_programs import (
-    ScaledRows,
-)
+from polynum.common.linear_programs import ScaledRows
 from polynum.model.cheapest_paths import Graph
 from polynum.model.network import Network
 from polynum.program.jumps import FlowJumps

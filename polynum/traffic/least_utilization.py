@@ -1,17 +1,116 @@
 """The least utilization of the busiest link, from its checks to its result."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
+from polynum import report
 from polynum.common.arrays import first
+from polynum.common.names import Name
 from polynum.common.options import require_limits
 from polynum.errors import ModelError
 from polynum.ledger import Progress
 from polynum.program.presolve import PresolvedModel
-from polynum.result import Named, PathRates, Routes
+from polynum.report import Table, plain
+from polynum.result import Named, Outcome, PathRates, Routes, Status
 from polynum.traffic.balancing import Balancing
 from polynum.traffic.paths import placed
 from polynum.traffic.reach import require_divisible
-from polynum.traffic.utilization_result import Utilization
+
+_MAX_LINKS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Utilization(Outcome):
+    """A routing of all demands, and how near its busiest link is to the least possible.
+
+    Attributes:
+        model: The model. With any path, it lists the paths that are used.
+        status: "optimal" if `value` and `bound` meet within the gap, else "feasible";
+            "infeasible" if some demand has no path with any capacity.
+        stop: Why the work ended.
+        value: The greatest load ÷ capacity of this routing. Above 1, the demands overload a link.
+        bound: No routing has a lower value than this.
+        gap: (value − bound) ÷ value.
+        rates: Each flow's demand.
+        path_rates: How each demand is split over its paths.
+        paths: With any path, each flow's paths as link names, in the order of `path_rates`.
+        loads: The load of each link.
+        utilizations: Each link's load ÷ capacity.
+        bottlenecks: The links that hold `value` up, the busiest first.
+        prices: The link prices that prove `bound`, scaled so that the capacities are worth 1.
+        message: Why there is no routing, if there is none.
+        found_by: The engine that gave the routing: "even-split", "interior-point" or "simplex".
+        proved_by: The engine that gave the bound.
+        history: The value and the bound after each step.
+        seconds: The time taken.
+
+    Examples:
+        >>> two_ways = pn.Problem.from_matrix(np.eye(2), [1, 3], "x", flow_of=[0, 0], max_rate=2)
+        >>> round(pn.utilization(two_ways).utilizations[1], 4)
+        0.5
+    """
+
+    model: PresolvedModel
+    rates: Named
+    path_rates: PathRates
+    paths: Routes | None
+    loads: Named
+    utilizations: Named
+    bottlenecks: tuple[Name, ...]
+    prices: Named
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data.
+
+        Returns:
+            Data for strict JSON, with None for what is infinite.
+
+        Examples:
+            >>> one_link = pn.Problem({"a": 4}, {"f": pn.Flow(["a"], "x", max_rate=3)})
+            >>> pn.utilization(one_link).to_dict()["bottlenecks"]
+            ['a']
+        """
+        fields = self._as_data() | {"unit": self.model.unit}
+        fields["bottlenecks"] = [str(link) for link in self.bottlenecks]
+        for name in ("rates", "loads", "utilizations", "prices", "path_rates", "paths"):
+            if (part := getattr(self, name)) is not None:
+                fields[name] = part.to_dict()
+        return fields
+
+    def _tables(self) -> list[Table]:
+        rows = [self._status_row()]
+        if self.status is Status.INFEASIBLE:
+            return [Table(None, [*rows, ["note", plain(self.message, limit=None)]], numeric=False)]
+        rows += [["utilization", f"{self.value:.7g}"], ["lower bound", f"{self.bound:.7g}"]]
+        rows += [["gap", f"{self.gap:.2g}"], *self._credit_rows(), ["demands", self._verdict()]]
+        return [Table(None, rows, numeric=False), self._link_table()]
+
+    def _verdict(self) -> str:
+        if self.value > 1 + 1e-9:
+            word = "do not fit" if self.bound > 1 else "do not fit as routed here"
+            return f"{word}; {1 / self.value:.1%} of each would"
+        return f"fit, and could all grow by {1 / self.value - 1:.1%}" if self.value else "fit"
+
+    def _link_table(self) -> Table:
+        model, shares, loads = self.model, np.asarray(self.utilizations), np.asarray(self.loads)
+        held = np.isin(np.arange(len(shares)), [*map(model.link_names.index, self.bottlenecks)])
+        shown = np.lexsort((-shares.round(6), ~held))[:_MAX_LINKS]
+        rows = [
+            [
+                plain(model.link_names[link]),
+                *(f"{numbers[link]:.6g}" for numbers in (loads, model.capacity)),
+                f"{shares[link]:.1%}",
+                "yes" * bool(held[link]),
+            ]
+            for link in shown
+        ]
+        capacity = report.with_unit("capacity", model)
+        footer = f"... the {len(rows)} busiest of {len(shares):,} links"
+        footer += f"; {held.sum():,} are bottlenecks" * bool(held.sum() > len(rows))
+        header = ["link", "load", capacity, "utilization", "bottleneck"]
+        return Table(header, rows, footer * (len(shares) > len(rows)))
 
 
 def utilization(

@@ -9,10 +9,10 @@ from polynum.common.clock import Clock
 from polynum.ledger import Halt
 from polynum.model.paths import Paths
 from polynum.program.presolve import PresolvedModel
-from polynum.traffic.any_path.method import solve_any_path
 from polynum.traffic.any_path.relaxation import Relaxation
 from polynum.traffic.fairness.least_utility import least_divisor
 from polynum.traffic.paths import Routed, placed
+from polynum.traffic.solving import solve_any_path
 
 
 @np.errstate(all="ignore")

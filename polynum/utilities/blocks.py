@@ -29,7 +29,7 @@ def group(utilities: Sequence[Utility], source_of: Ints, row_of: Ints) -> tuple[
     for index, members in enumerate(families.values()):
         sizes = np.array([len(utilities[source]) for source in members])
         family_of[members], offset[members] = index, np.cumsum(sizes) - sizes
-    family = family_of[source_of]
+    family, rows_of = family_of[source_of], offset[source_of] + row_of
     blocks: list[Block] = []
     for index, members in enumerate(families.values()):
         columns = np.flatnonzero(family == index)
@@ -38,9 +38,7 @@ def group(utilities: Sequence[Utility], source_of: Ints, row_of: Ints) -> tuple[
             utility = utility.with_table(np.hstack([utilities[k].table for k in members]))
         if (utility.table == utility.table[:, :1]).all():
             utility = utility.with_table(utility.table[:, :1])
-        elif not np.array_equal(
-            rows := offset[source_of[columns]] + row_of[columns], np.arange(len(utility))
-        ):
+        elif not np.array_equal(rows := rows_of[columns], np.arange(len(utility))):
             utility = utility.take(rows)
         if len(columns):
             blocks += _without_special_cases(Block(utility, columns))

@@ -119,11 +119,13 @@ def _slope_rises(utility: Utility, pieces: Pieces, width: Floats) -> Bools:
     inside = np.nextafter(pieces.left, pieces.right), np.nextafter(pieces.right, pieces.left)
     entry, leave = (utility.slope(table, end(*inside)) for end in (np.minimum, np.maximum))
     noise = np.nan_to_num(1e-13 * utility.magnitude(table, pieces.right) / width, posinf=0.0)
-    within = ~pieces.concave & (leave - entry > noise + 1e-10 * np.minimum(abs(entry), abs(leave)))
-    jump = entry[1:] - leave[:-1] > noise[:-1] + 1e-10 * np.minimum(abs(entry[1:]), abs(leave[:-1]))
-    return np.asarray(
-        (within | np.append(False, jump & (np.diff(pieces.column) == 0))) & (width > 0)
-    )
+
+    def rises(before: Floats, after: Floats, noise: Floats) -> Bools:
+        return np.asarray(after - before > noise + 1e-10 * np.minimum(abs(before), abs(after)))
+
+    at_start = rises(leave[:-1], entry[1:], noise[:-1]) & (np.diff(pieces.column) == 0)
+    within = ~pieces.concave & rises(entry, leave, noise)
+    return np.asarray((within | np.append(False, at_start)) & (width > 0))
 
 
 def _piece_peaks(utility: Utility, pieces: Pieces, price: Floats) -> tuple[Floats, Floats]:

@@ -41,11 +41,11 @@ def _classify(terms: Terms) -> Match:
         if (rungs := broken_lines.rungs(line)) is not None:
             return _found(kinds.Steps, rungs)
         return _found(kinds.PiecewiseLinear, [entry for corner in line for entry in corner])
-    if (bend := terms.get(XLOGX)) and terms.keys() <= {0, 1, XLOGX}:
-        shift = terms.get(1, _ZERO) / bend
-        if abs(shift) < 100 and is_moderate(bend, _RANGE):
+    if (weight := terms.get(XLOGX)) and terms.keys() <= {0, 1, XLOGX}:
+        shift = terms.get(1, _ZERO) / weight
+        if abs(shift) < 100 and is_moderate(weight, _RANGE):
             scale = fold("exp", shift)
-            return Match(Entropy.of(rounded(bend / scale), rounded(scale)), rounded(constant))
+            return Match(Entropy.of(rounded(weight / scale), rounded(scale)), rounded(constant))
     key, weight = single(terms)
     if not isinstance(key, tuple):
         if 100 * abs(key) < 1:  # the power would lose its digits in alpha

@@ -11,15 +11,14 @@ from polynum.certificates.maker.simplex import Conflict, exact_prices, solution_
 from polynum.certificates.maker.systems import System
 from polynum.common.arrays import Floats
 from polynum.errors import CertificateError
-from polynum.program.program import Program
+from polynum.program.jumps import FlowJumps
 from polynum.program.propagation import load_range
 
+ONLY_WITHIN_ROUNDING = "the minimum rates fit on their paths only within rounding"
 _ZERO, _ONE = fmpq(0), fmpq(1)
 
 
-def exact_rates(
-    form: Form, path_rates: Floats, program: Program | None = None
-) -> list[list[Rational]]:
+def exact_rates(form: Form, path_rates: Floats, jumps: FlowJumps) -> list[list[Rational]]:
     """Each flow's rates on its paths, as near to these as may be. Conflict if none are feasible."""
     start = [_ZERO] * len(form.trees)
     paths = (path for own in form.paths for path in own)
@@ -31,8 +30,8 @@ def exact_rates(
         for path in set(form.paths[flow]) - {fullest}:
             upper[path] = _ZERO
     boxes = [(lower, upper)]
-    if program is not None and program.jumps:
-        boxes.insert(0, _keeping_steps(lower, upper, program, path_rates))
+    if jumps:
+        boxes.insert(0, _keeping_steps(lower, upper, jumps, path_rates))
     for box in boxes:
         try:
             z = solution_near(_on_paths(form, *box), start)
@@ -41,18 +40,18 @@ def exact_rates(
                 raise
         else:
             return [[z[path] for path in own] for own in form.paths]
-    raise CertificateError("the minimum rates fit on their paths only within rounding")
+    raise CertificateError(ONLY_WITHIN_ROUNDING)
 
 
 def _keeping_steps(
-    lower: list[End], upper: list[End], program: Program, path_rates: Floats
+    lower: list[End], upper: list[End], jumps: FlowJumps, path_rates: Floats
 ) -> tuple[list[End], list[End]]:
     """The limits within which no flow loses a step that these rates earn."""
     lower, upper = list(lower), list(upper)
-    lows, highs = program.jumps.interval(program.network.rates_of(path_rates))
-    for flow in np.unique(program.jumps.flow).tolist():
+    lows, highs = jumps.interval(jumps.network.rates_of(path_rates))
+    for flow in np.unique(jumps.flow).tolist():
         lower[flow] = max(lower[flow], decimal(lows[flow]))
-        if highs[flow] < program.network.max_rate[flow]:
+        if highs[flow] < jumps.network.max_rate[flow]:
             upper[flow] = decimal(highs[flow])
     return lower, upper
 

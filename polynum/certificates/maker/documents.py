@@ -19,7 +19,6 @@ from polynum.certificates.maker.tariffs import written_tariffs
 from polynum.certificates.maker.traffic import written_traffic
 from polynum.certificates.maker.tree import written_tree
 from polynum.certificates.proofs import Proof
-from polynum.certificates.tariff_proof import TariffProof
 from polynum.certificates.traffic_proofs import AnyPathProof, LeastUtilityProof
 from polynum.certificates.tree_proof import TreeProof
 from polynum.common.arrays import Floats
@@ -37,23 +36,22 @@ def of_bound(model: PresolvedModel, path_rates: Floats | None, proof: Proof) -> 
         routed, written = written_traffic(model, form, path_rates, proof)
         return _document(form, routed, [], written)
     try:
-        rates = None if path_rates is None else exact_rates(form, path_rates, model.program)
+        rates = None if path_rates is None else exact_rates(form, path_rates, model.program.jumps)
     except Conflict as conflict:  # the rates fit only within the rounding of floats
         return _of_conflict(form, conflict.weights)
     with precision(PRECISION):
         box = Box(form)
         box.propagate()
-        if isinstance(proof, IdentityProof):
+        if isinstance(proof, np.ndarray):
+            written = {"kind": "prices", "prices": spelled_prices(proof, form)}
+            alone = _prove_alone(model, box, proof, written["prices"])
+            listed = [] if alone else _caps(model.program, box)
+        elif isinstance(proof, IdentityProof):
             listed, written = _caps(model.program, box), written_identity(proof, box)
         elif isinstance(proof, TreeProof):
             listed, written = _caps(model.program, box), written_tree(proof, form)
-        elif isinstance(proof, TariffProof):
-            listed, written = _caps(model.program, box), written_tariffs(proof, form)
         else:
-            rows = np.flatnonzero(proof > 0)
-            written = {"kind": "prices", "prices": spelled_prices(rows, proof[rows], form)}
-            alone = _prove_alone(model, box, proof, written["prices"])
-            listed = [] if alone else _caps(model.program, box)
+            listed, written = _caps(model.program, box), written_tariffs(proof, form)
     return _document(form, rates and [list(map(spelled, own)) for own in rates], listed, written)
 
 

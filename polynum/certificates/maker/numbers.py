@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from polynum.certificates.checker.form import Form
 from polynum.certificates.checker.intervals import Rational, rational
-from polynum.common.arrays import Floats, Ints, exact
+from polynum.common.arrays import Floats, exact
 
 
 def decimal(number: float) -> Rational:
@@ -23,6 +25,7 @@ def spelled_pairs(pairs: Iterable[tuple[int, Rational]]) -> list[list[Any]]:
     return [[index, spelled(number)] for index, number in pairs]
 
 
-def spelled_prices(rows: Ints, values: Floats, form: Form) -> list[list[Any]]:
-    pairs = zip(rows.tolist(), values.tolist(), strict=True)
+def spelled_prices(prices: Floats, form: Form) -> list[list[Any]]:
+    """Those that are positive, on rows that have a limit."""
+    pairs = zip(np.flatnonzero(prices > 0).tolist(), prices[prices > 0].tolist(), strict=True)
     return [[row, repr(price)] for row, price in pairs if form.limit[row] is not None]

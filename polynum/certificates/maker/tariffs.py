@@ -23,8 +23,7 @@ def written_tariffs(proof: TariffProof, form: Form) -> dict[str, Any]:
     for step in proof.steps:
         report(len(steps), len(proof.steps), "writing tariffs")
         if isinstance(step, Leaf):
-            rows = np.flatnonzero(step.prices > 0)
-            prices = spelled_prices(rows, step.prices[rows], form)
+            prices = spelled_prices(step.prices, form)
             steps.append(["leaf", prices, _tariffs(proof, step, 10.0**power)])
         else:
             pairs = zip(step.paths.tolist(), step.rates.tolist(), strict=True)

@@ -4,10 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from polynum.common.arrays import Bools, Floats, Ints
-from polynum.common.linear_programs import (
-    ScaledRows,
-    maximize,
-)
+from polynum.common.linear_programs import ScaledRows, maximize
 from polynum.common.rationals import cancels_exactly
 from polynum.model.network import Network
 from polynum.program.propagation import Box

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from polynum.common.arrays import Bools, Floats
+from polynum.common.groups import first_of_each
 from polynum.program.program import Program
 
 MAX_STEPS = 8
@@ -48,9 +49,9 @@ def held_box(program: Program, z: Floats) -> tuple[Floats, Floats]:
     if len(network.unsplittable):
         paths = slice(flows, flows + len(network.split_paths))
         owner = network.flow_of[network.split_paths]
-        order = np.lexsort((-z[paths], owner))
-        others = order[1:][np.diff(owner[order]) == 0]
-        high[paths][others[network.single_path[owner[others]]]] = 0.0
+        barred = network.single_path[owner]
+        barred[first_of_each(owner, -z[paths])] = False
+        high[paths][barred] = 0.0
     return low, high
 
 

@@ -3,9 +3,12 @@
 If the list holds every path, the search's bound holds for all routings too.
 """
 
+from collections import Counter
+
 import numpy as np
 import scipy.sparse as sp
 
+from polynum.common.clock import Clock
 from polynum.finishing import finish
 from polynum.ledger import Halt
 from polynum.model import Model
@@ -18,21 +21,32 @@ from polynum.traffic.paths import Routed, with_paths
 
 _MOST_PATHS = 1500  # on more, the search is unlikely to improve on the prices' bound
 _MOST_STEPS = 100_000  # of listing them, with dead ends
-_LEAST_SECONDS, _TIMES_RELAXATION = 10.0, 10  # for a search that could never close the gap
+# For a search that could never close the gap: about 10 s, or ten times what the prices took.
+_LEAST_WORK, _WORK_PER_FLOW = 1e10, 3e6
+
+
+class _WorkLimit(Clock):
+    """It is up with another clock, or once a count of work has reached its limit."""
+
+    def __init__(self, clock: Clock, work: Counter[str], most: float) -> None:
+        super().__init__(clock.seconds_left)
+        self._work, self._most = work, most
+
+    @property
+    def seconds_left(self) -> float:
+        return super().seconds_left if self._work.total() < self._most else 0.0
 
 
 def search(relaxed: Relaxation) -> None:
     """Offer better rates and a true bound, and leave the reason to stop in the ledger."""
-    clock = relaxed.clock
     model, complete = relaxed.model, every_path(relaxed.model)
-    paths, seconds = complete, clock.seconds_left
+    paths, most_work = complete, np.inf
     if paths is None:
         assert relaxed.last is not None
         costs, paths = relaxed.last.paths.costs(relaxed.prices), relaxed.last.paths
         cheap = costs <= 1.2 * paths.least(costs)[paths.flow_of]
         paths = paths.take(cheap | (relaxed.last.shares > 1e-6))
-        if seconds == np.inf:
-            seconds = max(_LEAST_SECONDS, _TIMES_RELAXATION * clock.seconds)
+        most_work = max(_LEAST_WORK, _WORK_PER_FLOW * len(model.flow_names))
     listed = with_paths(model, paths, any_path=None)
     if listed.obstacle is not None:
         raise Halt(Stop.SOLVER_FAILURE)
@@ -42,8 +56,8 @@ def search(relaxed: Relaxation) -> None:
         value = max(run.value, relaxed.value)
         relaxed.record(f"searching {len(paths):,} paths", value=value, bound=bound)
 
-    run, method = Run(listed, gap=relaxed.gap, time_limit=seconds, watch=watch), BranchAndBound()
-    run.engine = relaxed.engine
+    run, method = Run(listed, gap=relaxed.gap, watch=watch), BranchAndBound()
+    run.clock, run.engine = _WorkLimit(relaxed.clock, run.work, most_work), relaxed.engine
     run.offer_bound(relaxed.bound)
     run.engine = method.name
     with run.running():
@@ -53,7 +67,7 @@ def search(relaxed: Relaxation) -> None:
     if complete is not None:
         relaxed.engine = run.proved_by
         relaxed.offer_bound(run.bound)
-    elif not clock.is_up and run.stop is not Stop.INTERRUPTED:
+    elif not relaxed.clock.is_up and run.stop is not Stop.INTERRUPTED:
         relaxed.stop = Stop.SIZE_LIMIT
     if (best := run.incumbent) is not None:
         relaxed.engine, rates = best.engine, best.point[: len(model.flow_names)]

@@ -127,19 +127,19 @@ def _elementary(op: int, a: Pair, n: float) -> tuple[Pair, Pair]:
 def _through(op: int, entry: Entry, n: float) -> Entry:
     u, inner, error = entry
     value, slope = _elementary(op, u, n)
-    doubt = _times(error, (EPS, 0.0))
+    radius = _times(error, (EPS, 0.0))
     if np.isnan(value[0]):  # rounding may have taken the operand past the edge of its domain
-        u = _plus(u, _plus(doubt, doubt))
+        u = _plus(u, _plus(radius, radius))
         value, slope = _elementary(op, u, n)
-        error, doubt = _times(error, (3.0, 0.0)), _times(doubt, (3.0, 0.0))
+        error, radius = _times(error, (3.0, 0.0)), _times(radius, (3.0, 0.0))
     moved = _times(_size(slope), error)
     if op == tape.SIN or op == tape.COS:  # no slope of theirs is above 1
-        moved = error if _float(doubt) < 2 else (2 / EPS, 0.0)
-    elif _float(doubt) > 1e-6 or _plus(_times(_size(u), (-1e-6, 0.0)), doubt)[0] > 0:
+        moved = error if _float(radius) < 2 else (2 / EPS, 0.0)
+    elif _float(radius) > 1e-6 or _plus(_times(_size(u), (-1e-6, 0.0)), radius)[0] > 0:
         # The operand is too uncertain for a tangent to tell how far the function can move.
         moved = moved if abs(moved[0]) < np.inf else _ZERO
         for sign in (-1.0, 1.0):
-            beside = _elementary(op, _plus(u, (sign * doubt[0], doubt[1])), n)[0]
+            beside = _elementary(op, _plus(u, (sign * radius[0], radius[1])), n)[0]
             change = _times(_size(_plus(beside, _minus(value))), (1 / EPS, 0.0))
             moved = _plus(moved, change) if change[0] < np.inf else moved
     if op == tape.POWER and (n % 1 != 0 or value[1] != 0):  # the exponent was rounded too

@@ -136,8 +136,8 @@ def _smooth(op: int, inner: Jet, n: Values, *, of_x: bool) -> Jet:
     slope, curvature = next(outer), next(outer)
     if of_x:
         return value, slope, curvature
-    bend = _sum(times(curvature, np.power(inner[1], 2.0)), times(slope, inner[2]))
-    return value, times(slope, inner[1]), bend
+    second = _sum(times(curvature, np.power(inner[1], 2.0)), times(slope, inner[2]))
+    return value, times(slope, inner[1]), second
 
 
 def _product(a: Jet, b: Jet) -> Jet:

@@ -156,9 +156,8 @@ def _subdivide(ops: Ints, table: Floats, low: Floats, high: Floats) -> Pieces:
         slack, settled = _slack(bounds, right - left)
         if len(at := np.flatnonzero((singular | doubtful) & ~at_end)):
             middle = between(left[at], right[at])
-            if (
-                cell := first(~np.isfinite(_values(ops, _rows(table, column[at]), middle)))
-            ) is not None:
+            values = _values(ops, _rows(table, column[at]), middle)
+            if (cell := first(~np.isfinite(values))) is not None:
                 raise UndefinedError(int(column[at[cell]]), float(middle[cell]))
         spent += np.bincount(column, minlength=len(low))
         last = _is_narrow(left, right)

@@ -153,3 +153,16 @@ def test_an_optimum_of_zero_with_every_demand_met_is_reached():
     )
     result = problem.solve()
     assert (result.status, result.value) == ("optimal", pytest.approx(0, abs=1e-8))
+
+
+def test_a_search_that_can_prove_nothing_ends_by_its_work_under_any_limit(monkeypatch):
+    monkeypatch.setattr(nonconcave, "_LEAST_WORK", 3e7)
+    monkeypatch.setattr(nonconcave, "_WORK_PER_FLOW", 0)
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(3, 4))
+    rng = np.random.default_rng(0)
+    options = {"demands": np.triu(rng.uniform(1, 4, (12, 12)), 1), "default_capacity": 9}
+    problem = pn.from_networkx(graph, utility="demand*step(x - demand)", paths="any", **options)
+    free, limited = problem.solve(), problem.solve(time_limit=3600)
+    assert (free.stop, limited.stop) == ("size_limit", "size_limit")
+    assert (free.rates, free.bound) == (limited.rates, limited.bound)
+    assert free.proved_by == "path-generation"
