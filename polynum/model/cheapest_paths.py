@@ -50,7 +50,7 @@ class Graph:
 
     def cheapest(self, prices: Floats) -> Floats:
         """The price of each flow's cheapest path; inf if it has none."""
-        return self._distances(prices)[self._targets]
+        return np.asarray(self._distances(prices)[self._targets])
 
     def _last_links(self, before: Ints, prices: Floats) -> Ints:
         """The link by which each node is reached, or -1. Of parallel ones, the first cheapest."""

@@ -56,7 +56,7 @@ class _Requests(NamedTuple):
     gain: Floats
 
     def take(self, at: Ints | Bools) -> "_Requests":
-        return self._make(part[at] for part in self)
+        return _Requests(self.flows[at], self.paths[at], *(part[at] for part in self[2:]))
 
     def noticeable(self) -> "_Requests":
         return self.take((self.more > _NOTICEABLE * self.rates) & (self.gain > 0))
@@ -89,7 +89,7 @@ class GreedyFilling:
         """Raise rates in place towards those wanted, first where that gains most for its price."""
         rates = np.array(self._network.rates_of(path_rates))
         state = _State(path_rates, rates, self._room(path_rates), wanted)
-        flows = np.flatnonzero(wanted > rates)
+        flows: Ints = np.flatnonzero(wanted > rates)
         for _ in range(_MOST_ROUNDS):
             if not len(flows):
                 break

@@ -87,8 +87,8 @@ def _rays(network: Network, box: Box) -> Iterator[_Ray]:
         (slopes + 1e-6 * trend.rises, linear),
         (1.0 * steep - 1e-3 * trend.falls, np.ones(len(free), bool)),
     ):
-        zeros = np.zeros(len(free))
-        found = maximize(1.0 * gain, matrix, np.zeros(matrix.shape[0]), zeros, 1.0 * allowed)
+        low, high = np.zeros(len(free)), allowed.astype(float)
+        found = maximize(1.0 * gain, matrix, np.zeros(matrix.shape[0]), low, high)
         if found is None:
             continue
         columns = np.zeros(len(lifted.lower))
