@@ -1,20 +1,24 @@
 """Tell a file's format, and hand it to that reader. Readers are imported as they are needed."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from polynum.common.progress import status_line
 from polynum.errors import ModelError
-from polynum.formats.models.document import read_document
+from polynum.formats.demands.node_matching import NodeMatcher
+from polynum.formats.demands.objects import demands_of
+from polynum.formats.demands.tables import read_demand_file
+from polynum.formats.models.document import read_class, read_document
 from polynum.formats.options import FOR_TOPOLOGIES, Options
-from polynum.formats.tables.utility_cells import read_class
-from polynum.formats.text.decoding import read_bytes
+from polynum.formats.tables.finding import find_tables
+from polynum.formats.tables.grid import grids_of
 from polynum.formats.text.messages import at, quote
-from polynum.formats.text.source import TABLES, Source, open_source
+from polynum.formats.text.source import TABLES, Source, open_source, read_bytes
 from polynum.formats.text.syntax import parse_json, parse_toml
 from polynum.formats.topologies.graphs import is_node_link, read_graph, read_node_link
-from polynum.formats.topologies.topology import Topology
+from polynum.formats.topologies.topology import Demands, Topology
 from polynum.program.presolve import PresolvedModel
 
 
@@ -50,11 +54,10 @@ def _path(given: Any, option: str) -> Path:
 
 
 def _build(topology: Topology, options: Options, place: object, show: Any) -> PresolvedModel:
-    from polynum.formats.demands.reading import read_demands
     from polynum.formats.topologies.building import build_model
 
     if options.demands is not None:
-        topology.demands = read_demands(options.demands, topology, options.encoding)
+        topology.demands = _read_demands(options.demands, topology, options.encoding)
     with at(place):
         return build_model(topology, options, show)
 
@@ -75,7 +78,6 @@ def _read(file: Path, options: Options) -> PresolvedModel | Topology:
 
 
 def _read_tables(source: Source, options: Options) -> PresolvedModel | Topology:
-    from polynum.formats.tables.grid import grids_of
     from polynum.formats.tables.links_and_flows import has_flows, read_tables
     from polynum.formats.topologies import edge_list
 
@@ -85,7 +87,7 @@ def _read_tables(source: Source, options: Options) -> PresolvedModel | Topology:
         with at(file := _path(options.flows, "flows")):
             flows = grids_of(open_source(file, options.encoding, table=True))
     elif not has_flows(named := [grid for grid in links if grid.is_titled("flows")]):
-        tables = edge_list.find_edge_lists(links)
+        tables = find_tables(links, edge_list.EDGES)
         if tables or not (named or has_flows(links)):
             return edge_list.read_edge_list(links, tables, source.syntax, options)
     options.refuse("tables, which state their routes", *FOR_TOPOLOGIES)
@@ -121,3 +123,42 @@ def _read_topology(text: str, syntax: str) -> Topology:
     if root.tag == "network":
         return sndlib.read_sndlib_xml(root)
     raise ModelError(f"{root.place}: expected GraphML or an SNDlib network, not {quote(root.tag)}")
+
+
+def _read_demands(given: object, topology: Topology, encoding: str | None) -> Demands:
+    if not isinstance(given, str | os.PathLike):
+        return demands_of(given, topology)
+    with at(given):
+        source = open_source(Path(given), encoding)
+        if source.syntax not in TABLES:
+            return _demands_in_text(source, topology)
+        grids = grids_of(source)
+    return read_demand_file(grids, topology)
+
+
+def _demands_in_text(source: Source, topology: Topology) -> Demands:
+    if source.syntax == "demands":
+        from polynum.formats.topologies.repetita import read_repetita_demands
+
+        return read_repetita_demands(source.text, topology, source.path.name)
+    if source.syntax == "json":
+        document = parse_json(source.text)
+        wrapped = isinstance(document, dict) and "demands" not in topology.index
+        return demands_of(document.get("demands", document) if wrapped else document, topology)
+    is_sndlib = source.syntax in ("sndlib", "xml")
+    other = _read_topology(source.text, source.syntax) if is_sndlib else None
+    if other is None or (demands := other.demands) is None:
+        raise ModelError(
+            "found no demands; they may be a matrix or a list in CSV or .xlsx, or a JSON,"
+            " Repetita or SNDlib file"
+        )
+    size = len(demands.sources)
+    names = [other.nodes[node].key for ends in (demands.sources, demands.targets) for node in ends]
+    nodes = NodeMatcher(topology, in_file=True).find(names, lambda at: demands.place(at % size))
+    return replace(
+        demands,
+        sources=nodes[:size],
+        targets=nodes[size:],
+        place=lambda row: f"{source.path.name}: {demands.place(row)}",
+        paths=None,  # they cross the links of that file
+    )

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from polynum.common.options import bad_option, require_count, require_flag
 from polynum.errors import ModelError
 from polynum.formats.text.messages import warn
-from polynum.model.routing.limits import MAX_PATHS
+from polynum.model.routing.graph import MAX_PATHS
 
 FOR_TOPOLOGIES = ("demands", "paths", "disjoint", "weight", "parallel_links")
 

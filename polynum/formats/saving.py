@@ -30,7 +30,7 @@ def _format(model: Model, suffix: str) -> bytes:
 
         return format_npz(model)
     if suffix == ".xlsx":
-        from polynum.formats.tables.model_workbook import format_model_workbook
+        from polynum.formats.tables.links_and_flows import format_model_workbook
 
         return format_model_workbook(model)
     try:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import polynum as pn
+from polynum import formats
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
@@ -130,3 +131,7 @@ def assert_same(model, other):
         assert model.layout.labels == other.layout.labels
         assert np.array_equal(model.layout.positions, other.layout.positions, equal_nan=True)
         assert np.array_equal(model.layout.ends, other.layout.ends)
+
+
+def read_rates(path, model):
+    return formats.read_allocation(path, model)[1]

@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 import polynum as pn
-from polynum import formats
 from tests.formats import helpers
-from tests.formats.helpers import EXAMPLES, FLOWS, LINKS, load_topology, write
+from tests.formats.helpers import EXAMPLES, FLOWS, LINKS, load_topology, read_rates, write
 from tests.formats.test_demands import EDGES, MATRIX
 from tests.formats.test_new_fields import ANY
 from tests.formats.test_routes import DEMANDS, GRAPH, WEIGHTED
@@ -81,7 +80,7 @@ def test_tables_rates_and_toml(tmp_path, rounds):
     readers = {
         LINKS: lambda path: pn.load(path, flows=flows),
         FLOWS: lambda path: pn.load(links, flows=path),
-        "flow;rate\nvideo;1,5\nbackup;2\nmirror;3\n": lambda path: formats.read_rates(path, model),
+        "flow;rate\nvideo;1,5\nbackup;2\nmirror;3\n": lambda path: read_rates(path, model),
         (EXAMPLES / "video.toml").read_text(): pn.load,
     }
     for text, read in readers.items():

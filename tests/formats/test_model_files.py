@@ -9,7 +9,7 @@ import pytest
 
 import polynum as pn
 from polynum.formats.models import npz
-from polynum.formats.text import decoding
+from polynum.formats.text import source
 from tests.conftest import CASES
 from tests.formats.helpers import EXAMPLES, GML, assert_same, load_topology, refusal, write
 
@@ -148,7 +148,7 @@ def test_bad_files_are_named(tmp_path, name, content, words):
 def test_missing_and_oversized_files(tmp_path, monkeypatch):
     assert "No such file" in refusal(pn.load, tmp_path / "none.toml")
     assert "cannot be read" in refusal(pn.load, tmp_path)
-    monkeypatch.setattr(decoding, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(source, "MAX_FILE_BYTES", 10)
     assert "larger than the limit" in refusal(pn.load, write(tmp_path, "a.toml", SMALL))
 
 

@@ -11,7 +11,16 @@ import pytest
 
 import polynum as pn
 from polynum import formats
-from tests.formats.helpers import EXAMPLES, FLOWS, LINKS, assert_same, capacities, refusal, write
+from tests.formats.helpers import (
+    EXAMPLES,
+    FLOWS,
+    LINKS,
+    assert_same,
+    capacities,
+    read_rates,
+    refusal,
+    write,
+)
 
 ANY = """any_path = true
 [links]
@@ -167,7 +176,7 @@ def test_a_workbook_keeps_text_as_text_and_every_digit(tmp_path):
     problem.save(tmp_path / "model.xlsx")
     assert_same(pn.load(tmp_path / "model.xlsx"), problem)
     formats.write_rates(result := problem.solve(), tmp_path / "rates.xlsx")
-    assert formats.read_rates(tmp_path / "rates.xlsx", problem) == dict(result.rates)
+    assert read_rates(tmp_path / "rates.xlsx", problem) == dict(result.rates)
     for name in ("model.xlsx", "rates.xlsx"):
         sheets = openpyxl.load_workbook(tmp_path / name)
         assert {cell.data_type for sheet in sheets for row in sheet for cell in row} == {"s", "n"}

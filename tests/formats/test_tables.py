@@ -9,7 +9,7 @@ import polynum as pn
 from polynum import formats
 from polynum.formats.text.decimals import Decimals
 from tests.conftest import CASES
-from tests.formats.helpers import FLOWS, LINKS, assert_same, capacities, refusal, write
+from tests.formats.helpers import FLOWS, LINKS, assert_same, capacities, read_rates, refusal, write
 
 
 def load(folder, links=LINKS, flows=FLOWS, **options):
@@ -171,23 +171,23 @@ def test_written_rates_stay_text_and_read_back(tmp_path):
         cells = [row[0] for row in csv.reader(file)]
     assert len(cells) == len(names) + 1
     assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in cells)
-    assert formats.read_rates(tmp_path / "rates.csv", problem) == dict(result.rates)
+    assert read_rates(tmp_path / "rates.csv", problem) == dict(result.rates)
 
 
 def test_path_rates_read_back(tmp_path):
     problem = pn.load(CASES / "multipath.toml")
     formats.write_rates(problem.solve(), tmp_path / "rates.csv")
-    rates = formats.read_rates(tmp_path / "rates.csv", problem)
+    rates = read_rates(tmp_path / "rates.csv", problem)
     assert rates == {"x1": pytest.approx([2, 1], abs=1e-2), "x2": pytest.approx(3, abs=1e-2)}
     edited = write(tmp_path, "edited.csv", "flow,rate,path_rates\nx1,5,2 1\nx2,3,3\n")
-    assert "add up to 3" in refusal(formats.read_rates, edited, problem)
+    assert "add up to 3" in refusal(read_rates, edited, problem)
 
 
 def test_rates_from_a_spreadsheet(tmp_path):
     model = load(tmp_path, unit="Mbit/s")
 
     def read(text):
-        return formats.read_rates(write(tmp_path, "rates.csv", text.encode("utf-16")), model)
+        return read_rates(write(tmp_path, "rates.csv", text.encode("utf-16")), model)
 
     text = "Run 3\n\nFLOW;Rate (kbit/s)\n video ;4500,5\nbackup;1 Mbps\nmirror;2.500\n"
     assert read(text) == {"video": 4.5005, "backup": 1, "mirror": 2.5}

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import polynum as pn
-from polynum.model.routing import limits
+from polynum.model.routing import graph as routing
 from tests.formats.helpers import (
     GML,
     GRAPHML,
@@ -202,7 +202,7 @@ def test_bad_options(tmp_path, options, words):
 def test_too_many_flows_are_refused_before_routing(monkeypatch):
     options = {"utility": "x", "default_capacity": 1}
     assert "give demands" in refusal(pn.from_networkx, nx.star_graph(4000), **options)
-    monkeypatch.setattr(limits, "MAX_ROUTE_ENTRIES", 100)
+    monkeypatch.setattr(routing, "MAX_ROUTE_ENTRIES", 100)
     assert "limit of 100" in refusal(pn.from_networkx, nx.path_graph(10), **options)
 
 

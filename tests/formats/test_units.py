@@ -9,7 +9,7 @@ import pytest
 
 import polynum as pn
 from polynum import formats
-from tests.formats.helpers import GML, refusal, write
+from tests.formats.helpers import GML, read_rates, refusal, write
 from tests.formats.layouts import save_workbook
 from tests.formats.test_demands import EDGES, MATRIX, load, traffic
 from tests.formats.test_finding import LIST, rows_of
@@ -41,7 +41,7 @@ def test_a_unit_counts_in_every_table(tmp_path, unit):
         model = pn.load(write(tmp_path, "l.csv", text), flows=flows, unit="Mbit/s")
         assert [*model.capacity, *model.max_rate] == pytest.approx([3 * size, 2 * size])
     rates = write(tmp_path, "r.csv", f"Measured, {unit}\nflow,rate\nf,2\n")
-    assert formats.read_rates(rates, model) == {"f": pytest.approx(2 * size)}
+    assert read_rates(rates, model) == {"f": pytest.approx(2 * size)}
 
 
 def test_the_nearest_unit_counts_and_an_amount_is_none(tmp_path):
@@ -104,7 +104,7 @@ def test_bare_numbers_in_options_scripts_and_tables(tmp_path):
         lambda: pn.Problem({"a": "10G"}, flows),
         lambda: plain.replace(capacity={"a": "10G"}),
         lambda: plain.replace(links={"b": "10G"}),
-        lambda: formats.read_rates(write(tmp_path, "r.csv", "flow,rate\nf,1 Gbps\n"), plain),
+        lambda: formats.read_allocation(write(tmp_path, "r.csv", "flow,rate\nf,1 Gbps\n"), plain),
     ):
         with pytest.warns(UserWarning, match="no unit is stated") as caught:
             meet()

@@ -2,19 +2,27 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cache
 
 from polynum.errors import ModelError
 from polynum.formats.demands.matrix import Matrix, read_matrix
 from polynum.formats.demands.node_matching import NodeMatcher
 from polynum.formats.demands.series import require_one_list, series_error
-from polynum.formats.tables import titles
+from polynum.formats.models.document import read_utility_cell
 from polynum.formats.tables.cells import Row, filled, heading, is_number
 from polynum.formats.tables.columns import ENDS, SOURCE, TARGET, Columns
-from polynum.formats.tables.finding import Header, Table, best_tables, find_tables, require_readable
+from polynum.formats.tables.finding import (
+    Header,
+    Table,
+    best_tables,
+    find_tables,
+    places,
+    require_readable,
+)
 from polynum.formats.tables.grid import Grid
 from polynum.formats.tables.sheet import decimals_of, read_sheet
-from polynum.formats.tables.utility_cells import read_utility_cell
-from polynum.formats.text.messages import at, listed, quote, warn
+from polynum.formats.tables.titles import subjects_of
+from polynum.formats.text.messages import at, each_at, listed, quote, warn
 from polynum.formats.topologies.topology import Demands, Topology
 
 SHEETS = ("demands", "traffic", "traffic matrix", "matrix")
@@ -83,12 +91,7 @@ def demands_beside(edges: Table, grids: list[Grid], topology: Topology) -> Deman
     matrix = Matrix(topology, NodeMatcher(topology, in_file=True))
     others = [table for table in find_tables(grids, _ListOrMatrix(matrix)) if not _is(table, edges)]
     named = [grid for grid in grids if grid.is_titled(*SHEETS) and grid is not edges.grid]
-    tables = [
-        table
-        for table in others
-        if table.grid in named
-        or (_has_values(table) and not table.grid.hidden and _is_traffic(table))
-    ]
+    tables = [t for t in others if t.grid in named or (_has_values(t) and _is_traffic(t))]
     if not tables and named:
         return read_demand_file(named, topology)
     if not tables:
@@ -100,7 +103,7 @@ def demands_beside(edges: Table, grids: list[Grid], topology: Topology) -> Deman
                 )
         for grid in grids:
             is_read = grid is edges.grid or any(table.grid is grid for table in others)
-            if titles.subjects(grid.title) == {"traffic"} and not (is_read or grid.hidden):
+            if subjects_of(grid.title) == {"traffic"} and not (is_read or grid.hidden):
                 warn(
                     f"{grid.name} was not read, as no header of a matrix or a list was found there"
                 )
@@ -134,7 +137,7 @@ def _rank(table: Table) -> tuple[int, int]:
     header, subjects = table.header, table.subjects
     if isinstance(header.shape, Matrix):
         corner = header.cells[header.keys[0]] if header.keys else ""
-        subjects = titles.subjects(corner) or subjects
+        subjects = subjects_of(corner) or subjects
         says = 1 if "traffic" in subjects else -bool(subjects)
     else:
         values = "" if header.number is None else heading(header.cells[header.number])[0]
@@ -143,22 +146,19 @@ def _rank(table: Table) -> tuple[int, int]:
 
 
 def _is_traffic(table: Table) -> bool:
-    return _rank(table)[1] >= 0
+    return not table.grid.hidden and _rank(table)[1] >= 0
 
 
 def _choose(tables: list[Table]) -> Table:
     first, *rivals = best_tables(tables, _rank)
     if rivals:
-        places = listed([f"({table.where})" for table in (first, *rivals)], 5)
         with at(first.grid.place.removesuffix(f": sheet {quote(first.grid.title)}")):
             raise series_error(
-                f"there are {len(rivals) + 1} tables of demands, {places}",
+                f"there are {len(rivals) + 1} tables of demands, {places([first, *rivals])}",
                 "keep one of them, or name its sheet 'Demands'",
             )
-    unread = [t for t in tables if t is not first and not t.grid.hidden and _is_traffic(t)]
-    if unread:
-        places = listed([f"({table.where})" for table in unread], 5)
-        warn(f"{first.grid.name} was read for the demands, and not {places}")
+    if unread := [table for table in tables if table is not first and _is_traffic(table)]:
+        warn(f"{first.grid.name} was read for the demands, and not {places(unread)}")
     return first
 
 
@@ -208,16 +208,13 @@ def _read_list(table: Table, matcher: NodeMatcher) -> Demands:
     pairs = nodes[:size].tolist(), nodes[size:].tolist()
     require_one_list(sheet, list(zip(*pairs, column("name"), strict=True)))
     decimals = decimals_of(values, sheet.separator)
-    utilities: dict[str, object] = {}
-    for line, cell in zip(lines, column("utility"), strict=True):
-        if cell and cell not in utilities:
-            with at(f"line {line}"):
-                utilities[cell] = read_utility_cell(cell, decimals)
+    read = cache(lambda cell: read_utility_cell(cell, decimals) if cell else None)
+    utilities = each_at(read, column("utility"), lambda row: f"line {lines[row]}")
     name = table.grid.name
     return Demands(
         *(nodes[:size], nodes[size:], decimals.numbers(values, lines)),
         place=lambda row: f"{name}: line {lines[row]}",
         unit=sheet.unit("demand"),
         names=[name or None for name in column("name")] if "name" in sheet.raw else None,
-        utilities=list(map(utilities.get, column("utility"))) if utilities else None,
+        utilities=utilities if any(column("utility")) else None,
     )

@@ -1,8 +1,9 @@
 """A model as the plain data of a model file. Reading that data gives the same model."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise, repeat
+from itertools import islice, pairwise, repeat, starmap
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ from polynum.common.arrays import Ints
 from polynum.common.names import Name, Names
 from polynum.errors import ModelError
 from polynum.formats.models.any_path import ENDS, node_names
-from polynum.formats.models.version import format_of
 from polynum.formats.text.messages import quote
 from polynum.model import Layout, Model
+from polynum.utilities.kinds import PiecewiseLinear, Steps
 from polynum.utilities.objective import Spec
+
+_FIRST_WORDS = {"", "x", "log", "ln", "exp", "sqrt", "tanh", "atan", "min", "max"}
+_WORD = re.compile(r"[0-9.]+(?:[eE][-+]?[0-9]+)?|([A-Za-z_]\w*)")
 
 
 def describe(model: Model) -> dict[str, Any]:
@@ -92,17 +96,13 @@ def _links(model: Model, ends: Iterator[dict[str, Name]]) -> Iterator[Any]:
 def _flows(
     model: Model, link_keys: list[str], utilities: list[Spec], ends: Iterator[dict[str, Name]]
 ) -> Iterator[dict[str, Any]]:
-    routes = list(_routes(model, link_keys))
-    starts = range(len(routes) + 1) if model.path_start is None else model.path_start.tolist()
     # A model may have paths although no flow has more than one.
-    lone_paths = model.path_start is not None and len(routes) == len(model.flow_names)
-    limits = zip(model.min_rate.tolist(), model.max_rate.tolist(), strict=True)
-    for flow, ((start, stop), (low, high)) in enumerate(zip(pairwise(starts), limits, strict=True)):
+    lone_paths = model.path_start is not None and model.routing.shape[1] == len(utilities)
+    limits = zip(paths_of(model), model.min_rate.tolist(), model.max_rate.tolist(), strict=True)
+    for flow, (paths, low, high) in enumerate(limits):
         entry = _named(model.flow_names[flow]) | next(ends)
-        if stop - start > 1 or lone_paths:
-            entry["paths"] = routes[start:stop]
-        else:
-            entry["route"] = routes[start]
+        routes = [_route(path, link_keys) for path in paths]
+        entry |= {"paths": routes} if routes[1:] or lone_paths else {"route": routes[0]}
         entry["utility"] = describe_utility(utilities[flow])
         if low != 0:
             entry["min_rate"] = _number(low)
@@ -113,13 +113,20 @@ def _flows(
         yield entry
 
 
-def _routes(model: Model, link_keys: list[str]) -> Iterator[Any]:
+def paths_of(model: Model) -> Iterator[list[dict[int, float]]]:
+    """Each flow's paths, as the use of each link that they cross."""
     by_path = model.routing.tocsc()
-    for start, stop in pairwise(by_path.indptr.tolist()):
-        keys = [link_keys[link] for link in by_path.indices[start:stop].tolist()]
-        uses = by_path.data[start:stop].tolist()
-        whole = uses.count(1.0) == len(uses)
-        yield keys if whole else dict(zip(keys, map(_number, uses), strict=True))
+    paths = (
+        dict(zip(by_path.indices[span].tolist(), by_path.data[span].tolist(), strict=True))
+        for span in starmap(slice, pairwise(by_path.indptr.tolist()))
+    )
+    return (list(islice(paths, size)) for size in np.bincount(model.flow_of).tolist())
+
+
+def _route(path: dict[int, float], link_keys: list[str]) -> Any:
+    if set(path.values()) <= {1.0}:
+        return [link_keys[link] for link in path]
+    return {link_keys[link]: _number(use) for link, use in path.items()}
 
 
 def describe_utility(spec: Spec) -> Any:
@@ -133,3 +140,18 @@ def describe_layout(layout: Layout) -> dict[str, Any]:
         "positions": [pair if all(map(math.isfinite, pair)) else [] for pair in positions],
         "ends": np.asarray(layout.ends).tolist(),
     }
+
+
+def format_of(model: Model, utilities: Iterable[Spec]) -> int:
+    """The least format that holds the model, with these utilities written out."""
+    if model.max_min or model.any_path is not None or model.single_path.any():
+        return 2
+    return 2 if any(map(_is_new, (*utilities, *model.costs.values()))) else 1
+
+
+def _is_new(utility: Spec) -> bool:
+    if isinstance(utility, str):
+        return not _FIRST_WORDS.issuperset(_WORD.findall(utility))
+    if isinstance(utility, PiecewiseLinear):
+        return not np.diff(np.asarray(utility.points)[..., 0]).all()
+    return isinstance(utility, Steps)

@@ -1,7 +1,9 @@
 """Model files: the plain data of a TOML or JSON file, as a model."""
 
+import ast
 import inspect
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +11,12 @@ import numpy as np
 
 from polynum.common.arrays import as_floats
 from polynum.common.names import Name, Names, suggestion
+from polynum.common.threads import no_warnings
 from polynum.common.units import bits_per_second
 from polynum.errors import ModelError
 from polynum.formats.models.any_path import ENDS, fewest_hops, read_graph, require_paths
-from polynum.formats.models.version import check_format
 from polynum.formats.options import Options
+from polynum.formats.text.decimals import Decimals
 from polynum.formats.text.messages import at, check_keys, quote
 from polynum.formats.text.quantities import Quantities, bare_number
 from polynum.model import AnyPath, Flow, Layout, Link
@@ -26,6 +29,9 @@ _LINK_KEYS = ("capacity", "cost", "name", *ENDS)
 _FLOW_KEYS = ("route", "paths", "utility", "min_rate", "max_rate", "single_path", "name", *ENDS)
 _LAYOUT_KEYS = ("labels", "positions", "ends")
 _SIGNATURES = {kind: inspect.signature(utility).parameters for kind, utility in KINDS.items()}
+_CLASSES = {utility.__name__: utility for utility in KINDS.values()}
+_CALL = re.compile(r"(?:pn\.)?([A-Za-z]+) ?\(([\w\s.,=+\-\[\]()]*)\)")
+_VARIABLE = re.compile(r"\b(?:x|demand)\b")
 
 
 def read_document(document: object, options: Options) -> PresolvedModel:
@@ -62,6 +68,13 @@ def read_document(document: object, options: Options) -> PresolvedModel:
     )
     require_paths(model)
     return model
+
+
+def check_format(number: object) -> None:
+    if isinstance(number, bool) or bare_number(number) not in (1, 2):
+        raise ModelError(
+            f"the file has format {quote(number)}; this version of polynum reads formats 1 and 2"
+        )
 
 
 def _flag(table: dict[str, Any], key: str) -> bool:
@@ -201,3 +214,33 @@ def read_layout(value: object, links: int) -> Layout | None:
         if ends.shape != (links, 2) or not np.isin(ends, np.arange(len(labels))).all():
             raise ModelError("'ends' must hold the numbers of two nodes for each link")
     return Layout(tuple(labels), positions, ends.astype(np.intp))
+
+
+def read_utility_cell(cell: str, decimals: Decimals) -> str | Utility:
+    utility: str | Utility = read_class(cell)
+    return decimals.formula(utility) if isinstance(utility, str) else utility
+
+
+def read_class(cell: Any) -> Any:
+    """The utility that text such as "Log(2)" names. Anything else stays as it is."""
+    call = _CALL.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    if call is None or call[1] not in _CLASSES or _VARIABLE.search(cell):
+        return cell
+    kind = _CLASSES[call[1]]
+    try:
+        listed, named = _arguments(call[2])
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise ModelError(f"the parameters in {quote(cell)} must be numbers or lists") from None
+    if len(listed) > len(kind.names) or named.keys() & {"kind", *kind.names[: len(listed)]}:
+        raise ModelError(f"{quote(cell)} has too many parameters; it takes {', '.join(kind.names)}")
+    return read_utility(dict(zip(kind.names, listed, strict=False), **named, kind=kind.kind))
+
+
+def _arguments(text: str) -> tuple[list[Any], dict[str, Any]]:
+    """Only literals are read; nothing is run."""
+    with no_warnings():
+        call = ast.parse(f"f({text})", mode="eval").body
+    if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
+        raise ValueError(text)
+    named = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
+    return [ast.literal_eval(argument) for argument in call.args], named

@@ -17,13 +17,12 @@ from polynum.common.options import require_count, require_flag
 from polynum.errors import ModelError
 from polynum.formats.models import description, document
 from polynum.formats.models.any_path import require_paths
-from polynum.formats.models.version import check_format, format_of
 from polynum.formats.options import Options
 from polynum.formats.text.limits import MAX_ARCHIVE_BYTES
 from polynum.formats.text.messages import check_keys, quote
 from polynum.formats.text.syntax import parse_json
 from polynum.model import AnyPath, Model
-from polynum.model.routing.limits import MAX_FLOWS
+from polynum.model.routing.graph import MAX_FLOWS
 from polynum.program.presolve import PresolvedModel
 from polynum.utilities.objective import Objective
 
@@ -62,7 +61,7 @@ def format_npz(model: Model) -> bytes:
         "costs": [[int(link), cost] for link, cost in model.costs.items()],
         "layout": model.layout and description.describe_layout(model.layout),
     }
-    arrays["format"] = np.array(format_of(model, model.objective.sources))
+    arrays["format"] = np.array(description.format_of(model, model.objective.sources))
     arrays["header"] = np.frombuffer(json.dumps(header, allow_nan=False).encode(), np.uint8)
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -95,7 +94,7 @@ def _sizes(sources: Any) -> NDArray[np.intp]:
 
 def read_npz(data: bytes, options: Options) -> PresolvedModel:
     arrays = _unpack(data)
-    check_format(arrays["format"].tolist() if "format" in arrays else 1)
+    document.check_format(arrays["format"].tolist() if "format" in arrays else 1)
     check_keys((name for name in arrays if not name.startswith(_PARAMETER)), _ARRAYS)
     header = _header(arrays)
     routing = _routing(arrays)
@@ -170,8 +169,8 @@ def _header(arrays: _Arrays) -> dict[str, Any]:
         return {}
     header = parse_json(arrays["header"].tobytes().decode(errors="replace"))
     lists = ("links", "flows", "utilities", "costs")
-    if not isinstance(header, dict) or any(
-        not isinstance(header.get(k), list | None) for k in lists
+    if not (
+        isinstance(header, dict) and all(isinstance(header.get(k), list | None) for k in lists)
     ):
         raise ModelError("the header is damaged")
     return header

@@ -14,7 +14,6 @@ from itertools import zip_longest
 from typing import NamedTuple, Protocol
 
 from polynum.errors import ModelError
-from polynum.formats.tables import titles
 from polynum.formats.tables.cells import (
     UNCOMPUTED,
     Row,
@@ -29,6 +28,7 @@ from polynum.formats.tables.cells import (
     uncomputed,
 )
 from polynum.formats.tables.grid import HEADER_WITHIN, WIDE, WIDE_TRIES, Grid
+from polynum.formats.tables.titles import stated_unit, states_unit, subjects_of, text_of
 from polynum.formats.text.messages import at, count, listed, quote, warn
 
 # Headings by which a table of any kind is told from the rows of the one above it.
@@ -76,19 +76,15 @@ class Table:
     @property
     def subjects(self) -> set[str]:
         """What its title, or else the name of its sheet, says that it holds."""
-        return titles.subjects(self._text(self.title)) or titles.subjects(self.grid.title)
-
-    @property
-    def where(self) -> str:
-        return f"sheet {quote(self.grid.title)}, " * bool(self.grid.title) + f"line {self.line}"
+        return subjects_of(self._text(self.title)) or subjects_of(self.grid.title)
 
     def unit(self, corner: str = "") -> str:
         """The unit of numbers whose heading has none. The nearest text that states one counts."""
         texts = corner, self._text(self.title), self._text(self.notes), self.grid.title
-        return titles.stated_unit(texts, self.grid.name)
+        return stated_unit(texts, self.grid.name)
 
     def _text(self, rows: list[Row]) -> str:
-        return titles.text_of(rows, self.separator)
+        return text_of(rows, self.separator)
 
     def warn_of_rest(self) -> None:
         if (line := self.next_line) is not None:
@@ -136,6 +132,11 @@ def best_tables(tables: list[Table], rank: Callable[[Table], tuple[int, ...]]) -
     """Those that rank highest. A hidden sheet never outranks a visible one."""
     best = max(ranks := [(not table.grid.hidden, rank(table)) for table in tables])
     return [table for table, own in zip(tables, ranks, strict=True) if own == best]
+
+
+def places(tables: list[Table]) -> str:
+    sheets = (f"sheet {quote(table.grid.title)}, " * bool(table.grid.title) for table in tables)
+    return listed([f"({sheet}line {t.line})" for sheet, t in zip(sheets, tables, strict=True)], 5)
 
 
 def only_table(tables: list[Table], kind: str) -> Table:
@@ -197,12 +198,12 @@ def _tables(grid: Grid, separator: str, shape: Shape) -> Iterator[Table]:
         if row < end + HEADER_WITHIN or after_break:
             for header in shape.headers(rows, row, separator):
                 own = within(header.left, header.right)
-                table, stop = _Cutter(rows, own, header, separator).cut(grid, row)
+                table, stop = _TableParser(rows, own, header, separator).parse(grid, row)
                 end, tries = max(end, stop), 0
                 yield table
 
 
-class _Cutter:
+class _TableParser:
     """Cuts one table out of the rows of a grid."""
 
     def __init__(self, rows: list[Row], own: list[Row], header: Header, separator: str) -> None:
@@ -212,7 +213,7 @@ class _Cutter:
         self._names: set[str] = set()
         self._named = 0  # the records whose names are in `_names`
 
-    def cut(self, grid: Grid, start: int) -> tuple[Table, int]:
+    def parse(self, grid: Grid, start: int) -> tuple[Table, int]:
         """The table whose header is in this row, and the row at which it ends."""
         rows = self._own
         first = start + bool(self._header.cells)
@@ -375,7 +376,7 @@ def _is_data(row: Row, separator: str) -> bool:
         len(texts) > 1
         and any(map(is_number, texts))
         and not starts_note(texts[0])
-        and not titles.states_unit(titles.text_of([(row[0], texts)], separator))
+        and not states_unit(text_of([(row[0], texts)], separator))
         and (len(texts) > 2 or is_number(texts[0]))
     )
 
@@ -387,7 +388,7 @@ def _with_subheadings(header: Header, cells: list[str]) -> list[str]:
         name, unit = heading(cell)
         if cell in ("", "-", above):
             joined.append(above)
-        elif not name and titles.states_unit(unit) and above and not heading(above)[1]:
+        elif not name and states_unit(unit) and above and not heading(above)[1]:
             joined.append(f"{above} ({unit})")
         else:
             return []

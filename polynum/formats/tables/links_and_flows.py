@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,20 @@ import numpy as np
 from polynum.common.arrays import Floats, first
 from polynum.common.names import Names
 from polynum.errors import ModelError
+from polynum.formats.models.description import paths_of
+from polynum.formats.models.document import read_utility_cell
 from polynum.formats.options import Options
-from polynum.formats.tables.cells import TOTALS, is_total, read_flag
+from polynum.formats.tables.cells import TOTALS, clean, is_total, read_flag
 from polynum.formats.tables.columns import Columns
 from polynum.formats.tables.finding import find_tables
 from polynum.formats.tables.grid import Grid
-from polynum.formats.tables.route_cells import RouteReader
+from polynum.formats.tables.route_cells import RouteReader, RouteWriter
 from polynum.formats.tables.sheet import Sheet, decimals_of, find_sheet
-from polynum.formats.tables.utility_cells import read_utility_cell
+from polynum.formats.tables.workbook import format_workbook
 from polynum.formats.text.decimals import Decimals
-from polynum.formats.text.messages import at, check_keys, count, quote, warn
+from polynum.formats.text.messages import at, check_keys, count, each_at, quote, warn
 from polynum.formats.text.quantities import Quantities, bare_number
+from polynum.model import Model
 from polynum.model.demand_formulas import objective_of
 from polynum.program.presolve import PresolvedModel
 
@@ -43,6 +47,7 @@ _FLOWS = Columns(
     rates=("min_rate", "max_rate", "demand"),
 )
 _SETTINGS = Columns({"setting": (), "value": ()}, required=("setting", "value"))
+_INSTEAD = "save the model as .toml, .json or .npz"
 
 
 @dataclass(frozen=True)
@@ -62,14 +67,7 @@ class _Table:
 
     def each(self, column: str, read: Any) -> list[Any]:
         """What `read` makes of each cell of the column. Equal cells are read once."""
-        cells, known = self.sheet.cells(column), {}
-        for row, cell in enumerate(cells):
-            if cell not in known:
-                try:
-                    known[cell] = read(cell)
-                except ModelError as error:
-                    raise ModelError(f"{self.place(row)}: {error}") from None
-        return [known[cell] for cell in cells]
+        return each_at(cache(read), self.sheet.cells(column), self.place)
 
     def rates(self, column: str, quantities: Quantities, empty: float) -> Floats:
         def read(cell: str) -> float:
@@ -233,3 +231,47 @@ def _states_max_min(grids: list[Grid]) -> bool:
     with at(grids[0].place):
         check_keys(sheet.cells("setting"), ("max_min",))
         return any(read_flag(cell, "max_min") for cell in sheet.cells("value"))
+
+
+def format_model_workbook(model: Model) -> bytes:
+    if model.any_path is not None:
+        raise ModelError(f"a workbook lists each flow's paths, and these take any; {_INSTEAD}")
+    if not len(model.link_names):
+        raise ModelError(f"a workbook needs at least one link; {_INSTEAD}")
+    unit = f" ({model.unit})" if model.unit else ""
+    links, flows = _texts(model.link_names), _texts(model.flow_names)
+    if links[-1].lower() in TOTALS and not model.routing[[-1]].nnz:
+        raise ModelError(f"the link {quote(links[-1])} would be read as a total; {_INSTEAD}")
+    link_columns = {
+        "link": links,
+        f"capacity{unit}": model.capacity.tolist(),
+        "cost": [model.costs.get(link) for link in range(len(links))],
+    }
+    routes = list(map(RouteWriter(links).cell, paths_of(model)))
+    limits = zip(model.max_rate.tolist(), routes, strict=True)
+    flow_columns = {
+        "flow": flows,
+        "route": routes,
+        "utility": [str(model.objective.spec(flow)) for flow in range(len(flows))],
+        f"min_rate{unit}": [rate or None for rate in model.min_rate.tolist()],
+        f"max_rate{unit}": [None if rate == math.inf and route else rate for rate, route in limits],
+        "single_path": [single or None for single in model.single_path.tolist()],
+    }
+    sheets = {"Links": _rows(link_columns), "Flows": _rows(flow_columns)}
+    if model.max_min:
+        sheets["Settings"] = [("setting", "value"), ("max_min", True)]
+    return format_workbook(sheets)
+
+
+def _texts(names: Names) -> list[str]:
+    texts, seen = [str(name) for name in names], set()
+    for text in texts:
+        if not text or text != clean(text) or text in seen:
+            raise ModelError(f"a table would not keep the name {quote(text)} apart; {_INSTEAD}")
+        seen.add(text)
+    return texts
+
+
+def _rows(columns: dict[str, Any]) -> list[tuple[object, ...]]:
+    used = {name: cells for name, cells in columns.items() if any(c is not None for c in cells)}
+    return [tuple(used), *zip(*used.values(), strict=True)]

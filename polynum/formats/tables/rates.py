@@ -1,13 +1,18 @@
-"""Read an allocation from a table, in CSV or in a workbook: what `audit` is given."""
+"""An allocation as a table, in CSV or a workbook: what `--output` writes and `audit` reads."""
 
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
+
+from polynum.common.arrays import Floats
+from polynum.common.files import write_atomically
 from polynum.common.names import Name, suggestion
 from polynum.common.units import as_rate, warn_of_bare_numbers
 from polynum.errors import ModelError
@@ -15,14 +20,14 @@ from polynum.formats.models.any_path import require_paths
 from polynum.formats.tables.cells import clean, is_total
 from polynum.formats.tables.columns import Columns
 from polynum.formats.tables.grid import grids_of
-from polynum.formats.tables.route_cells import RouteReader
+from polynum.formats.tables.route_cells import RouteReader, RouteWriter
 from polynum.formats.tables.sheet import Sheet, decimals_of, find_sheet
-from polynum.formats.tables.writing_rates import escaped
+from polynum.formats.tables.workbook import format_workbook, is_workbook
 from polynum.formats.text.decimals import Decimals
 from polynum.formats.text.messages import at, count, listed, quote, warn
 from polynum.formats.text.quantities import bare_number
 from polynum.formats.text.source import open_source
-from polynum.model import Model
+from polynum.model import AnyPath, Model
 
 _SPELLINGS = {"flow": ("flow name", "flow id", "name", "id"), "rate": ("rates", "x")}
 _COLUMNS = Columns(_SPELLINGS | {"path_rates": ()}, ("flow", "rate"), rates=("rate",))
@@ -32,17 +37,17 @@ _WITH_UNIT = re.compile(r"\d ?[kMGTb]")
 
 Rates = dict[Name, float | list[float]]
 _Model = TypeVar("_Model", bound=Model)
-
-
-def read_rates(path: str | os.PathLike[str], model: Model, encoding: str | None = None) -> Rates:
-    """Each flow's rate by name, or the list of its paths' rates where the file has these."""
-    return read_allocation(path, model, encoding)[1]
+_FORMULA_START = re.compile(r"[\t\r\n']|\s*[-=+@＝＋－＠]")
+_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^\s|\s$')
 
 
 def read_allocation(
     path: str | os.PathLike[str], model: _Model, encoding: str | None = None
 ) -> tuple[_Model, Rates]:
-    """The model and the rates. If flows may take any path, it gets those that the table names."""
+    """The model, and each flow's rate or its paths' rates by name.
+
+    If flows may take any path, the model gets those that the table names.
+    """
     with at(path):
         grids = grids_of(open_source(Path(path), encoding, table=True))
     sheet = find_sheet(grids, _COLUMNS if model.any_path is None else _WITH_PATHS, "rates", "flows")
@@ -179,3 +184,91 @@ class _FlowFinder:
 
 def _loose(text: str) -> str:
     return clean(text).removeprefix("'").strip()
+
+
+def write_rates(result: Any, path: str | os.PathLike[str]) -> None:
+    """A row for each flow of a result. A workbook also gets a sheet of the links."""
+    if result.path_rates is None:
+        raise ModelError(f"there are no rates to write: the status is {result.status}")
+    with at(path):
+        rows = _flow_rows(result.model, np.asarray(result.path_rates))
+        if is_workbook(Path(path)):
+            data = format_workbook({"Rates": rows, "Links": _link_rows(result)})
+        else:
+            data = _format_csv(rows)
+    write_atomically(path, data)
+
+
+def escaped(name: object) -> str:
+    """Text that a spreadsheet would compute gets an apostrophe."""
+    text = str(name)
+    return "'" + text if _FORMULA_START.match(text) else text
+
+
+def _format_csv(rows: Iterator[Sequence[object]]) -> bytes:
+    def cell(value: object) -> str:
+        if not isinstance(value, str):
+            return repr(value)
+        is_plain = (text := escaped(value)) and not _NEEDS_QUOTES.search(text)
+        return text if is_plain else '"' + text.replace('"', '""') + '"'
+
+    text = "".join(",".join(map(cell, row)) + "\n" for row in rows)
+    mark = "" if text.isascii() else "\ufeff"  # without it Excel assumes a code page
+    return (mark + text).encode(errors="backslashreplace")
+
+
+def _flow_rows(model: Model, path_rates: Floats) -> Iterator[Sequence[object]]:
+    rows = zip(map(str, model.flow_names), model.rates_of(path_rates).tolist(), strict=True)
+    if model.any_path is None and not len(model.split_flows):
+        yield "flow", "rate"
+        yield from rows
+        return
+    by_path = path_rates.tolist()
+    starts = range(len(by_path) + 1) if model.path_start is None else model.path_start.tolist()
+    walks = None if model.any_path is None else _Walks(model, model.any_path)
+    yield ("flow", "rate", "path_rates", "paths")[: 3 if walks is None else 4]
+    for flow, (row, (start, stop)) in enumerate(zip(rows, pairwise(starts), strict=True)):
+        if walks is None:
+            yield *row, _spaced(by_path[start:stop])
+        else:
+            used = [path for path in range(start, stop) if by_path[path]] or [start]
+            yield *row, _spaced([by_path[path] for path in used]), walks.cell(flow, used)
+
+
+def _spaced(rates: list[float]) -> float | str:
+    return rates[0] if len(rates) == 1 else " ".join(map(repr, rates))
+
+
+class _Walks:
+    """Paths by their links' names, in the order of travel."""
+
+    def __init__(self, model: Model, graph: AnyPath) -> None:
+        self._by_path, self._source = model.routing.tocsc(), graph.source
+        self._tail, self._head = graph.tail.tolist(), graph.head.tolist()
+        self._writer = RouteWriter([clean(str(name)) for name in model.link_names])
+
+    def cell(self, flow: int, paths: list[int]) -> str:
+        return self._writer.cell([self._walk(int(self._source[flow]), path) for path in paths])
+
+    def _walk(self, node: int, path: int) -> dict[int, float]:
+        offsets = self._by_path.indptr
+        links = self._by_path.indices[offsets[path] : offsets[path + 1]].tolist()
+        leaving, ordered = {self._tail[link]: link for link in links}, []
+        while node in leaving:
+            ordered.append(leaving.pop(node))
+            node = self._head[ordered[-1]]
+        return dict.fromkeys(ordered + links, 1.0)
+
+
+def _link_rows(result: Any) -> Iterator[Sequence[object]]:
+    model = result.model
+    loads = model.loads(np.asarray(result.path_rates))
+    with np.errstate(all="ignore"):
+        shares = np.where(loads == 0, 0.0, loads / model.capacity)
+    columns = {"capacity": model.capacity, "load": loads, "utilization": shares}
+    for heading, field in (("marginal_value", "marginal_values"), ("price", "prices")):
+        if (values := getattr(result, field, None)) is not None:
+            columns[heading] = np.asarray(values)
+    yield "link", *columns
+    numbers = (column.tolist() for column in columns.values())
+    yield from zip(map(str, model.link_names), *numbers, strict=True)

@@ -12,6 +12,7 @@ from operator import not_
 
 from polynum.common.units import bits_per_second
 from polynum.errors import ModelError
+from polynum.formats.tables import finding
 from polynum.formats.tables.cells import (
     UNCOMPUTED,
     Row,
@@ -24,13 +25,7 @@ from polynum.formats.tables.cells import (
     is_total,
 )
 from polynum.formats.tables.columns import Columns
-from polynum.formats.tables.finding import (
-    Table,
-    best_tables,
-    find_tables,
-    only_table,
-    require_readable,
-)
+from polynum.formats.tables.finding import Table
 from polynum.formats.tables.grid import Grid
 from polynum.formats.tables.titles import states_unit
 from polynum.formats.text.decimals import Decimals
@@ -96,10 +91,10 @@ def decimals_of(cells: Iterable[str], separator: str, others: Iterable[str] = ()
 
 def find_sheet(grids: list[Grid], columns: Columns, *titles: str) -> Sheet:
     """The list with these columns. Of several, that on a sheet with one of these titles."""
-    tables = find_tables(grids, columns)
-    require_readable(grids, tables, titles, columns.no_header)
-    best = best_tables(tables, lambda table: tuple(table.grid.is_titled(title) for title in titles))
-    table = only_table(best, titles[0])
+    tables = finding.find_tables(grids, columns)
+    finding.require_readable(grids, tables, titles, columns.no_header)
+    best = finding.best_tables(tables, lambda table: tuple(map(table.grid.is_titled, titles)))
+    table = finding.only_table(best, titles[0])
     with at(table.grid.place):
         return read_sheet(table, columns)
 

@@ -14,6 +14,7 @@ _SUBJECTS = {
     "links": r"links?|edges?|topology|circuits?|capacit(?:y|ies)|trunks?|adjacenc(?:y|ies)",
     "lengths": r"distances?|km|miles|latenc(?:y|ies)|delays?|rtt|ms|costs?|metrics?|weights?|hops",
 }
+_WORD = "(?<![a-z])({})(?![a-z])"
 
 
 def text_of(rows: Iterable[Row], separator: str) -> str:
@@ -21,13 +22,9 @@ def text_of(rows: Iterable[Row], separator: str) -> str:
     return " | ".join(between.join(filled(cells)) for _, cells in rows)[:100_000]
 
 
-def subjects(text: str) -> set[str]:
+def subjects_of(text: str) -> set[str]:
     words = text.casefold()
-    return {
-        name
-        for name, word in _SUBJECTS.items()
-        if re.search(rf"(?<![a-z])({word})(?![a-z])", words)
-    }
+    return {name for name, word in _SUBJECTS.items() if re.search(_WORD.format(word), words)}
 
 
 def states_unit(text: str) -> bool:

@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from polynum.common.threads import no_warnings
 from polynum.common.units import units_in
 from polynum.errors import ModelError
 from polynum.formats.tables.cells import UNCOMPUTED, Row, is_number, trimmed
-from polynum.formats.tables.workbook_survey import Part, Range, check_cells, survey
+from polynum.formats.tables.workbook_scan import Part, Range, check_cells, scan
 from polynum.formats.text.limits import MAX_FILE_BYTES, MAX_SHEET_ROWS
 from polynum.formats.text.messages import quote
 
@@ -43,7 +44,7 @@ def read_workbook(data: bytes) -> list[Worksheet]:
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            parts = survey(archive)
+            parts = scan(archive)
         stale, sheets = any(part.stale for part in parts.values()), []
         with no_warnings():  # about styles and extensions
             reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
@@ -142,13 +143,9 @@ def format_workbook(sheets: Mapping[str, Iterable[Sequence[object]]]) -> bytes:
 
 
 def _typed_rows(rows: Iterable[Sequence[object]]) -> list[list[tuple[str, object]]]:
-    typed: list[list[tuple[str, object]]] = []
-    for row in rows:
-        if len(typed) == MAX_SHEET_ROWS:
-            raise ModelError(
-                f"a sheet holds {MAX_SHEET_ROWS:,} rows, which is too few; use another format"
-            )
-        typed.append([_typed(value) for value in row])
+    typed = [[_typed(value) for value in row] for row in islice(rows, MAX_SHEET_ROWS + 1)]
+    if len(typed) > MAX_SHEET_ROWS:
+        raise ModelError(f"a sheet holds only {MAX_SHEET_ROWS:,} rows; use another format")
     return typed
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from polynum.errors import ModelError
-from polynum.formats.text.messages import quote
+from polynum.formats.text.messages import each_at, quote
 
 _NUMBER = re.compile(r"(?P<sign>[-+]?)(?P<digits>[\d.,](?:[\d.,'’]| (?=\d))*)(?P<rest>.*)")
 _UNGROUPED = re.compile(r"\d*([.,])\d*")
@@ -57,13 +57,7 @@ class Decimals:
     def numbers(self, cells: list[str], lines: Sequence[int]) -> list[str]:
         if self.mark == "." and _ONLY_POINTS.fullmatch("\n".join(cells)):
             return cells
-        numbers: list[str] = []
-        try:
-            for cell in cells:
-                numbers.append(self.number(cell))
-        except ModelError as error:
-            raise ModelError(f"line {lines[len(numbers)]}: {error}") from None
-        return numbers
+        return each_at(self.number, cells, lambda row: f"line {lines[row]}")
 
     def _mark_of_either(self, digits: str, cell: str) -> str:
         match = _EITHER.fullmatch(digits)

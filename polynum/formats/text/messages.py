@@ -1,13 +1,15 @@
 """How the readers word their errors and warnings."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from polynum.common.messages import warn
 from polynum.common.names import suggestion
 from polynum.errors import ModelError
 
-__all__ = ["at", "check_keys", "count", "listed", "quote", "warn"]
+__all__ = ["at", "check_keys", "count", "each_at", "listed", "quote", "warn"]
+_T = TypeVar("_T")
 
 
 def quote(value: object) -> str:
@@ -38,3 +40,16 @@ def at(place: object) -> Iterator[None]:
         yield
     except ModelError as error:
         raise ModelError(str(error) if place is None else f"{place}: {error}") from None
+
+
+def each_at(
+    read: Callable[[Any], _T], cells: Iterable[Any], place: Callable[[int], str]
+) -> list[_T]:
+    """What `read` makes of each cell. As with `at`, but only a cell that fails needs its place."""
+    results: list[_T] = []
+    try:
+        for cell in cells:
+            results.append(read(cell))
+    except ModelError as error:
+        raise ModelError(f"{place(len(results))}: {error}") from None
+    return results

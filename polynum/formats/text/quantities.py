@@ -18,7 +18,7 @@ from polynum.common.units import (
     warn_of_bare_numbers,
 )
 from polynum.errors import ModelError
-from polynum.formats.text.messages import quote
+from polynum.formats.text.messages import each_at, quote
 
 _BARE = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf|infinity|nan)")
 _DIGITS = re.compile(r"[-+0-9.eE]*")
@@ -99,15 +99,12 @@ class Quantities:
         self, values: Sequence[Any] | Floats, noun: str, unit: str, place: Callable[[int], str]
     ) -> Floats:
         """As `read`, for a column. None is no limit."""
-        numbers = _plain_numbers(values)
-        if numbers is None:
-            numbers = np.full(len(values), math.inf)
-            for row, value in enumerate(values):
-                try:
-                    numbers[row] = math.inf if value is None else self.read(value, noun, unit)
-                except ModelError as error:
-                    raise ModelError(f"{place(row)}: {error}") from None
-            return numbers
+
+        def read(value: object) -> float:
+            return math.inf if value is None else self.read(value, noun, unit)
+
+        if (numbers := _plain_numbers(values)) is None:
+            return np.array(each_at(read, values, place), float)
         if not unit:
             self._bare |= {noun: None} if numbers.any() else {}
             return numbers

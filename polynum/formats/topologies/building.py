@@ -1,23 +1,37 @@
 """From a topology to a model: links with capacities, and a routed flow for each demand."""
 
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Sparse, first
+from polynum.common.arrays import Floats, Sparse, first
 from polynum.errors import ModelError
 from polynum.formats.options import Options
-from polynum.formats.text.messages import count, quote, warn
+from polynum.formats.text.messages import at, count, quote, warn
 from polynum.formats.text.quantities import Quantities
-from polynum.formats.topologies.flows import Flows, flows_of
 from polynum.formats.topologies.links import Links, links_of
 from polynum.formats.topologies.pair_names import PairNames
-from polynum.formats.topologies.topology import Topology
+from polynum.formats.topologies.topology import Demands, Topology, Walk
 from polynum.model import AnyPath, Layout
 from polynum.model.cheapest_paths import shortest_routes
+from polynum.model.demand_formulas import from_template, objective_of, uses_demand
 from polynum.model.routing.ecmp import ecmp
-from polynum.model.routing.graph import Indices, Show
+from polynum.model.routing.graph import Digraph, Indices, Show, check_route_entries
 from polynum.model.routing.path_sets import path_sets
 from polynum.program.presolve import PresolvedModel
+from polynum.utilities.objective import Objective
+
+
+class Flows(NamedTuple):
+    sources: Indices
+    targets: Indices
+    names: PairNames
+    objective: Objective
+    max_rate: Floats | float = math.inf
+    paths: Sequence[Sequence[Walk]] = ()  # each flow's admissible paths
 
 
 def build_model(topology: Topology, options: Options, show: Show) -> PresolvedModel:
@@ -25,7 +39,7 @@ def build_model(topology: Topology, options: Options, show: Show) -> PresolvedMo
     quantities, labels = Quantities(options.unit, topology.unit), topology.labels()
     links = links_of(topology, labels, quantities, options)
     graph = links.graph
-    flows = flows_of(topology, graph, labels, options, quantities)
+    flows = _flows_of(topology, graph, labels, options, quantities)
     quantities.warn_if_mixed()
     link_names = PairNames(labels, topology.index, (graph.tail, graph.head))
     link_names.require_distinct("link")
@@ -49,6 +63,82 @@ def build_model(topology: Topology, options: Options, show: Show) -> PresolvedMo
         max_min=options.max_min,
         any_path=_any_path(links, flows.sources, flows.targets) if options.paths == "any" else None,
     )
+
+
+def _flows_of(
+    topology: Topology, graph: Digraph, labels: Sequence[str], options: Options, unit: Quantities
+) -> Flows:
+    if (demands := topology.demands) is None:
+        return _all_pairs(topology, graph, labels, options.default_utility(demands=False))
+    kept, values = _with_traffic(demands, unit)
+    sources, targets = (ends[kept].astype(np.intp) for ends in (demands.sources, demands.targets))
+    names = PairNames(labels, topology.index, (sources, targets), _taken(demands.names, kept))
+    names.require_distinct("flow")
+    hops = graph.hops(sources, targets)
+    if (flow := first(hops < 0)) is not None:
+        raise ModelError(
+            f"{demands.place(kept[flow])}: flow {quote(names[flow])} has no path from"
+            f" {quote(labels[sources[flow]])} to {quote(labels[targets[flow]])}"
+        )
+    check_route_entries(int(hops.sum()))
+    own = _taken(demands.utilities, kept)
+    if own is None:
+        objective = _shared_objective(options.default_utility(demands=True), values, names)
+    else:
+        missing = any(utility is None for utility in own)
+        default = options.default_utility(demands=True) if missing else None
+        objective = objective_of([default if u is None else u for u in own], values, names)
+    return Flows(sources, targets, names, objective, values, _taken(demands.paths, kept) or ())
+
+
+def _shared_objective(utility: Any, demand: Floats, names: PairNames) -> Objective:
+    """One utility for all flows. It may have a row of parameters for each."""
+    if uses_demand(utility):
+        return from_template(utility, demand, names)
+    with at("utility"):
+        return Objective.from_blocks(utility, len(demand))
+
+
+def _taken(column: Sequence[Any] | None, rows: Indices) -> list[Any] | None:
+    return None if column is None else [column[row] for row in rows.tolist()]
+
+
+def _all_pairs(topology: Topology, graph: Digraph, labels: Sequence[str], utility: object) -> Flows:
+    if uses_demand(utility):
+        raise ModelError("the utility uses 'demand', but the network has no demands")
+    sources, targets = graph.candidate_pairs()
+    hops = graph.hops(sources, targets)
+    check_route_entries(int(hops.clip(0).sum()))
+    sources, targets = sources[hops > 0], targets[hops > 0]
+    with at("utility"):
+        objective = Objective.from_blocks(utility, len(sources))
+    if left_out := graph.nodes * (graph.nodes - 1) - len(sources):
+        source = int(np.bincount(sources, minlength=graph.nodes).argmin())
+        reached = set(targets[sources == source].tolist())
+        target = next(node for node in range(graph.nodes) if node != source and node not in reached)
+        warn(
+            f"the network is not connected: left out {count(left_out, 'ordered pair')} of nodes"
+            f" with no path, such as {quote(labels[source])} to {quote(labels[target])}"
+        )
+    return Flows(sources, targets, PairNames(labels, topology.index, (sources, targets)), objective)
+
+
+def _with_traffic(demands: Demands, unit: Quantities) -> tuple[Indices, Floats]:
+    """The demands that put traffic on the network, and their values."""
+    values = unit.read_all(demands.values, "the demand", demands.unit, demands.place)
+    if (row := first(~(values >= 0))) is not None:
+        raise ModelError(
+            f"{demands.place(row)}: the demand must be zero or more, not {demands.values[row]}"
+        )
+    idle = (values == 0) | (demands.sources == demands.targets)
+    if idle.all():
+        raise ModelError("no demand is above zero and between two different nodes")
+    if (row := first(idle)) is not None:
+        warn(
+            f"left out {count(int(idle.sum()), 'demand')} of zero or from a node to itself"
+            f" (first at {demands.place(row)})"
+        )
+    return np.flatnonzero(~idle), values[~idle]
 
 
 def _check_options(topology: Topology, options: Options) -> None:

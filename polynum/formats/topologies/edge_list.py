@@ -8,25 +8,20 @@ from polynum.formats.demands.node_matching import loose
 from polynum.formats.demands.series import require_one_list
 from polynum.formats.demands.tables import SHEETS, TRAFFIC, demands_beside
 from polynum.formats.options import Options
+from polynum.formats.tables import finding
 from polynum.formats.tables.cells import filled, heading, read_flag
 from polynum.formats.tables.columns import ENDS, SOURCE, TARGET, Columns
-from polynum.formats.tables.finding import (
-    Table,
-    best_tables,
-    find_tables,
-    only_table,
-    require_readable,
-)
+from polynum.formats.tables.finding import Table, find_tables
 from polynum.formats.tables.grid import Grid
 from polynum.formats.tables.sheet import Sheet, decimals_of, read_sheet
-from polynum.formats.text.messages import at, count, listed, quote, warn
+from polynum.formats.text.messages import at, count, quote, warn
 from polynum.formats.text.quantities import bare_number
 from polynum.formats.topologies.links import HOPS
 from polynum.formats.topologies.topology import Topology
 
 _METRICS = ("metric", "igp metric", "igp weight", "igp cost", "igp", "ospf cost", "cost")
 _FAR_ENDS = ("node b", "node z", "b end", "z end", "site b", "site z")
-_EDGES = Columns(
+EDGES = Columns(
     {
         "source": (*SOURCE, "node1", "node a", "a end", "site a", "a", "u", "tail"),
         "target": (*TARGET, "node2", *_FAR_ENDS, "b", "z", "v", "head"),
@@ -47,20 +42,16 @@ _NAMED_LINKS = Columns({"link": ("link name", "link id", "name", "id")}, require
 _SHEETS = ("links", "edges", "topology")
 
 
-def find_edge_lists(grids: list[Grid]) -> list[Table]:
-    return find_tables(grids, _EDGES)
-
-
 def read_edge_list(
     grids: list[Grid], tables: list[Table], syntax: str, options: Options
 ) -> Topology:
     """The best of these tables. The file may hold the demands too, in a table of their own."""
-    require_readable(grids, tables, _SHEETS, lambda grid: _no_header(grid, syntax))
-    table = only_table(best := best_tables(tables, _rank), "links")
-    rivals = (other for other in tables if other not in best and min(_rank(other)) >= 0)
-    if places := listed([f"({other.where})" for other in rivals if not other.grid.hidden], 5):
-        warn(f"{table.grid.name}: read the links on line {table.line}, and not those at {places}")
+    finding.require_readable(grids, tables, _SHEETS, lambda grid: _no_header(grid, syntax))
+    table = finding.only_table(best := finding.best_tables(tables, _rank), "links")
+    others = (other for other in tables if other not in best and not other.grid.hidden)
     name = table.grid.name
+    if rivals := finding.places([other for other in others if min(_rank(other)) >= 0]):
+        warn(f"{name}: read the links on line {table.line}, and not those at {rivals}")
     with at(table.grid.place):
         sheet = read_sheet(table, _columns(table, options.weight))
         pairs = list(zip(sheet.cells("source"), sheet.cells("target"), strict=True))
@@ -114,15 +105,15 @@ def _no_header(grid: Grid, syntax: str) -> ModelError:
             "unknown format; polynum reads .toml, .json, .npz, .xlsx, .gml, .graphml, SNDlib and"
             " Repetita files, and tables, such as one headed source,target,capacity"
         )
-    return _EDGES.no_header(grid)
+    return EDGES.no_header(grid)
 
 
 def _columns(table: Table, weight: str | None) -> Columns:
     """With the column that the user routes by, in place of the usual ones."""
-    spellings = {name: others for name, others in _EDGES.spellings.items() if name != "weight"}
+    spellings = {name: others for name, others in EDGES.spellings.items() if name != "weight"}
     if weight is None or weight == HOPS or heading(weight)[0] in spellings:
-        return _EDGES
-    columns = replace(_EDGES, spellings=spellings | {weight: ()})
+        return EDGES
+    columns = replace(EDGES, spellings=spellings | {weight: ()})
     if weight not in columns.match(header := table.header.cells):
         raise ModelError(f"line {table.line}: the header {quote(header)} has no column '{weight}'")
     return columns

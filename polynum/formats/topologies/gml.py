@@ -7,11 +7,11 @@ outside ASCII) and reports no line for a bad edge, so the small grammar is read 
 import html
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 from polynum.errors import ModelError
 from polynum.formats.text.limits import MAX_NESTING
 from polynum.formats.text.messages import quote
+from polynum.formats.text.xml_tree import Element
 from polynum.formats.topologies.topology import Topology
 
 _TOKEN = re.compile(
@@ -31,43 +31,25 @@ _INTEGER = re.compile(r"([-+]?\d{1,18})(?:\.0*)?")
 _STATED_ONCE = {"node": ("id",), "edge": ("source", "target", "capacity", "linkspeedraw")}
 
 
-@dataclass(slots=True)
-class _Block:
-    """What stands between two brackets. Keys are in lower case."""
-
-    key: str
-    line: int
-    values: dict[str, str] = field(default_factory=dict)
-    blocks: list["_Block"] = field(default_factory=list)
-
-    @property
-    def place(self) -> str:
-        return f"line {self.line}"
-
-    def named(self, key: str) -> list["_Block"]:
-        return [block for block in self.blocks if block.key == key]
-
-    def node_id(self, key: str) -> int | str:
-        if key not in self.values:
-            raise ModelError(f"{self.place}: the {self.key} has no '{key}'")
-        text = self.values[key].strip()
-        return int(match[1]) if (match := _INTEGER.fullmatch(text)) else text
+def _node_id(block: Element, key: str) -> int | str:
+    if key not in block.attributes:
+        raise ModelError(f"{block.place}: the {block.tag} has no '{key}'")
+    text = block.attributes[key].strip()
+    return int(match[1]) if (match := _INTEGER.fullmatch(text)) else text
 
 
 def read_gml(text: str) -> Topology:
-    graphs = _parse(_INNER_QUOTES.sub(_escape_quotes, text)).named("graph")
+    graphs = list(_parse(_INNER_QUOTES.sub(_escape_quotes, text)).find_all("graph"))
     if len(graphs) != 1:
         raise ModelError(f"a GML file needs one 'graph [ ... ]', and this has {len(graphs)}")
     graph, topology = graphs[0], Topology()
-    for node in graph.named("node"):
-        drawn = {
-            key: value for part in node.named("graphics") for key, value in part.values.items()
-        }
-        topology.add_node(node.node_id("id"), drawn | node.values, node.place)
-    one_way = graph.values.get("directed", "0").lower() in ("1", "true")
-    for edge in graph.named("edge"):
-        ends = edge.node_id("source"), edge.node_id("target")
-        topology.add_edge(ends, edge.values, edge.place, one_way=one_way)
+    for node in graph.find_all("node"):
+        drawn = dict(pair for part in node.find_all("graphics") for pair in part.attributes.items())
+        topology.add_node(_node_id(node, "id"), drawn | node.attributes, node.place)
+    one_way = graph.attributes.get("directed", "0").lower() in ("1", "true")
+    for edge in graph.find_all("edge"):
+        ends = _node_id(edge, "source"), _node_id(edge, "target")
+        topology.add_edge(ends, edge.attributes, edge.place, one_way=one_way)
     return topology
 
 
@@ -77,8 +59,9 @@ def _escape_quotes(line: re.Match[str]) -> str:
     return line[1] + re.sub(r'\\?"', "&quot;", line[2])
 
 
-def _parse(text: str) -> _Block:
-    open_blocks = [_Block("file", 1)]
+def _parse(text: str) -> Element:
+    """What stands between two brackets is an element. Keys are in lower case."""
+    open_blocks = [Element("file", {}, 1)]
     tokens = _tokens(text)
     for kind, word, line in tokens:
         if kind == "close" and len(open_blocks) > 1:
@@ -94,18 +77,18 @@ def _parse(text: str) -> _Block:
         elif len(open_blocks) > MAX_NESTING:
             raise ModelError(f"line {line}: nested deeper than the limit of {MAX_NESTING}")
         else:
-            open_blocks[-1].blocks.append(block := _Block(word.lower(), line))
+            open_blocks[-1].children.append(block := Element(word.lower(), {}, line))
             open_blocks.append(block)
     if len(open_blocks) > 1:
         block = open_blocks[-1]
-        raise ModelError(f"{block.place}: '{block.key} [' is never closed; is the file cut short?")
+        raise ModelError(f"{block.place}: '{block.tag} [' is never closed; is the file cut short?")
     return open_blocks[0]
 
 
-def _store(block: _Block, key: str, value: str, line: int) -> None:
-    repeated = block.values.setdefault(key, value) != value
-    if repeated and key in _STATED_ONCE.get(block.key, ()):
-        raise ModelError(f"line {line}: the {block.key} has two values for '{key}'")
+def _store(block: Element, key: str, value: str, line: int) -> None:
+    repeated = block.attributes.setdefault(key, value) != value
+    if repeated and key in _STATED_ONCE.get(block.tag, ()):
+        raise ModelError(f"line {line}: the {block.tag} has two values for '{key}'")
 
 
 def _tokens(text: str) -> Iterator[tuple[str, str, int]]:

@@ -15,7 +15,7 @@ from polynum.model.routing.graph import Digraph, Indices
 from polynum.model.routing.heap import new_heap, pop, push
 
 
-class Search(NamedTuple):
+class Workspace(NamedTuple):
     first: Indices  # node -> start of its outgoing links in `outgoing`
     outgoing: Indices
     first_in: Indices  # likewise for `incoming`
@@ -38,11 +38,11 @@ class Search(NamedTuple):
     round: Indices  # one counter, which saves clearing `seen`
 
 
-def new_search(graph: Digraph, wanted: int) -> Search:
+def new_workspace(graph: Digraph, wanted: int) -> Workspace:
     def by_node() -> Indices:
         return np.zeros(graph.nodes, np.intp)
 
-    return Search(
+    return Workspace(
         *graph.links_by(graph.tail),
         *graph.links_by(graph.head),
         tail=np.array(graph.tail),
@@ -65,7 +65,7 @@ def new_search(graph: Digraph, wanted: int) -> Search:
 
 
 @allocating_kernel
-def route_all(search: Search, sources: Indices) -> tuple[Any, Indices, Indices]:
+def route_all(search: Workspace, sources: Indices) -> tuple[Any, Indices, Indices]:
     """The links of all paths end to end, the length of each path, and the paths per source."""
     links, lengths = [], []
     counts = np.zeros(len(sources), np.intp)
@@ -92,7 +92,7 @@ def route_all(search: Search, sources: Indices) -> tuple[Any, Indices, Indices]:
 
 
 @inline_kernel
-def _augment(search: Search, source: int, target: int, found: int) -> bool:
+def _augment(search: Workspace, source: int, target: int, found: int) -> bool:
     """Take the links of one more path, if there is one."""
     potential, seen, cost, via = search.potential, search.seen, search.cost, search.via
     search.round[0] += 1
@@ -148,7 +148,7 @@ def _augment(search: Search, source: int, target: int, found: int) -> bool:
 
 
 @inline_kernel
-def _trace(search: Search, source: int, target: int, row: int) -> tuple[int, int, int]:
+def _trace(search: Workspace, source: int, target: int, row: int) -> tuple[int, int, int]:
     """Move one path from the taken links to `row`. Return its weight, the row and its length."""
     node, weight, length = source, 0, 0
     while node != target:

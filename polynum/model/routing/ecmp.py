@@ -5,8 +5,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from polynum.common.arrays import Floats
-from polynum.model.routing.graph import Digraph, Indices, Show
-from polynum.model.routing.limits import check_route_entries
+from polynum.model.routing.graph import Digraph, Indices, Show, check_route_entries
 
 
 def ecmp(

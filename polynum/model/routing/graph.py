@@ -11,13 +11,17 @@ from scipy.sparse import csgraph
 
 from polynum.common.arrays import Floats, Sparse
 from polynum.errors import ModelError
-from polynum.model.routing.limits import MAX_FLOWS
 
 Indices = NDArray[np.intp]
 Show = Callable[[str], None]
 
 _BATCH_CELLS = 100_000  # targets x links at a time: small enough to stay in cache
 _LONGEST = 2.0**51  # of a path; sums of whole numbers below this are exact in floats
+
+# The sizes past which routing is refused. Each is far above real use.
+MAX_FLOWS = 10_000_000  # made from the pairs of a topology
+MAX_ROUTE_ENTRIES = 200_000_000  # links on routes, over all flows of a topology
+MAX_PATHS = 1000  # for one flow, with `paths=K`
 
 
 @dataclass(frozen=True)
@@ -89,3 +93,11 @@ def whole_weights(weights: Floats, nodes: int) -> Indices:
     half = 10.0 ** (most // 2)  # in two factors, as one may overflow
     scaled = np.rint(weights * half * 10.0 ** (most - most // 2)).astype(np.intp).clip(1)
     return np.asarray(scaled // np.gcd.reduce(scaled))
+
+
+def check_route_entries(entries: int) -> None:
+    if entries > MAX_ROUTE_ENTRIES:
+        raise ModelError(
+            f"the routes cross more than the limit of {MAX_ROUTE_ENTRIES:,} links in all;"
+            " give fewer demands or paths"
+        )

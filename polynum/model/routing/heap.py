@@ -31,10 +31,8 @@ def push(heap: Indices, entry: Entry) -> None:
 @inline_kernel
 def pop(heap: Indices) -> Entry:
     size, row = heap[0, 0], 1
-    least, last = (
-        (heap[1, 0], heap[1, 1], heap[1, 2]),
-        (heap[size, 0], heap[size, 1], heap[size, 2]),
-    )
+    least = heap[1, 0], heap[1, 1], heap[1, 2]
+    last = heap[size, 0], heap[size, 1], heap[size, 2]
     heap[0, 0] = size - 1
     while 2 * row < size:
         child = 2 * row

@@ -11,8 +11,7 @@ import scipy.sparse as sp
 
 from polynum.common.jit import compiled
 from polynum.model.routing import disjoint_paths, shortest_paths
-from polynum.model.routing.graph import Digraph, Indices, Show
-from polynum.model.routing.limits import check_route_entries
+from polynum.model.routing.graph import Digraph, Indices, Show, check_route_entries
 
 COMPILE_ABOVE = 5000  # paths; for fewer, loading the compiler takes longer than the work
 
@@ -22,7 +21,7 @@ def path_sets(
 ) -> tuple[sp.csr_array, Indices]:
     """Paths x links, flow by flow and shortest first, and the number of paths of each flow."""
     method: Any = disjoint_paths if disjoint and wanted > 1 else shortest_paths
-    search = method.new_search(graph, wanted)
+    search = method.new_workspace(graph, wanted)
     if len(sources) * wanted > COMPILE_ABOVE:
         route = partial(compiled(method.route_all), search)
     else:  # Python reads single numbers faster from these than from arrays
@@ -50,6 +49,6 @@ def build() -> None:
     """Compile both searches, and cache them on disk."""
     source, target = np.arange(2, dtype=np.intp)[:, None]
     for method in (shortest_paths, disjoint_paths):
-        search = method.new_search(Digraph(2, source, target, target), 1)
+        search = method.new_workspace(Digraph(2, source, target, target), 1)
         search.distance[0] = 1
         compiled(method.route_all)(search, source)

@@ -15,7 +15,7 @@ from polynum.model.routing.graph import Digraph, Indices
 from polynum.model.routing.heap import new_heap, pop, push
 
 
-class Search(NamedTuple):
+class Workspace(NamedTuple):
     first: Indices  # node -> start of its outgoing links in `outgoing`
     outgoing: Indices
     tail: Indices
@@ -34,11 +34,11 @@ class Search(NamedTuple):
     round: Indices  # one counter, which saves clearing `closed`
 
 
-def new_search(graph: Digraph, wanted: int) -> Search:
+def new_workspace(graph: Digraph, wanted: int) -> Workspace:
     def zeros(*shape: int) -> Indices:
         return np.zeros(shape, np.intp)
 
-    return Search(
+    return Workspace(
         *graph.links_by(graph.tail),
         tail=np.array(graph.tail),
         head=np.array(graph.head),
@@ -58,7 +58,7 @@ def new_search(graph: Digraph, wanted: int) -> Search:
 
 
 @allocating_kernel
-def route_all(search: Search, sources: Indices) -> tuple[Any, Indices, Indices]:
+def route_all(search: Workspace, sources: Indices) -> tuple[Any, Indices, Indices]:
     """The links of all paths end to end, the length of each path, and the paths per source."""
     links, lengths = [], []
     counts = np.zeros(len(sources), np.intp)
@@ -72,7 +72,7 @@ def route_all(search: Search, sources: Indices) -> tuple[Any, Indices, Indices]:
 
 
 @inline_kernel
-def _route_flow(search: Search, source: int) -> int:
+def _route_flow(search: Workspace, source: int) -> int:
     """Fill `search.path` with one flow's shortest paths, and return how many there are."""
     parts, found = search.parts, 0
     parts[0, 0] = 0
@@ -91,7 +91,7 @@ def _route_flow(search: Search, source: int) -> int:
 
 
 @inline_kernel
-def _add_parts(search: Search, source: int, found: int) -> None:
+def _add_parts(search: Workspace, source: int, found: int) -> None:
     """Queue, with a bound on their weight, the paths that leave this one at each node."""
     _, behind = _exclude_prefix(search, source, found, search.fork[found])
     for fork in range(search.fork[found], search.length[found]):
@@ -109,7 +109,7 @@ def _add_parts(search: Search, source: int, found: int) -> None:
 
 
 @inline_kernel
-def _exclude_prefix(search: Search, source: int, parent: int, fork: int) -> tuple[int, int]:
+def _exclude_prefix(search: Workspace, source: int, parent: int, fork: int) -> tuple[int, int]:
     """Start a round in which the nodes up to the fork are closed. Return the last, and how far."""
     search.round[0] += 1
     node, behind = source, 0
@@ -122,7 +122,7 @@ def _exclude_prefix(search: Search, source: int, parent: int, fork: int) -> tupl
 
 
 @inline_kernel
-def _is_open(search: Search, link: int, parent: int, fork: int) -> bool:
+def _is_open(search: Workspace, link: int, parent: int, fork: int) -> bool:
     """Whether the link leads on, and no path found so far takes it at this fork."""
     node = search.head[link]
     if search.distance[node] < 0 or search.closed[node] == search.round[0]:
@@ -135,7 +135,7 @@ def _is_open(search: Search, link: int, parent: int, fork: int) -> bool:
 
 
 @inline_kernel
-def _complete(search: Search, source: int, parent: int, fork: int, found: int) -> int:
+def _complete(search: Workspace, source: int, parent: int, fork: int, found: int) -> int:
     """Write the shortest path of a part into row `found`; return its weight, or 0 if none."""
     node, behind = _exclude_prefix(search, source, parent, fork)
     search.depth[node] = fork

@@ -32,7 +32,7 @@ class Part:
     cells: int = 0  # up to the last of each row, empty ones included
 
 
-def survey(archive: zipfile.ZipFile) -> dict[str, Part]:
+def scan(archive: zipfile.ZipFile) -> dict[str, Part]:
     if sum(member.file_size for member in archive.infolist()) > limits.MAX_FILE_BYTES:
         most = limits.MAX_FILE_BYTES >> 20
         raise ModelError(f"unpacked, it is above the limit of {most:,} MiB")
@@ -44,21 +44,25 @@ def survey(archive: zipfile.ZipFile) -> dict[str, Part]:
     parts: dict[str, Part] = {}
     for member in archive.infolist():
         with archive.open(member) as stream, at(member.filename):
-            parts[member.filename] = _Surveyor().read(stream)
+            parts[member.filename] = _PartScanner().read(stream)
     check_cells(sum(part.cells for part in parts.values()))
     return parts
 
 
 def check_cells(count: int) -> None:
-    if count > limits.MAX_SHEET_CELLS:
-        raise ModelError(f"it has more than the limit of {limits.MAX_SHEET_CELLS:,} cells")
+    _check(count, limits.MAX_SHEET_CELLS, "cells")
+
+
+def _check(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise ModelError(f"it has more than the limit of {most:,} {what}")
 
 
 class _NothingToNoteError(Exception):
     """Entities are declared before the first element, so the rest of such a part needs no look."""
 
 
-class _Surveyor:
+class _PartScanner:
     def __init__(self) -> None:
         from openpyxl.utils import column_index_from_string, range_boundaries
 
@@ -89,16 +93,14 @@ class _Surveyor:
             self._part.formulas.add((self._line, self._column))
         elif tag == "row":
             self._line, self._column = int(float(attributes.get("r", self._line + 1))), 0
-            if self._line > limits.MAX_SHEET_ROWS:
-                raise ModelError(f"it has more than the limit of {limits.MAX_SHEET_ROWS:,} rows")
+            _check(self._line, limits.MAX_SHEET_ROWS, "rows")
             if attributes.get("hidden") in _TRUE:
                 self._part.hidden_lines.add(self._line)
         elif self._depth < 5 or not self._column:  # else it is a cell's content
             self._note(tag, attributes)
 
     def _move_to(self, column: int) -> None:
-        if column > limits.MAX_COLUMNS:
-            raise ModelError(f"it has more than the limit of {limits.MAX_COLUMNS:,} columns")
+        _check(column, limits.MAX_COLUMNS, "columns")
         self._part.cells += max(column - self._column, 1)
         self._column = column
         check_cells(self._part.cells)
@@ -107,9 +109,7 @@ class _Surveyor:
         if self._depth == 1 and tag not in _HELD_WHOLE:
             raise _NothingToNoteError
         self._others += 1
-        if self._others > limits.MAX_OTHER_ELEMENTS:
-            most = limits.MAX_OTHER_ELEMENTS
-            raise ModelError(f"it has more than the limit of {most:,} elements besides cells")
+        _check(self._others, limits.MAX_OTHER_ELEMENTS, "elements besides cells")
         if tag == "calcPr":
             self._part.stale = attributes.get("fullCalcOnLoad") in _TRUE
         elif tag == "mergeCell" and all(corners := self._range_of(attributes["ref"])):
