@@ -7,6 +7,8 @@ import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints
 
+_APART = 4e-15  # rates that are closer, as a share of their size, count as one
+
 
 class Pieces(NamedTuple):
     """Intervals that cover each column's rates, sorted by column and then by rate.
@@ -46,6 +48,20 @@ class Pieces(NamedTuple):
         same = (np.diff(self.column) == 0) & (self.concave[1:] == self.concave[:-1])
         same &= (self.slack[1:] == 0) & (self.slack[:-1] == 0)
         return self.take(np.append(True, ~same))._replace(right=self.right[np.append(~same, True)])
+
+    def cut(self, piece: Ints, at: Floats) -> "Pieces":
+        """With these pieces cut at these rates, where those lie inside them."""
+        near = _APART * np.abs(at)
+        inside = (at > self.left[piece] + near) & (at < self.right[piece] - near)
+        piece = np.concatenate([np.arange(len(self.left)), piece[inside]])
+        left = np.concatenate([self.left, at[inside]])
+        order = np.lexsort((left, piece))
+        piece, left = piece[order], left[order]
+        new = np.append(True, (np.diff(piece) > 0) | (np.diff(left) > _APART * np.abs(left[1:])))
+        piece, left = piece[new], left[new]
+        last = np.append(np.diff(piece) > 0, True)
+        right = np.where(last, self.right[piece], np.roll(left, -1))
+        return self.take(piece)._replace(left=left, right=right)
 
 
 def split(low: Floats, high: Floats, points: Floats) -> Pieces:

@@ -24,7 +24,7 @@ _LEAST_UNIT = 0.01  # of what a typical flow gains by a stride
 _PRICE_TRAVEL = 20.0  # the price steps of one run, added up
 _HEATS = (1.0, 0.5, 2.0)  # runs take turns: models differ in how warm they like it
 # By the share of a run that is done: the temperature; the stiffness, which spreads an overload
-# thin; and the fine, which removes what is left. Curves can give way, and need hardly any fine.
+# thin; and the penalty, which removes what is left. Curves can give way, and need hardly any.
 _STAGES = (0.0, 0.87, 0.97, 1.0)
 _FOR_STEPS = np.log([[0.03, 0.008, 0.003, 1e-6], [0.04, 1, 2, 2], [0.03, 1, 3, 300]])
 _FOR_CURVES = np.log([[0.07, 0.006, 0.002, 1e-6], [0.02, 4, 40, 40], [1e-4, 1e-3, 0.1, 300]])
@@ -119,9 +119,10 @@ class Annealing:
         visits = np.resize(rng.permutation(count), batch + count)
         for done in range(0, moves, batch):
             share = min((done + batch) / moves, 1.0)
-            temperature, stiffness, fine = np.exp([np.interp(share, _STAGES, s) for s in schedule])
+            logarithms = [np.interp(share, _STAGES, s) for s in schedule]
+            temperature, stiffness, penalty = np.exp(logarithms)
             state.stiffness[:] = stiffness / self._strides**2
-            state.give[:], state.fine[:] = 0.5 / state.stiffness, fine / self._strides
+            state.compliance[:], state.penalty[:] = 0.5 / state.stiffness, penalty / self._strides
             state.overload[:] = routing @ state.path_rates - flows.capacity
             draws = rng.integers(2**63, size=batch)
             compiled(sweep)(state, visits[done % count :][:batch], draws, float(heat * temperature))

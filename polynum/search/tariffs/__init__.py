@@ -49,10 +49,10 @@ def steps(run: Run, is_built: Callable[[], bool] = lambda: True) -> Iterator[int
     """Offer rates and bounds to the run, and yield the work of each short step."""
     while not is_built():
         yield 20_000_000
-    from polynum.search.tariffs.search import Search
+    from polynum.search.tariffs.search import TariffSearch
 
     try:
-        search = Search(run, RESOLUTION)
+        search = TariffSearch(run, RESOLUTION)
     except MethodError:  # the other engines do without tariffs
         return
     yield from search.steps(SWEEPS)

@@ -1,4 +1,7 @@
-"""Each flow's rates as cells, short enough that a chord describes the utility on each."""
+"""Each flow's rates as cells, short enough that a chord describes the utility on each.
+
+Cells are `Pieces` whose columns are routes. Here an `objective` has one utility for each route.
+"""
 
 from typing import NamedTuple
 
@@ -9,10 +12,10 @@ from polynum.common.arrays import Bools, Floats, Ints, Sparse
 from polynum.program.program import Program
 from polynum.utilities.curves import ROUNDING
 from polynum.utilities.objective import Objective
+from polynum.utilities.pieces import Pieces
 
 _REFINEMENTS = 8  # each at most doubles the cells of a concave piece
 _BULGE = 0.15  # of its rise: a cell that bulges more above its chord is steep
-_APART = 4e-15  # rates that are closer, as a share of their size, count as one
 
 
 class Routes(NamedTuple):
@@ -26,34 +29,6 @@ class Routes(NamedTuple):
     path: Ints  # the column that it also sets, which may be the same
     upper: Floats
     uses: Sparse  # the tight rows, by routes
-
-
-class Cells(NamedTuple):
-    """Intervals of rates, sorted by route and rate, with the shapes that `Pieces` have."""
-
-    route: Ints
-    left: Floats
-    right: Floats
-    concave: Bools
-    slack: Floats
-
-    def take(self, index: Ints | Bools) -> "Cells":
-        route, left, right, concave, slack = self
-        return Cells(route[index], left[index], right[index], concave[index], slack[index])
-
-    def split(self, cell: Ints, at: Floats) -> "Cells":
-        """Cut these cells at these rates."""
-        near = _APART * np.abs(at)
-        inside = (at > self.left[cell] + near) & (at < self.right[cell] - near)
-        cell = np.concatenate([np.arange(len(self.left)), cell[inside]])
-        left = np.concatenate([self.left, at[inside]])
-        order = np.lexsort((left, cell))
-        cell, left = cell[order], left[order]
-        new = np.append(True, (np.diff(cell) > 0) | (np.diff(left) > _APART * np.abs(left[1:])))
-        cell, left = cell[new], left[new]
-        last = np.append(np.diff(cell) > 0, True)
-        right = np.where(last, self.right[cell], np.roll(left, -1))
-        return self.take(cell)._replace(left=left, right=right)
 
 
 def ranges(start: Ints, count: Ints) -> tuple[Ints, Ints]:
@@ -79,21 +54,19 @@ def routes_of(program: Program) -> Routes:
     return Routes(flow, column, path, np.minimum(program.upper[column], program.upper[path]), uses)
 
 
-def first_cells(program: Program, routes: Routes) -> Cells:
+def first_cells(program: Program, routes: Routes) -> Pieces:
     """The pieces of each route's utility. A jump leaves two cells of a single rate each."""
     pieces = program.curves.pieces
     start = np.searchsorted(pieces.column, np.arange(len(program.lower) + 1))
     route, piece = ranges(start[routes.column], np.diff(start)[routes.column])
-    _, left, right, concave, slack = pieces.take(piece)
-    cells = Cells(route, left, np.minimum(right, routes.upper[route]), concave, slack)
+    right = np.minimum(pieces.right[piece], routes.upper[route])
+    cells = pieces.take(piece)._replace(column=route, right=right)
     cells = cells.take(cells.left <= cells.right)
     jump = cells.right == np.nextafter(cells.left, np.inf)
     cell, side = ranges(np.zeros(len(jump), int), 1 + jump)
     cells, jump = cells.take(cell), jump[cell]
-    at = np.where(side > 0, cells.right, cells.left)
-    return cells._replace(
-        left=np.where(jump, at, cells.left), right=np.where(jump, at, cells.right)
-    )
+    left = np.where(side > 0, cells.right, cells.left)
+    return cells._replace(left=left, right=np.where(jump, left, cells.right))
 
 
 class Chords(NamedTuple):
@@ -107,8 +80,8 @@ class Chords(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def chords(objective: Objective, routes: Routes, cells: Cells) -> Chords:
-    own = objective.take(routes.column[cells.route])
+def chords(objective: Objective, cells: Pieces) -> Chords:
+    own = objective.take(cells.column)
     low, high, width = own.value(cells.left), own.value(cells.right), cells.right - cells.left
     slope = np.where(width > 0, (high - low) / width, 0.0)
     if not np.isfinite(slope).all():
@@ -124,43 +97,50 @@ def chords(objective: Objective, routes: Routes, cells: Cells) -> Chords:
     return _lines(own, cells, slope, low, high)._replace(touch=lines.touch)
 
 
-def _lines(own: Objective, cells: Cells, slope: Floats, low: Floats, high: Floats) -> Chords:
+def _lines(own: Objective, cells: Pieces, slope: Floats, low: Floats, high: Floats) -> Chords:
     """Lines of this slope on concave cells, and chords on the others, raised as far as need be."""
-    bent, touch = cells.concave & (cells.right > cells.left), cells.left.copy()
+    curved, touch = cells.concave & (cells.right > cells.left), cells.left.copy()
     for block in own.blocks:
-        if (chosen := bent[block.at]).any():
+        if (chosen := curved[block.at]).any():
             at, utility = block.columns[chosen], block.utility.take(chosen)
             touch[at] = utility.respond(slope[at], cells.left[at], cells.right[at], None).rate
     top = own.value(touch)
-    left = np.maximum(np.where(bent, top + slope * (cells.left - touch), low + cells.slack), low)
-    right = np.maximum(
-        np.where(bent, top + slope * (cells.right - touch), high + cells.slack), high
+    left, right = (
+        np.maximum(np.where(curved, top + slope * (end - touch), value + cells.slack), value)
+        for end, value in ((cells.left, low), (cells.right, high))
     )
     size = own.magnitude(touch) + np.abs(left) + np.abs(right) + np.abs(slope * cells.right)
     return Chords(left, right, np.fmax(left - low, right - high), touch, 2 * ROUNDING * size)
 
 
-def refined(objective: Objective, routes: Routes, cells: Cells, tolerance: float) -> Cells:
+def are_straight(objective: Objective, cells: Pieces, lines: Chords) -> Bools:
+    """For each cell, whether the utility is its line, but for rounding."""
+    middle = objective.take(cells.column).value((cells.left + cells.right) / 2)
+    sags = (lines.left + lines.right) / 2 > middle + lines.rounding
+    return ~(sags | (lines.excess > lines.rounding))
+
+
+def refined(objective: Objective, cells: Pieces, tolerance: float) -> Pieces:
     """Cut concave cells where the utility is farthest above their chords, as it is at a kink."""
     for _ in range(_REFINEMENTS):
-        lines = chords(objective, routes, cells)
+        lines = chords(objective, cells)
         loose = np.flatnonzero(cells.concave & (lines.excess > tolerance))
         if not len(loose):
             break
-        cells = cells.split(loose, lines.touch[loose])
+        cells = cells.cut(loose, lines.touch[loose])
     return cells
 
 
-def undominated(objective: Objective, routes: Routes, cells: Cells) -> Cells:
+def undominated(objective: Objective, routes: Routes, cells: Pieces) -> Pieces:
     """Without the cells on which a route gets no more utility than at some lower rate."""
-    lines = chords(objective, routes, cells)
-    attained = objective.take(routes.column[cells.route]).value(cells.left)
+    lines = chords(objective, cells)
+    attained = objective.take(cells.column).value(cells.left)
     levels, rank = np.unique(np.nan_to_num(attained, nan=-np.inf), return_inverse=True)
-    shift = cells.route * len(levels)
+    shift = cells.column * len(levels)
     so_far = levels[np.maximum.accumulate(rank + shift) - shift]
-    opens = np.diff(cells.route, prepend=-1) > 0
+    opens = np.diff(cells.column, prepend=-1) > 0
     frees = np.zeros(len(routes.flow), bool)  # more of such a route makes room for others
     frees[routes.uses.tocoo().col[routes.uses.data < 0]] = True
-    rises = ~(np.maximum(lines.left, lines.right) <= so_far) | frees[cells.route]
+    rises = ~(np.maximum(lines.left, lines.right) <= so_far) | frees[cells.column]
     record = opens | (so_far > np.roll(so_far, 1))
     return cells._replace(right=np.where(rises, cells.right, cells.left)).take(rises | record)

@@ -13,14 +13,14 @@ from polynum.search.tariffs.tree import Node, Tree
 from polynum.search.tariffs.workers import Task, Worker
 
 TEMPERATURE, SWEEPS = 0.002, 5  # twice so many follow each batch of decisions
-BATCH = 0.1  # of the flows in doubt; smaller batches find better rates, and later
-_DOUBTFUL, _MOST_BATCHES = 0.01, 200
-NODES = 25  # in the search of one neighbourhood
+BATCH = 0.1  # of the fractional flows; smaller batches find better rates, and later
+_INTEGRAL, _MOST_BATCHES = 0.01, 200  # a flow that is less fractional needs no decision
+NODES = 25  # in the search of one neighbourhood; more find better rates, and later
 FIRST_SIZE = 40  # flows; it grows while searches finish, and shrinks while they don't
 
 
 def dive(worker: Worker, state: State, incumbent: Incumbent) -> Task[None]:
-    """Decide the surest of the flows in doubt, and sweep, until none is left. Changes the state."""
+    """Decide the surest of the fractional flows, and sweep, until none is left. Changes `state`."""
     layout, temperatures = worker.layout, np.full(SWEEPS, TEMPERATURE)
     for batch in range(_MOST_BATCHES):
         before = state.copy()
@@ -32,18 +32,18 @@ def dive(worker: Worker, state: State, incumbent: Incumbent) -> Task[None]:
             worker.tighten(state, incumbent.value)
             if not state.is_whole(layout):
                 return
-        beliefs = worker.believe(state, TEMPERATURE)
-        incumbent.round(worker, state, beliefs)
-        flows = np.flatnonzero((beliefs.doubt > _DOUBTFUL) & (beliefs.first >= 0))
+        solution = worker.fractional(state, TEMPERATURE)
+        incumbent.round(worker, state, solution)
+        flows = np.flatnonzero((solution.fractionality > _INTEGRAL) & (solution.first >= 0))
         if not len(flows):
             break
-        flows = flows[np.argsort(-beliefs.odds[flows], kind="stable")]
+        flows = flows[np.argsort(-solution.probability[flows], kind="stable")]
         for flow in flows[: 1 + int(BATCH * len(flows))]:
-            Branch.of(beliefs, flow, beliefs.odds[flow] > 0.4).apply(layout, state.alive)
+            Branch.of(solution, flow, solution.probability[flow] > 0.4).apply(layout, state.alive)
     before = state.copy()
     for cooling in np.split(np.geomspace(TEMPERATURE, COLD, 3 * SWEEPS), 3):
         yield partial(worker.sweep, state, before, cooling)
-    yield from incumbent.settle(worker, state, worker.believe(state, COLD))
+    yield from incumbent.settle(worker, state, worker.fractional(state, COLD))
 
 
 class Neighbourhoods:
@@ -62,7 +62,9 @@ class Neighbourhoods:
         if held is None:
             yield from dive(worker, state, incumbent)
             return
-        if (yield partial(_resweep, worker, state)) <= incumbent.cutoff:
+        cooling = np.geomspace(TEMPERATURE, COLD, 2 * SWEEPS)
+        bound = yield partial(worker.sweep_and_bound, state, state.copy(), cooling)
+        if bound <= incumbent.cutoff:
             return
         fixed = state.alive[held] & ~self._free(held, worker.space.ceiling.copy())
         state.alive[fixed[self._flow_of]] = False
@@ -84,8 +86,3 @@ class Neighbourhoods:
         free = np.zeros(self._flows, bool)
         free[np.argsort(rank, kind="stable")[: int(self._size)]] = True
         return free
-
-
-def _resweep(worker: Worker, state: State) -> float:
-    worker.sweep(state, state.copy(), np.geomspace(TEMPERATURE, COLD, 2 * SWEEPS))
-    return worker.evaluate(state)

@@ -7,7 +7,7 @@ import numpy as np
 from polynum.common.arrays import Floats, Ints
 from polynum.run import Run
 from polynum.search.rounding.local_search import UnitProgram
-from polynum.search.tariffs.layout import Beliefs, State
+from polynum.search.tariffs.layout import Fractional, State
 from polynum.search.tariffs.relaxation import Relaxation
 from polynum.search.tariffs.workers import Task, Worker
 
@@ -51,20 +51,20 @@ class Incumbent:
         reached = np.where(layout.rate <= point[routes.path[route]] * (1 + 1e-12), layout.rate, -1)
         return np.lexsort((reached, routes.flow[route]))[layout.sample_start[1:] - 1]
 
-    def round(self, worker: Worker, state: State, beliefs: Beliefs) -> None:
+    def round(self, worker: Worker, state: State, solution: Fractional) -> None:
         """Offer the greedy rounding if it may be the best so far."""
-        value, chosen = worker.round(state, beliefs)
+        value, chosen = worker.round(state, solution)
         if value > max(self.value, self._best_rounding):
             self._best_rounding = value
             self._offer(worker, chosen, self._relaxation.layout.rate[chosen])
 
-    def settle(self, worker: Worker, state: State, beliefs: Beliefs) -> Task[None]:
+    def settle(self, worker: Worker, state: State, solution: Fractional) -> Task[None]:
         """Offer rates for flows that are all but decided. Continuous ones get a local search."""
-        self.round(worker, state, beliefs)
+        self.round(worker, state, solution)
         if self._relaxation.discrete:
             return
         run, entries = self._run, self._run.program.matrix.nnz
-        start = run.evaluate(self._offer(worker, beliefs.likeliest, beliefs.mean))
+        start = run.evaluate(self._offer(worker, solution.likeliest, solution.mean))
         hopeless = run.value - _HOPEFUL * self._relaxation.scale
         if start is not None and start.value > hopeless and entries <= _MOST_POLISHED:
             worker.work += _POLISH_WORK * entries

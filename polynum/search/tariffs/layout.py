@@ -54,14 +54,6 @@ class State(NamedTuple):
         return bool(np.logical_or.reduceat(self.alive, layout.sample_start[:-1]).all())
 
 
-class Pace(NamedTuple):
-    """How a sweep moves. Momentum is what carries a change along a chain of links."""
-
-    step: float = 0.35  # 0.5 makes flow and link agree at once, but can't bear as much momentum
-    momentum: float = 0.88
-    window: float = 2.0  # temperatures; a link is left free if all loads this likely fit on it
-
-
 class Workspace(NamedTuple):
     """One thread's scratch arrays. A stage is an entry with a choice to make."""
 
@@ -81,21 +73,20 @@ class Workspace(NamedTuple):
     smooth: Any  # the same memory, as float32
 
 
-class Beliefs(NamedTuple):
-    """What the net utilities say of each flow, if a sample's odds are exp(net / temperature)."""
+class Fractional(NamedTuple):
+    """The fractional solution in which a flow takes a sample with weight exp(net / temperature).
 
-    likeliest: Ints
-    mean: Floats  # its rate
-    doubt: Floats  # from 0, if one concave stretch has all the odds, to 0.5
-    first: Ints  # of the samples that are best to branch on, as the upper part; -1 if none are
+    Each field has a number for each flow. A branch would part its samples from `first` to `last`,
+    the upper side, from the others.
+    """
+
+    likeliest: Ints  # sample
+    mean: Floats  # rate
+    fractionality: Floats  # from 0, if one concave stretch has all the weight, to 0.5
+    first: Ints  # -1 if no branch is left
     last: Ints
-    odds: Floats  # of that part
-    stake: Floats  # how differently the links charge for the two parts
-
-
-def new_beliefs(layout: Layout) -> Beliefs:
-    flows = len(layout.sample_start) - 1
-    return Beliefs(*(np.zeros(flows, kind) for kind in (int, float, float, int, int, float, float)))
+    probability: Floats  # of the upper side
+    charge_gap: Floats  # how differently the links charge for the two sides
 
 
 def new_workspace(layout: Layout) -> Workspace:

@@ -64,9 +64,9 @@ class Tariffs(Method):
             return self._sweep(run)
 
     def _sweep(self, run: Run) -> Stop:
-        from polynum.search.tariffs.search import Search  # which loads numba
+        from polynum.search.tariffs.search import TariffSearch  # which loads numba
 
-        search = Search(run, self.resolution)
+        search = TariffSearch(run, self.resolution)
         if not len(search.relaxation.layout.position):
             return _straight(run)
         for prices in (0 * run.program.limit, run.start_prices()):
@@ -84,7 +84,8 @@ class Tariffs(Method):
                     break
         finally:
             steps.close()
-            run.iterations, run.tariffs = search.root.sweeps, search.curves()
+            run.iterations = search.root.sweeps
+            run.tariffs = search.relaxation.curves(search.root.state)
         run.record()
         if stop := run.halt():
             return stop

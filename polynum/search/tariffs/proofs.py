@@ -32,8 +32,7 @@ def proof_of(relaxation: Relaxation, root: Node) -> TariffProof:
         elif node.proof is not None:
             steps.append(_leaf(relaxation, node.proof))
     layout, grids, rows = relaxation.layout, relaxation.grids, relaxation.program.tight
-    gridded = np.flatnonzero(grids.units >= 0).tolist()
-    entry = np.repeat(np.arange(len(layout.flow)), np.diff(layout.knot_start))
+    gridded, entry = np.flatnonzero(grids.units >= 0).tolist(), relaxation.entry_of_knot
     return TariffProof(
         [Grid(int(rows[k]), grids.exact_step[k], bool(grids.stepped[k])) for k in gridded],
         rows[layout.link[entry]],

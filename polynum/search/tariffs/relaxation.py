@@ -6,7 +6,8 @@ from polynum.common.arrays import Bools, Floats, Ints
 from polynum.errors import MethodError
 from polynum.program.program import Program
 from polynum.search.tariffs.cells import (
-    Cells,
+    Chords,
+    are_straight,
     chords,
     first_cells,
     ranges,
@@ -14,8 +15,10 @@ from polynum.search.tariffs.cells import (
     routes_of,
     undominated,
 )
+from polynum.search.tariffs.curves import Knots, TariffCurves
 from polynum.search.tariffs.grids import SNAP, choose_grids, on_grids
 from polynum.search.tariffs.layout import Layout, State
+from polynum.utilities.pieces import Pieces
 
 _DEEPEST = 1e9  # typical utilities; a value further below zero is raised to this
 _CHORD_ERROR = 0.05  # of a typical utility, over the square of the resolution
@@ -29,25 +32,25 @@ class Relaxation:
 
     @np.errstate(all="ignore")
     def __init__(self, program: Program, resolution: int) -> None:
-        self.program, self.resolution, objective = program, resolution, program.objective
+        self.program, self.resolution = program, resolution
         self.routes = routes = routes_of(program)
+        objective = program.objective.take(routes.column)
         cells = first_cells(program, routes)
         self.scale = self._typical_utility(cells)
-        cells = refined(objective, routes, cells, _CHORD_ERROR * self.scale / resolution**2)
+        cells = refined(objective, cells, _CHORD_ERROR * self.scale / resolution**2)
         cells = undominated(objective, routes, cells)
-        lines = chords(objective, routes, cells)
-        straight = np.bincount(cells.route, lines.excess > lines.rounding, len(routes.flow)) == 0
-        middle = objective.take(routes.column[cells.route]).value((cells.left + cells.right) / 2)
-        straight[cells.route[(lines.left + lines.right) / 2 > middle + lines.rounding]] = False
+        lines, straight = chords(objective, cells), np.ones(len(routes.flow), bool)
+        straight[cells.column[~are_straight(objective, cells, lines)]] = False
         limit, typical = program.limit[program.tight], self._typical_rates(cells, lines.right)
         self.grids = choose_grids(routes.uses, limit, cells, straight, typical, resolution)
-        self.layout = self._lay_out(*self._sample(on_grids(routes.uses, self.grids, cells)))
+        cells = on_grids(routes.uses, self.grids, cells)
+        self.layout = self._lay_out(*self._sample(cells, chords(objective, cells)))
         self.columns = np.unique(routes.column)  # of each flow
         self.discrete = not self.layout.joined.any()
 
-    def _typical_utility(self, cells: Cells) -> float:
+    def _typical_utility(self, cells: Pieces) -> float:
         """The mean range of the utilities that are not concave."""
-        program, column = self.program, self.routes.column[cells.route]
+        program, column = self.program, self.routes.column[cells.column]
         own = program.objective.take(column)
         top, bottom = np.full(len(program.lower), np.nan), np.full(len(program.lower), np.nan)
         for rate in (cells.left, (cells.left + cells.right) / 2, cells.right):
@@ -60,22 +63,21 @@ class Relaxation:
                 return float(swing[chosen].mean())
         return program.scale
 
-    def _typical_rates(self, cells: Cells, values: Floats) -> Floats:
+    def _typical_rates(self, cells: Pieces, values: Floats) -> Floats:
         """Where each route earns most for its rate; NaN for those that plain prices describe."""
         program, routes = self.program, self.routes
-        column = routes.column[cells.route]
+        column = routes.column[cells.column]
         gain = values - program.objective.value(program.lower)[column]
         rise = cells.right - program.lower[column]
-        order = np.lexsort((np.where(rise > 0, gain / rise, -np.inf), cells.route))
+        order = np.lexsort((np.where(rise > 0, gain / rise, -np.inf), cells.column))
         typical = np.full(len(routes.flow), np.nan)
-        typical[cells.route[order]] = rise[order]
+        typical[cells.column[order]] = rise[order]
         plain = program.curves.concave[routes.column] & (routes.column == routes.path)
         return np.where(plain, np.nan, typical)
 
-    def _sample(self, cells: Cells) -> tuple[Floats, Floats, Bools]:
+    def _sample(self, cells: Pieces, lines: Chords) -> tuple[Floats, Floats, Bools]:
         """The rates at the cells' ends, values whose chords bound the utilities, and the joins."""
-        lines = chords(self.program.objective, self.routes, cells)
-        route, rate = np.repeat(cells.route, 2), np.column_stack([cells.left, cells.right]).ravel()
+        route, rate = np.repeat(cells.column, 2), np.column_stack([cells.left, cells.right]).ravel()
         value = np.column_stack([lines.left, lines.right])
         value = np.where(value > -np.inf, value + lines.rounding[:, None], value).ravel()
         joined = np.column_stack([cells.right > cells.left, np.zeros(len(cells.left), bool)])
@@ -101,6 +103,7 @@ class Relaxation:
         routes, grids, links = self.routes, self.grids, np.arange(len(self.grids.units) + 1)
         flows = int(routes.flow[-1]) + 1
         sample_start = np.searchsorted(routes.flow[self.route], np.arange(flows + 1))
+        # An entry has a load for each sample of its flow, which is 0 on routes that miss the link.
         uses = routes.uses.tocoo()
         keys, entry = np.unique(
             uses.row.astype(int) * flows + routes.flow[uses.col], return_inverse=True
@@ -113,6 +116,7 @@ class Relaxation:
         load = np.zeros(count.sum())
         load[offset[entry[use]] + sample] = (uses.data / grids.step[uses.row])[use] * rate[sample]
 
+        # Each load on a grid lies on a knot, or between two.
         owner = np.repeat(np.arange(len(flow)), count)
         gridded = (grids.units[link] >= 0)[owner]
         self.gridded_loads, self.sample_of_loads = gridded, np.arange(len(load)) - offset[owner]
@@ -123,6 +127,7 @@ class Relaxation:
         span = int(below.max(initial=0)) + 2
         key = owner * span + below
         knots = np.unique(np.concatenate([key[gridded], key[share > 0] + 1]))
+        self.entry_of_knot: Ints = knots // span
         return Layout(
             sample_start,
             rate,
@@ -146,15 +151,10 @@ class Relaxation:
             np.searchsorted(np.sort(flow), np.arange(flows + 1)),
         )
 
-    def link_of_knots(self) -> Ints:
-        layout = self.layout
-        counts = np.diff(layout.knot_start[layout.entry_start])
-        return np.repeat(np.arange(len(layout.units)), counts)
-
     def straight_tariffs(self, price: Floats) -> State:
         """The state in which each link charges its price for each step of its grid."""
         layout = self.layout
-        tariff = np.append(price[self.link_of_knots()] * layout.position, 0.0)
+        tariff = np.append(price[layout.link[self.entry_of_knot]] * layout.position, 0.0)
         return State(tariff, price * (layout.units < 0), np.ones(len(layout.rate), bool))
 
     def row_prices(self, price: Floats) -> Floats:
@@ -170,6 +170,14 @@ class Relaxation:
             rows = program.tight[np.diff(self.layout.entry_start) == 0]
             prices[rows] = program.row_prices(program.link_prices(prices))[rows]
         return prices
+
+    def curves(self, state: State) -> TariffCurves:
+        """The state's tariffs in the user's terms."""
+        program, layout, grids = self.program, self.layout, self.grids
+        link, flow = layout.link[self.entry_of_knot], layout.flow[self.entry_of_knot]
+        places, charge = (program.tight[link], self.columns[flow]), state.tariff[:-1] * self.scale
+        knots = Knots(*places, layout.position, charge, grids.step[link], grids.stepped[link])
+        return TariffCurves(program, program.link_prices(self.row_prices(state.price)), knots)
 
     def point(self, sample: Ints, rate: Floats) -> Floats:
         """The point at which each flow sends this rate on the route of this sample."""

@@ -9,15 +9,14 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from polynum.run import Run
-from polynum.search.tariffs.curves import Knots, TariffCurves
 from polynum.search.tariffs.diving import Neighbourhoods, dive
 from polynum.search.tariffs.incumbent import Incumbent
 from polynum.search.tariffs.layout import State
 from polynum.search.tariffs.proofs import proof_of, tree_is_checkable
-from polynum.search.tariffs.refinement import Refinement
+from polynum.search.tariffs.refinement import refine
 from polynum.search.tariffs.relaxation import Relaxation
 from polynum.search.tariffs.root import COLD, FROZEN, Root
-from polynum.search.tariffs.tree import MOST_BYTES, Node, Tree
+from polynum.search.tariffs.tree import Node, Tree
 from polynum.search.tariffs.workers import Pair, Task, Worker, idle
 
 _STEP_WORK = 20_000_000  # between reports
@@ -26,14 +25,13 @@ _LAYOUT_WORK = 1000  # for each load
 # progress would starve it on a large model.
 _ROOT_DISCOUNT = 8
 _SMOOTHING = 2.0  # temperatures that smoothing may add to the bound, for each flow
-FINER, _FINEST = 3, 150  # the next resolution, over the last; and the most
 PLUNGE = 0.7  # of the gap; deeper plunges find rates sooner, and lower the bound later
 PATIENCE = 8  # fruitless neighbourhoods that halve their share of the work
 _DIVE = 6  # neighbourhoods that a dive counts as
 _GAIN = 1e-3  # of a typical utility; less is no fruit
 
 
-class Search:
+class TariffSearch:
     """Its steps offer rates and bounds to the run, and yield their work."""
 
     def __init__(self, run: Run, resolution: int) -> None:
@@ -64,20 +62,6 @@ class Search:
         finally:
             self._pair.close()
             self._offer(last=True)
-
-    def curves(self) -> TariffCurves:
-        """The root's tariffs."""
-        relaxation, program, state = self.relaxation, self._run.program, self.root.state
-        layout, links = relaxation.layout, relaxation.link_of_knots()
-        knots = Knots(
-            program.tight[links],
-            relaxation.columns[np.repeat(layout.flow, np.diff(layout.knot_start))],
-            layout.position,
-            state.tariff[:-1] * relaxation.scale,
-            relaxation.grids.step[links],
-            relaxation.grids.stepped[links],
-        )
-        return TariffCurves(program, program.link_prices(relaxation.row_prices(state.price)), knots)
 
     @property
     def _bound(self) -> float:
@@ -114,34 +98,24 @@ class Search:
     def _round(self, temperature: float) -> None:
         worker, state = self._pair.workers[0], self.root.state
         if np.isfinite(worker.evaluate(state)):
-            self._incumbent.round(worker, state, worker.believe(state, temperature))
+            self._incumbent.round(worker, state, worker.fractional(state, temperature))
 
     def _branch(self) -> Iterator[None]:
         roots, closed = [self._top()], -np.inf
         while True:
-            level = self._level
-            tree = Tree(
-                level.layout,
-                roots,
-                self._incumbent,
-                closed,
-                certify=self._run.certify,
-                least_doubt=0.0 if level.discrete else 1 / level.resolution**2,
-            )
-            around = Neighbourhoods(level.layout, self._incumbent)
+            layout, incumbent, certify = self._level.layout, self._incumbent, self._run.certify
+            grid_error = 0.0 if self._level.discrete else 1 / self._level.resolution**2
+            tree = Tree(layout, roots, incumbent, closed, certify=certify, integrality=grid_error)
+            around = Neighbourhoods(layout, incumbent)
             self.tree, tasks = tree, (self._share(one, tree, around) for one in self._pair.workers)
             yield from self._pair.interleave(*tasks)
-            if not tree.done or tree.bound <= self._incumbent.cutoff:
+            is_stuck = tree.done and tree.bound > incumbent.cutoff
+            if not is_stuck or (finer := refine(self._level, tree.decided)) is None:
                 return
-            if level.discrete or FINER * level.resolution > _FINEST:
-                return
-            finer = Refinement(level, Relaxation(self._run.program, FINER * level.resolution))
-            if not finer.helps or finer.bytes * len(tree.decided) > MOST_BYTES:
-                return
-            roots = [Node(bound, finer.state(state)) for bound, state in tree.decided]
-            closed, self._work = tree.closed, self._work + self._pair.work
+            (level, roots), closed = finer, tree.closed
+            self._work += self._pair.work
             self._pair.close()
-            self._enter(finer.fine)
+            self._enter(level)
 
     def _share(self, worker: Worker, tree: Tree, around: Neighbourhoods) -> Task[None]:
         """One core's work, on the tree or on allocations, whichever is behind."""

@@ -7,7 +7,6 @@ from itertools import count
 
 import numpy as np
 
-from polynum.common.arrays import Floats
 from polynum.search.tariffs.branching import Branch, Pseudocosts
 from polynum.search.tariffs.incumbent import Incumbent
 from polynum.search.tariffs.layout import Layout, State
@@ -18,7 +17,11 @@ from polynum.search.tariffs.workers import Task, Worker
 HOT, COLD, WIDEST_GAP, NARROWEST_GAP = 1 / 30, 1 / 400, 0.1, 1e-4
 ROUNDS, SWEEPS = 3, 6  # a bound follows each round of so many sweeps
 _WORTH_AGAIN = 0.9  # a node with no branch left sweeps on while its gap shrinks to this share
-MOST_BYTES = 500e6  # in the states of the nodes
+_MOST_BYTES = 500e6  # in the states of the nodes
+
+
+def most_states(layout: Layout) -> float:
+    return _MOST_BYTES / (8 * len(layout.position) + len(layout.rate) + 1000)
 
 
 @dataclass(eq=False)
@@ -35,8 +38,8 @@ class Node:
 class Tree:
     """With `certify` it keeps its nodes, and drops samples only by branching.
 
-    `closed` bounds what needs no more search. `decided` lists the bounds and states of nodes that
-    are still open, but on which no branch can help, as no flow has `least_doubt`.
+    `closed` bounds what needs no more search. `decided` lists the nodes that are still open, but on
+    which no branch can help, as every flow is integral to within `integrality`.
     """
 
     def __init__(
@@ -47,23 +50,23 @@ class Tree:
         closed: float = -np.inf,
         *,
         certify: bool = False,
-        least_doubt: float = 0.0,
+        integrality: float = 0.0,
         pseudocosts: Pseudocosts | None = None,
     ) -> None:
         self.roots, self.closed, self.nodes = roots, closed, 0
-        self.decided: list[tuple[float, State]] = []
+        self.decided: list[Node] = []
         self._layout, self._incumbent = layout, incumbent
         self._pseudocosts = pseudocosts or Pseudocosts(layout)
         self._certify, self._discrete = certify, not layout.joined.any()
-        self._most_states = MOST_BYTES / (8 * len(layout.position) + len(layout.rate) + 1000)
-        self._order, self._least_doubt = count(), least_doubt
+        self._most_states = most_states(layout)
+        self._order, self._integrality = count(), integrality
         self._queue = sorted((-root.bound, next(self._order), root) for root in roots)
         self._in_hand: list[Node] = []
 
     @property
     def bound(self) -> float:
-        nodes = [node for _, _, node in self._queue[:1]] + self._in_hand
-        return max([self.closed, *(n.bound for n in nodes), *(bound for bound, _ in self.decided)])
+        nodes = [node for _, _, node in self._queue[:1]] + self._in_hand + self.decided
+        return max([self.closed, *(node.bound for node in nodes)])
 
     @property
     def waiting(self) -> int:
@@ -122,28 +125,24 @@ class Tree:
             temperature = yield from self._reduce_bound(worker, node, state)
             if node.branch is not None and (now := max(node.bound, incumbent.cutoff)) > -np.inf:
                 self._pseudocosts.learn(node.branch, max(inherited - now, 0.0))
-        if node.bound <= incumbent.cutoff:
-            self.closed = max(self.closed, node.bound)
-            return []
-        beliefs = worker.believe(state, 2 * temperature)
-        flow = int(np.argmax(self._pseudocosts.scores(beliefs)))
-        if beliefs.first[flow] < 0 or (beliefs.doubt.max() < self._least_doubt):
-            yield from incumbent.settle(worker, state, beliefs)
+        if node.bound > incumbent.cutoff:
+            solution = worker.fractional(state, 2 * temperature)
+            flow = int(np.argmax(self._pseudocosts.scores(solution)))
+            if solution.first[flow] >= 0 and not solution.fractionality.max() < self._integrality:
+                incumbent.round(worker, state, solution)
+                likelier = bool(solution.probability[flow] > 0.5)
+                branches = (Branch.of(solution, flow, upper) for upper in (likelier, not likelier))
+                return [Node(node.bound, state, branch, node.proof) for branch in branches]
+            yield from incumbent.settle(worker, state, solution)
             gap = np.inf
             while 0 < node.bound - incumbent.cutoff < _WORTH_AGAIN * gap:
                 gap = node.bound - incumbent.cutoff
                 yield from self._reduce_bound(worker, node, state)
-            if node.bound > incumbent.cutoff:
-                self.decided.append((node.bound, state))
-            else:
-                self.closed = max(self.closed, node.bound)
-            return []
-        incumbent.round(worker, state, beliefs)
-        likelier = bool(beliefs.odds[flow] > 0.5)
-        return [
-            Node(node.bound, state, Branch.of(beliefs, flow, upper), node.proof)
-            for upper in (likelier, not likelier)
-        ]
+        if node.bound > incumbent.cutoff:
+            self.decided.append(Node(node.bound, state))
+        else:
+            self.closed = max(self.closed, node.bound)
+        return []
 
     def _reduce_bound(self, worker: Worker, node: Node, state: State) -> Task[float]:
         """Sweep, and drop the samples that can't beat the incumbent. Returns the temperature."""
@@ -152,7 +151,7 @@ class Tree:
         gap = min(max(node.bound - cutoff, NARROWEST_GAP), WIDEST_GAP)
         cooling = gap * HOT * (COLD / HOT) ** np.linspace(0, 1, ROUNDS * SWEEPS)
         for temperatures in cooling.reshape(ROUNDS, SWEEPS):
-            bound = yield partial(_sweep_and_bound, worker, state, before, temperatures)
+            bound = yield partial(worker.sweep_and_bound, state, before, temperatures)
             if bound < node.bound:
                 node.bound, node.proof = bound, state.copy() if self._certify else None
             if node.bound <= (cutoff := self._incumbent.cutoff):
@@ -163,8 +162,3 @@ class Tree:
                     node.bound = -np.inf
                     break
         return float(cooling[-1])
-
-
-def _sweep_and_bound(worker: Worker, state: State, before: State, temperatures: Floats) -> float:
-    worker.sweep(state, before, temperatures)
-    return worker.evaluate(state)

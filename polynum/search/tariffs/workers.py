@@ -15,23 +15,15 @@ import numpy as np
 from polynum.common.arrays import Bools, Floats, Ints
 from polynum.common.jit import compiled
 from polynum.common.threads import cores
-from polynum.search.tariffs.kernels.bound import evaluate
-from polynum.search.tariffs.kernels.decisions import believe, round_greedily, tighten
+from polynum.search.tariffs.kernels.bound import evaluate, tighten
+from polynum.search.tariffs.kernels.decisions import read_fractional, round_greedily
 from polynum.search.tariffs.kernels.sweeps import sweep
-from polynum.search.tariffs.layout import (
-    Beliefs,
-    Layout,
-    Pace,
-    State,
-    new_beliefs,
-    new_workspace,
-)
+from polynum.search.tariffs.layout import Fractional, Layout, State, new_workspace
 
 _Result = TypeVar("_Result")
 Job: TypeAlias = Callable[[], Any]
 Task: TypeAlias = Generator[Job, Any, _Result]
 
-PACE = Pace()
 _WORTH_A_THREAD = 400_000  # work; handing over a shorter job costs more than it saves
 _CALL_WORK = 40_000
 
@@ -41,13 +33,12 @@ class Worker:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.space = layout, new_workspace(layout)
-        self.work = 0
-        self.sweep_work = 0
+        self.work = self.sweep_work = 0
 
     def sweep(self, state: State, before: State, temperatures: Floats) -> None:
         """`before` is the state one sweep ago, which gives the next its momentum."""
         layout, links = self.layout, np.arange(len(self.layout.units))
-        done = compiled(sweep)(layout, state, before, self.space, links, temperatures, PACE, True)
+        done = compiled(sweep)(layout, state, before, self.space, links, temperatures, True)
         self.sweep_work = done // len(temperatures)
         self.work += done + _CALL_WORK
 
@@ -55,19 +46,25 @@ class Worker:
         self.work += self.sweep_work + _CALL_WORK
         return compiled(evaluate)(self.layout, state, self.space)
 
+    def sweep_and_bound(self, state: State, before: State, temperatures: Floats) -> float:
+        self.sweep(state, before, temperatures)
+        return self.evaluate(state)
+
     def tighten(self, state: State, cutoff: float) -> float:
         """After `evaluate`. Returns a bound on what it has dropped."""
-        return compiled(tighten)(self.layout, state.alive, self.space.ceiling, cutoff)[1]
+        return compiled(tighten)(self.layout, state.alive, self.space.ceiling, cutoff)
 
-    def believe(self, state: State, temperature: float) -> Beliefs:
-        beliefs = new_beliefs(self.layout)
-        compiled(believe)(self.layout, state, self.space, temperature, beliefs)
+    def fractional(self, state: State, temperature: float) -> Fractional:
+        """After a sweep or `evaluate`, whose ceilings it overwrites."""
+        kinds = int, float, float, int, int, float, float
+        solution = Fractional(*(np.zeros(len(self.layout.sample_start) - 1, k) for k in kinds))
+        compiled(read_fractional)(self.layout, state, self.space, temperature, solution)
         self.work += 10 * len(state.alive) + _CALL_WORK
-        return beliefs
+        return solution
 
-    def round(self, state: State, beliefs: Beliefs) -> tuple[float, Ints]:
+    def round(self, state: State, solution: Fractional) -> tuple[float, Ints]:
         """Samples that fit together, with the surest flows served first, and their value."""
-        order, chosen = np.argsort(beliefs.doubt, kind="stable"), beliefs.likeliest.copy()
+        order, chosen = np.argsort(solution.fractionality, kind="stable"), solution.likeliest.copy()
         self.work += 5 * len(self.layout.load) + _CALL_WORK
         value = compiled(round_greedily)(self.layout, state.alive, self.space.net, order, chosen)
         return value, chosen
@@ -93,10 +90,10 @@ class Pair:
         shared = second.space._replace(
             net=space.net, active=space.active, active_end=space.active_end
         )
-        first.work += visit(space, np.zeros(0, int), temperatures, PACE, True)
+        first.work += visit(space, np.zeros(0, int), temperatures, True)
         for links in self._batches:
             jobs = (
-                partial(visit, own, half, temperatures, PACE, False)
+                partial(visit, own, half, temperatures, False)
                 for own, half in ((space, links[::2].copy()), (shared, links[1::2].copy()))
             )
             self._last_work = _WORTH_A_THREAD
@@ -105,7 +102,16 @@ class Pair:
 
     @cached_property
     def _batches(self) -> list[Ints]:
-        return _batches(self.workers[0].layout)
+        """The links, in sets of which no two share a flow: a greedy colouring."""
+        layout = self.workers[0].layout
+        taken, batch = [0] * (len(layout.sample_start) - 1), np.zeros(len(layout.units), int)
+        for link, flows in enumerate(np.split(layout.flow, layout.entry_start[1:-1])):
+            used = reduce(or_, (taken[flow] for flow in flows.tolist()), 0)
+            lowest = ~used & (used + 1)  # each flow has a bit set for each batch that it is in
+            batch[link] = lowest.bit_length() - 1
+            for flow in flows.tolist():
+                taken[flow] |= lowest
+        return [np.flatnonzero(batch == number) for number in range(batch.max(initial=0) + 1)]
 
     def run(self, one: Job, other: Job) -> tuple[Any, Any]:
         before = [worker.work for worker in self.workers]
@@ -144,25 +150,12 @@ def idle() -> Task[None]:
         yield lambda: None
 
 
-def _batches(layout: Layout) -> list[Ints]:
-    """The links, in sets of which no two share a flow."""
-    taken, batch = [0] * (len(layout.sample_start) - 1), np.zeros(len(layout.units), int)
-    for link, flows in enumerate(np.split(layout.flow, layout.entry_start[1:-1])):
-        used = reduce(or_, (taken[flow] for flow in flows.tolist()), 0)
-        lowest = ~used & (used + 1)  # each flow has a bit set for each batch that it is in
-        batch[link] = lowest.bit_length() - 1
-        for flow in flows.tolist():
-            taken[flow] |= lowest
-    return [np.flatnonzero(batch == number) for number in range(batch.max(initial=0) + 1)]
-
-
 def build() -> None:
     """Run each kernel on a relaxation with no flows."""
     kinds = {Floats: float, Ints: int, Bools: bool}
     arrays: list[Any] = [np.zeros(0, kinds[kind]) for kind in get_type_hints(Layout).values()]
     layout = Layout(*arrays)._replace(sample_start=np.zeros(1, int), entry_start=np.zeros(1, int))
     worker, state = Worker(layout), State(np.zeros(0), np.zeros(0), np.zeros(0, bool))
-    worker.sweep(state, state, np.ones(1))
-    worker.evaluate(state)
+    worker.sweep_and_bound(state, state, np.ones(1))
     worker.tighten(state, 0.0)
-    worker.round(state, worker.believe(state, 1.0))
+    worker.round(state, worker.fractional(state, 1.0))

@@ -13,6 +13,7 @@ from polynum.bench import families
 from polynum.result import Stop
 from polynum.run import Method
 from polynum.search import tariffs
+from polynum.search.schedule import Shape
 
 CURVES = (
     "3/(1 + exp(-2*(x - 2)))",
@@ -146,7 +147,7 @@ def test_curves_are_bounded_at_the_root_and_in_the_search(seed):
 @pytest.mark.parametrize("family", ["sigmoids", "squares", "tight_ring"])
 def test_finer_grids_close_in_on_the_optimum_of_the_plain_tree(family):
     problem = getattr(families, family)(11, 1).problem()
-    assert not tariffs.suits(problem.program)
+    assert not Shape(problem.program).has_narrow_links
     plain, result = problem.solve(gap=1e-5), problem.solve(SearchAlone(), gap=1e-4)
     assert result.status == plain.status == "optimal"
     assert result.bound >= plain.value and plain.bound >= result.value

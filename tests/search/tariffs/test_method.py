@@ -8,6 +8,7 @@ import pytest
 
 import polynum as pn
 from polynum.bench import families
+from polynum.common.threads import at_most_threads
 from polynum.search.schedule import Shape
 from polynum.search.tariffs import workers
 
@@ -87,6 +88,15 @@ def test_two_cores_sweep_as_well_as_one(monkeypatch):
     shared = [problem.solve(pn.Tariffs(resolution=5)).bound for _ in range(2)]
     assert shared[0] == shared[1] != alone
     assert shared[0] == pytest.approx(alone, rel=1e-3)
+
+
+def test_one_thread_starts_no_other_and_gives_the_same_bound(monkeypatch):
+    problem = families.sigmoids(20).problem()
+    monkeypatch.setattr(workers, "_WORTH_A_THREAD", 0)
+    shared = problem.solve(pn.Tariffs(resolution=5)).bound
+    monkeypatch.delattr(workers, "ThreadPoolExecutor")
+    with at_most_threads(1):
+        assert problem.solve(pn.Tariffs(resolution=5)).bound == shared
 
 
 @pytest.mark.parametrize("options", [{"sweeps": 0}, {"resolution": 0.5}, {"resolution": 1000}])

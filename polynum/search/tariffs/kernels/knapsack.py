@@ -17,15 +17,20 @@ from polynum.search.tariffs.kernels.lanes import (
     spread,
     store,
 )
+from polynum.search.tariffs.layout import Workspace
 
 
 @inline_kernel
-def backward(
-    table: Any, stages: int, room: int, first: Any, weight: Any, gain: Any, reach: Any
-) -> int:
-    """Fill the backward tables, and start the forward ones after them. Returns their stride."""
-    stride = (room // LANES + 3) * LANES
-    never = spread(table, NEVER)
+def _stride(room: int) -> int:
+    """From one table to the next. The backward ones come first, and then two forward ones."""
+    return (room // LANES + 3) * LANES
+
+
+@inline_kernel
+def backward(table: Any, work: Workspace, stages: int, room: int) -> None:
+    """Fill the backward tables, which begin with the optimum, and start the forward ones."""
+    first, weight, gain, reach = work.first, work.weight, work.gain, work.reach
+    stride, never = _stride(room), spread(table, NEVER)
     reach[0] = 0
     for stage in range(stages):
         reach[stage + 1] = min(room, reach[stage] + weight[first[stage + 1] - 1])
@@ -50,7 +55,6 @@ def backward(
     store(table, last + stride + LANES, never)
     store(table, last + stride + 2 * LANES - 1, never)
     table[last + stride + LANES] = 0.0
-    return stride
 
 
 @inline_kernel
@@ -59,33 +63,23 @@ def _forward_table(stage: int, stages: int, stride: int) -> int:
 
 
 @inline_kernel
-def marginals(
-    table: Any,
-    stage: int,
-    stages: int,
-    stride: int,
-    room: int,
-    first: Any,
-    weight: Any,
-    reach: Any,
-    marginal: Any,
-) -> None:
-    """What the other stages add to each choice of this one."""
+def marginals(table: Any, work: Workspace, stage: int, stages: int, room: int) -> None:
+    """Fill in the marginal of each choice of this stage."""
+    first, weight, reach, stride = work.first, work.weight, work.reach, _stride(room)
     earlier, later = _forward_table(stage, stages, stride), (stage + 1) * stride
     for choice in range(first[stage], first[stage + 1]):
         best, shift = spread(table, NEVER), later + weight[choice]
         for at in range(0, min(reach[stage], room - weight[choice]) + 1, LANES):
             best = merge_sum(best, load(table, earlier + at), load(table, shift + at))
-        marginal[choice] = merge_lanes(best)
+        work.marginal[choice] = merge_lanes(best) + work.gain[choice]
 
 
 @inline_kernel
-def advance(
-    table: Any, stage: int, stages: int, stride: int, first: Any, weight: Any, gain: Any, reach: Any
-) -> None:
+def advance(table: Any, work: Workspace, stage: int, stages: int, room: int) -> None:
     """Take this stage into the forward table."""
+    first, weight, gain, reach = work.first, work.weight, work.gain, work.reach
+    stride, never = _stride(room), spread(table, NEVER)
     old, new = _forward_table(stage, stages, stride), _forward_table(stage + 1, stages, stride)
-    never = spread(table, NEVER)
     for at in range(0, reach[stage + 1] + 1, LANES):
         best = never
         for choice in range(first[stage], first[stage + 1]):

@@ -40,10 +40,10 @@ def find_net_utilities(layout: Layout, state: State, work: Workspace) -> int:
 
 
 @inline_kernel
-def pose(
+def set_up_knapsack(
     layout: Layout, state: State, work: Workspace, link: int, sharpness: float
 ) -> tuple[int, int, int, float]:
-    """Set up the link's knapsack, with gains times `sharpness`, and each flow's offer at its knots.
+    """List the link's choices, with gains times `sharpness`, and each flow's offer at its knots.
 
     Returns the stages, the room and the most load above the least loads, and what those pay.
     """
