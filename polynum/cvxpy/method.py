@@ -1,6 +1,7 @@
 """The solve method that cvxpy calls, and the way back from a result to cvxpy's model."""
 
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import cvxpy as cp
@@ -10,7 +11,7 @@ from cvxpy.reductions.solution import Solution
 
 from polynum.common.options import require_limits
 from polynum.cvxpy.duals import dual_values
-from polynum.cvxpy.solving import solve_model, variable_values
+from polynum.cvxpy.solving import solve_model
 from polynum.cvxpy.translation import Translation
 from polynum.errors import MethodError, ModelError
 from polynum.ledger import Progress
@@ -21,6 +22,10 @@ from polynum.run import Method
 _USER_STOPS = (Stop.TIME_LIMIT, Stop.ITERATION_LIMIT, Stop.INTERRUPTED)
 # Options by which cvxpy picks among its own ways to solve. None changes what a model means.
 _WITHOUT_EFFECT = {"warm_start", "nlp", "qcp", "canon_backend", "enforce_dpp", "ignore_dpp"}
+# What `unpack_results` needs of a solving chain, for a solution in the model's own terms.
+_NO_REDUCTIONS = SimpleNamespace(
+    solver=SimpleNamespace(name=lambda: "POLYNUM"), invert=lambda solution, _: solution
+)
 
 
 def solve(
@@ -56,8 +61,8 @@ def solve(
     if found.status is Status.UNKNOWN:
         raise cp.SolverError(f"polynum found no feasible point ({found.stop}). {found.message}")
     with np.errstate(all="ignore"):
-        solution = _solution(model, translation, found)
-        model.unpack_results(solution, _NoReductions(), [])
+        solution = _solution(translation, found)
+        model.unpack_results(solution, _NO_REDUCTIONS, [])
     if np.isnan(model.value):  # a sum such as that in sqrt(a @ x) may round to just below zero
         model._value = solution.opt_val
     return model.value
@@ -88,8 +93,8 @@ def result(model: Any) -> Result:
     return found
 
 
-def _solution(model: Any, translation: Translation, found: Result) -> Any:
-    sense = 1 if isinstance(model.objective, cp.Maximize) else -1
+def _solution(translation: Translation, found: Result) -> Any:
+    sense = translation.separable.sense
     statistics = {
         settings.SOLVE_TIME: found.seconds,
         settings.NUM_ITERS: found.iterations,
@@ -97,23 +102,8 @@ def _solution(model: Any, translation: Translation, found: Result) -> Any:
     }
     if found.rates is None:
         return Solution(cp.INFEASIBLE, -sense * np.inf, {}, {}, statistics)
-    values = variable_values(translation, found)
     status = cp.OPTIMAL
     if found.status is not Status.OPTIMAL:
         status = cp.USER_LIMIT if found.stop in _USER_STOPS else cp.OPTIMAL_INACCURATE
     duals = dual_values(translation, found)
-    return Solution(status, sense * found.value, values, duals, statistics)
-
-
-class _NoReductions:
-    """What `unpack_results` needs of a solving chain, for a solution in the model's own terms."""
-
-    @property
-    def solver(self) -> "_NoReductions":
-        return self
-
-    def name(self) -> str:
-        return "POLYNUM"
-
-    def invert(self, solution: Any, _: Any) -> Any:
-        return solution
+    return Solution(status, sense * found.value, translation.values(found), duals, statistics)

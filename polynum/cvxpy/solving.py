@@ -1,13 +1,11 @@
 """Solving a separable model through networks, and holding the answer to the model as written."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from polynum.common.arrays import Floats
@@ -21,6 +19,7 @@ from polynum.cvxpy.tightening import solve_tightening
 from polynum.cvxpy.translation import Translation, translate
 from polynum.cvxpy.trial_ranges import solve_in_trial_ranges, unproved, with_bound
 from polynum.errors import MethodError, ModelError
+from polynum.problem import Problem
 from polynum.result import Result, Status
 
 _TRIAL_GAP = 0.1  # of the gap, for the solves within trial ranges
@@ -38,21 +37,21 @@ _SINGULAR = (
 def solve_model(
     model: Any, solve_network: Callable[..., Result], gap: float, time_limit: float | None
 ) -> tuple[Translation, Result]:
-    deadline = time.perf_counter() + (np.inf if time_limit is None else time_limit)
+    clock = Clock(time_limit)
     separable = reformulate(model)
 
-    def seconds_left() -> float:
-        return max(deadline - time.perf_counter(), 0.0)
-
     def solve(translation: Translation, aim: float) -> tuple[Translation, Result]:
-        left = None if time_limit is None else seconds_left()
+        def in_time(problem: Problem) -> Result:
+            left = None if time_limit is None else clock.seconds_left
+            return solve_network(problem, gap=aim, time_limit=left)
+
         try:
-            return solve_tightening(translation, partial(solve_network, gap=aim), gap, left)
+            return solve_tightening(translation, in_time, gap, clock)
         except MethodError as error:
             raise MethodError(in_model_words(str(error), separable)) from None
 
     # Prices prove a concave model's optimum on any range, at less cost than many implied ends.
-    with Clock(max(seconds_left() / 2, _LEAST_SECONDS)).governing():
+    with Clock(max(clock.seconds_left / 2, _LEAST_SECONDS)).governing():
         ranges = find_ranges(separable.system, _FEW if separable.concave.all() else np.inf)
     try:
         direct = None if ranges.free.any() else translate(separable, substitute(ranges))
@@ -60,7 +59,7 @@ def solve_model(
         if np.isfinite([ranges.lower, ranges.upper]).all():
             raise
         direct = None
-    with Clock(seconds_left() + _LEAST_SECONDS).governing():
+    with Clock(clock.seconds_left + _LEAST_SECONDS).governing():
         if direct is None:
             in_ranges = partial(solve, aim=_TRIAL_GAP * gap)
             translation, found = solve_in_trial_ranges(separable, ranges, in_ranges, gap)
@@ -70,13 +69,6 @@ def solve_model(
         if found.rates is not None:
             found = _checked(model, translation, found, gap, _omitted_gain(separable, ranges))
     return translation, found
-
-
-def variable_values(translation: Translation, found: Result) -> dict[int, Floats]:
-    """By variable id."""
-    basis = translation.separable.basis
-    entries = translation.substitution.entries(np.asarray(found.rates))
-    return {own.id: entries[basis.spans[own.id]].reshape(own.shape) for own in basis.variables}
 
 
 def _omitted_gain(separable: Separable, ranges: Ranges) -> float:
@@ -97,11 +89,10 @@ def _checked(
     model: Any, translation: Translation, found: Result, gap: float, omitted: float
 ) -> Result:
     """The result, unless the model's own domains or its own value say otherwise."""
-    separable, values = translation.separable, variable_values(translation, found)
+    separable, values = translation.separable, translation.values(found)
     _require_domains(separable, values)
-    sense = 1 if isinstance(model.objective, cp.Maximize) else -1
     with _at(separable, values):
-        value = sense * float(model.objective.value)
+        value = separable.sense * float(model.objective.value)
     value = value if np.isfinite(value) else found.value  # a sum may round past a domain's edge
     allowed = max(gap * abs(value), found.bound - found.value) + translation.rounding()
     bound = found.bound + omitted

@@ -4,15 +4,16 @@ Measured from a bound of -1e6, an entry near 1 keeps six digits fewer, and so do
 A first solve shows which parts of the ranges hold no optimum, and those are cut off.
 """
 
-import time
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from polynum.common.arrays import Floats
+from polynum.common.clock import Clock
 from polynum.cvxpy.translation import Translation, translate
-from polynum.result import Result, Status, Stop
+from polynum.cvxpy.trial_ranges import unproved
+from polynum.problem import Problem
+from polynum.result import Result, Status
 
 _MAX_ROUNDS = 5
 _CUTS = 0.1 ** np.arange(1, 5)  # the shares of the distance to a bound that may remain
@@ -21,25 +22,20 @@ _ROUNDING = 1e-11  # of the terms of a row, which the rates may pass by
 
 
 def solve_tightening(
-    translation: Translation, solve: Callable[..., Result], gap: float, time_limit: float | None
+    translation: Translation, solve: Callable[[Problem], Result], gap: float, clock: Clock
 ) -> tuple[Translation, Result]:
-    began = time.perf_counter()
-    found = solve(translation.problem, time_limit=time_limit)
+    found = solve(translation.problem)
     for _ in range(_MAX_ROUNDS):
         if found.status is not Status.OPTIMAL or _is_precise(translation, found, gap, floor=0):
             break
-        left = None if time_limit is None else time_limit - (time.perf_counter() - began)
-        if (left is not None and left <= 0) or (nearer := _tightened(translation, found)) is None:
+        if clock.is_up or (nearer := _tightened(translation, found)) is None:
             break
-        again = solve(nearer.problem, time_limit=left)
-        if again.status is not Status.OPTIMAL:
+        if (again := solve(nearer.problem)).status is not Status.OPTIMAL:
             break
         translation, found = nearer, again
     if found.status is Status.OPTIMAL and not _is_precise(translation, found, gap, floor=1):
         note = "Bounds far from the solution limit its precision; give the variables nearer ones."
-        found = replace(
-            found, status=Status.FEASIBLE, stop=Stop.SOLVER_FAILURE, message=note, optima=()
-        )
+        found = unproved(found, note)
     return translation, found
 
 
@@ -79,7 +75,9 @@ def _tightened(translation: Translation, found: Result) -> Translation | None:
     if not step.any():
         return None
     origin = substitution.origin + substitution.direction * step
-    far_end = np.where(substitution.direction > 0, substitution.upper, substitution.lower)
+    far_end = np.where(
+        substitution.direction > 0, substitution.ranges.upper, substitution.ranges.lower
+    )
     width = np.where(step > 0, np.abs(far_end - origin), substitution.max_rate)
     nearer = substitution._replace(origin=origin, max_rate=width)
     return translate(translation.separable, nearer)

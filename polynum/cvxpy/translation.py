@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from polynum.common.arrays import Ints
+from polynum.common.arrays import Floats, Ints
 from polynum.cvxpy.messages import in_model_words
 from polynum.cvxpy.reading.atoms import quoted
 from polynum.cvxpy.reading.terms import formula
@@ -13,6 +13,7 @@ from polynum.cvxpy.reformulation.separable import Separable
 from polynum.cvxpy.substitution import Substitution, capacities
 from polynum.errors import ModelError
 from polynum.problem import Problem
+from polynum.result import Result
 from polynum.utilities.kinds import UndefinedError
 from polynum.utilities.objective import Objective
 
@@ -28,6 +29,15 @@ class Translation(NamedTuple):
     substitution: Substitution
     link_rows: Ints  # each link's row of the system
 
+    def point(self, found: Result) -> Floats:
+        """The entries, for a result of the problem."""
+        return self.substitution.entries(np.asarray(found.rates))
+
+    def values(self, found: Result) -> dict[int, Floats]:
+        """By variable id."""
+        basis, point = self.separable.basis, self.point(found)
+        return {own.id: point[basis.spans[own.id]].reshape(own.shape) for own in basis.variables}
+
     def rounding(self) -> float:
         """A difference in the objective that is too small to mean anything, even near zero."""
         program = self.problem.program
@@ -39,7 +49,7 @@ def translate(separable: Separable, substitution: Substitution) -> Translation:
     system = separable.system
     # A row without entries is a link only if it fails.
     needed = (np.diff(system.matrix.indptr) > 0) | (system.limit < 0)
-    link_rows = np.flatnonzero(needed & ~substitution.bounds & np.isfinite(system.limit))
+    link_rows = np.flatnonzero(needed & ~substitution.ranges.bounds & np.isfinite(system.limit))
     try:
         problem = _network(separable, substitution, link_rows)
     except ModelError as error:
@@ -51,13 +61,11 @@ def translate(separable: Separable, substitution: Substitution) -> Translation:
 
 def _network(separable: Separable, substitution: Substitution, rows: Ints) -> Problem:
     system, names = separable.system, [separable.basis.names[k] for k in separable.entries]
-    moves = (
-        own.tolist() for own in (substitution.origin, substitution.direction, substitution.max_rate)
-    )
+    origin, direction, min_rate, max_rate, _ = substitution
+    moves = origin.tolist(), direction.tolist(), max_rate.tolist()
     utilities = [formula(*own) for own in zip(separable.functions, *moves, strict=True)]
-    routing = sp.csr_array(system.matrix[rows] * substitution.direction)
-    capacity = capacities(system.matrix[rows], system.limit[rows], substitution.origin)
-    min_rate, max_rate = substitution.min_rate, substitution.max_rate
+    routing = sp.csr_array(system.matrix[rows] * direction)
+    capacity = capacities(system.matrix[rows], system.limit[rows], origin)
     # No link may have a negative capacity without a negative use. Such a row can't hold, and
     # says so in polynum's terms once its right-hand side is the use of a flow fixed at 1.
     impossible = (capacity < 0) & ((routing < 0).sum(axis=1) == 0)
@@ -70,7 +78,7 @@ def _network(separable: Separable, substitution: Substitution, rows: Ints) -> Pr
         routing=routing,
         capacity=capacity,
         objective=Objective.of(utilities, names),
-        link_names=system.row_names(rows.tolist()),
+        link_names=np.array(system.row_names(), object)[rows].tolist(),
         flow_names=names,
         min_rate=min_rate,
         max_rate=max_rate,

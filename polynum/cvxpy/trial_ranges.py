@@ -7,7 +7,6 @@ box grows until that leaves the outside nothing better than the solution.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -32,13 +31,8 @@ _IDLE_ROUNDS = 4  # with the solution well inside; one with no bound at all coun
 _OUTWARD = np.array([[-1.0], [1.0]])
 
 Solve = Callable[[Translation], tuple[Translation, Result]]
-
-
-class _Outside(NamedTuple):
-    """A bound on all feasible points past a trial end, and how far past one each column peaks."""
-
-    bound: float
-    peaks: Floats
+# A bound on all feasible points past a trial end, and how far past one each column peaks.
+_Outside = tuple[float, Floats]
 
 
 def solve_in_trial_ranges(
@@ -60,10 +54,11 @@ def solve_in_trial_ranges(
     for _ in range(_MAX_ROUNDS):
         box = unit * np.round((centre + _OUTWARD * radius) / unit)
         box = np.where(is_open[:, :own], box, ends[:, :own])
-        lower, upper = np.where(is_open, separable.with_helper_ends(*box), ends)
-        trial = translate(
-            separable, substitute(ranges._replace(lower=lower, upper=np.maximum(lower, upper)))
-        )
+        helpers = separable.epigraphs.ends(*box)
+        box = np.array([*box.T, *(helpers[k] for k in separable.entries[own:])]).T
+        lower, upper = np.where(is_open, box, ends)
+        narrowed = ranges._replace(lower=lower, upper=np.maximum(lower, upper))
+        trial = translate(separable, substitute(narrowed))
         translation, found = solve(trial)
         if found.rates is None:
             if found.status is Status.INFEASIBLE and not polyhedron.is_empty():
@@ -84,7 +79,7 @@ def solve_in_trial_ranges(
         farther = peaks[:own] > radius  # a term may gain too little in its range to draw the point
         if not solved and not (farther.any() and found.stop is Stop.SOLVER_FAILURE):
             return _open(best, bound, found.stop)
-        point = translation.substitution.entries(np.asarray(found.rates))[:own]
+        point = translation.point(found)[:own]
         reach = np.max(is_open[:, :own] * (point - centre) * _OUTWARD, axis=0) / radius
         active = reach > 0.5
         idle = 0 if (active | farther).any() else idle + 1 + (outside == np.inf)
@@ -127,12 +122,12 @@ def _bound_outside(
     The solution's prices suit a concave model. Where they let a curve rise for ever, none may do.
     """
     origin, direction = trial.substitution.origin, trial.substitution.direction
-    rates = (solved.substitution.entries(np.asarray(found.rates)) - origin) * direction
+    rates = (solved.point(found) - origin) * direction
     is_open, prices = np.where(direction > 0, is_open, is_open[::-1]), np.asarray(found.prices)
     best = _lagrange_bound(trial, rates, prices, is_open)
-    if best.bound <= found.bound or not prices.any() or trial.separable.concave.all():
+    if best[0] <= found.bound or not prices.any() or trial.separable.concave.all():
         return best
-    return min(best, _lagrange_bound(trial, rates, 0 * prices, is_open), key=lambda own: own.bound)
+    return min(best, _lagrange_bound(trial, rates, 0 * prices, is_open), key=lambda own: own[0])
 
 
 def _lagrange_bound(trial: Translation, rates: Floats, prices: Floats, is_open: Bools) -> _Outside:
@@ -142,7 +137,7 @@ def _lagrange_bound(trial: Translation, rates: Floats, prices: Floats, is_open: 
     slopes = np.array([objective.slope(end) for end in ends])
     most, least = np.where(is_open & concave, slopes, -_OUTWARD * np.inf)
     dual = DualRegion(problem.routing, problem.capacity, ends[1], least, most).near(prices)
-    peaks, unbounded = np.zeros(ends.shape), _Outside(np.inf, np.zeros(len(concave)))
+    peaks, unbounded = np.zeros(ends.shape), (np.inf, np.zeros(len(concave)))
     if dual is None:
         return unbounded
     # Past an end, the worst charge is the one that pays most for going outward.
@@ -160,15 +155,14 @@ def _lagrange_bound(trial: Translation, rates: Floats, prices: Floats, is_open: 
     bound = dual.bound(problem.routing, problem.capacity, rates, anywhere)
     bound -= (anywhere - past)[: trial.separable.own].min()
     peaks = np.where(past > inside, peaks.max(axis=0), 0.0)
-    return unbounded if np.isnan(bound) else _Outside(float(bound), peaks)
+    return unbounded if np.isnan(bound) else (float(bound), peaks)
 
 
 def _tail_peaks(trial: Translation, charge: Floats, chosen: Bools) -> tuple[Floats, Floats]:
     """How far past a chosen end each function peaks, less a charge by the unit, and how high."""
     substitution, formulas = trial.substitution, []
     ends = [
-        substitution.entries(rates).tolist()
-        for rates in (substitution.min_rate, substitution.max_rate)
+        substitution.entries(x).tolist() for x in (substitution.min_rate, substitution.max_rate)
     ]
     for side, column in np.argwhere(chosen).tolist():
         direction = float((2 * side - 1) * substitution.direction[column])

@@ -61,6 +61,13 @@ def marginal_values(network: Network, path_rates: Floats, prices: Floats | None)
     return moves.least_multipliers(prices, np.flatnonzero(is_full))
 
 
+@np.errstate(all="ignore")
+def local_multipliers(network: Network, path_rates: Floats, full: Ints) -> Floats:
+    """One set of multipliers for the `full` links, of a model whose links have no costs."""
+    none = np.zeros(len(network.capacity))
+    return _Moves(network, path_rates, none, none).multipliers(full) if len(full) else none
+
+
 def _without_twins(network: Network, prices: Floats) -> Growth:
     """Of a large model: links that all paths use alike can pass a price from one to another."""
     signature = network.routing @ np.cos(np.arange(len(network.flow_of)))

@@ -204,3 +204,13 @@ def test_infeasible_models(constraints, sense, value):
     assert model.solve(method="polynum") == value
     assert model.status == cp.INFEASIBLE and x.value is None
     assert pc.result(model).status == "infeasible"
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e6])
+def test_duals_through_a_helper_hold_in_any_unit(unit):
+    """With a sum of s and a difference of d, the optimum is (s^2 + d^2) / 2."""
+    y = cp.Variable(2) / unit
+    limits = [y >= 0, cp.sum(y) <= 3, cp.abs(y[0] - y[1]) <= 1]
+    model = cp.Problem(cp.Maximize(cp.sum_squares(y)), limits)
+    assert model.solve(method="polynum") == approx(5)
+    assert [limit.dual_value for limit in limits[1:]] == approx([3, 1], rel=1e-4)

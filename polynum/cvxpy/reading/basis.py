@@ -57,11 +57,16 @@ class Basis:
         steps = np.arange(count + 1)
         return sp.csr_array((np.ones(count), start + steps[:-1], steps), (count, self.width))
 
-    def widened(self, rows: Sparse) -> Sparse:
-        return sp.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], self.width))
+    def stack(self, parts: Sequence[Sparse], width: int | None = None) -> Sparse:
+        """The rows of all these, with the columns that terms have added since they were made."""
+        wide = max(self.width, width or 0)
+        parts = [sp.csr_array((a.data, a.indices, a.indptr), (a.shape[0], wide)) for a in parts]
+        rows = sp.vstack(parts, format="csr")
+        return rows if width is None else rows[:, :width]
 
-    def stack(self, parts: Sequence[Sparse]) -> Sparse:
-        return sp.vstack([self.widened(part) for part in parts], format="csr")
+    def rows(self, rows: Sequence[Pairs]) -> Sparse:
+        """Linear functions of the entries, helpers included, as a matrix."""
+        return as_rows(rows, len(self.names) + 1)
 
     def is_linear(self, rows: Sparse) -> bool:
         return not rows.data[rows.indices >= self.first_term].any()

@@ -16,8 +16,8 @@ def dense(value: Any) -> Floats:
     return np.asarray(value.toarray() if sp.issparse(value) else value, float)
 
 
-def positions(shape: Shape, start: int = 0) -> Ints:
-    return np.arange(start, start + math.prod(shape)).reshape(shape)
+def positions(shape: Shape) -> Ints:
+    return np.arange(math.prod(shape)).reshape(shape)
 
 
 def along(shape: Shape, axis: Any) -> Ints:

@@ -78,9 +78,7 @@ class Reader:
 
     def _selection(self, atom: Any) -> Sparse:
         starts = np.cumsum([0, *(argument.size for argument in atom.args)])
-        numbered = [
-            positions(own.shape, start) for own, start in zip(atom.args, starts, strict=False)
-        ]
+        numbered = [positions(own.shape) + starts[k] for k, own in enumerate(atom.args)]
         chosen = np.asarray(atom.numeric(numbered)).astype(int).ravel()
         parts = [self.read(argument) for argument in atom.args]
         return (parts[0] if len(parts) == 1 else self.basis.stack(parts))[chosen]
@@ -91,9 +89,9 @@ class Reader:
             raise _unknown(atom)
         maps, offset = linear_maps.by_differentiation(atom)
         parts = [own @ self.read(argument) for own, argument in zip(maps, varying, strict=True)]
-        return self._total([*parts, self.basis.constant(offset)])
+        return self.total([*parts, self.basis.constant(offset)])
 
-    def _total(self, parts: list[Sparse]) -> Sparse:
+    def total(self, parts: list[Sparse]) -> Sparse:
         return linear_maps.summation((len(parts), parts[0].shape[0]), 0) @ self.basis.stack(parts)
 
     def _scaled(self, factor: Any, expression: Any, shape: Shape) -> Sparse:
@@ -104,7 +102,7 @@ class Reader:
     # The rest are found by the name of an atom's class.
 
     def _of_addexpression(self, atom: Any) -> Sparse:
-        return self._total([self._spread(argument, atom.shape) for argument in atom.args])
+        return self.total([self._spread(argument, atom.shape) for argument in atom.args])
 
     def _of_negexpression(self, atom: Any) -> Sparse:
         return -self.read(atom.args[0])
@@ -130,9 +128,8 @@ class Reader:
         if not left.is_constant() and not right.is_constant():
             return self._product_of_variables(atom)
         factor, other = (left, right) if left.is_constant() else (right, left)
-        return linear_maps.product(factor.value, other.shape, left=factor is left) @ self.read(
-            other
-        )
+        matrix = linear_maps.product(factor.value, other.shape, left=factor is left)
+        return matrix @ self.read(other)
 
     def _product_of_variables(self, atom: Any) -> Sparse:
         left, right = atom.args
@@ -152,7 +149,7 @@ class Reader:
         """With the 1 in the argument's constant, the domain's edge is exactly log(0)."""
         if atom.args[0].is_nonneg():  # no edge is near, and tiny arguments keep their digits
             return self._elementwise(Rule("log1p({0})", trend=1, least=0.0), atom, atom.shape)
-        rows = self._total([self.read(atom.args[0]), self.basis.constant(np.ones(atom.size))])
+        rows = self.total([self.read(atom.args[0]), self.basis.constant(np.ones(atom.size))])
         return self._apply(Rule("log({0})", trend=1, least=0.0), atom, [rows])
 
     def _of_quadform(self, atom: Any) -> Sparse:
@@ -172,9 +169,8 @@ class Reader:
         if not bottom.is_constant():
             return total @ self._elementwise(Rule("{0}^2/{1}"), atom, top.shape)
         square = SQUARE._replace(trend=1, least=0.0) if top.is_nonneg() else SQUARE
-        return (
-            total @ self._apply(square, atom, [self.read(top)]) * (1 / dense(bottom.value).item())
-        )
+        total = total * (1 / dense(bottom.value).item())
+        return total @ self._apply(square, atom, [self.read(top)])
 
     def _of_norm1(self, atom: Any) -> Sparse:
         return linear_maps.summation(atom.args[0].shape, atom.axis) @ self._magnitudes(atom)
@@ -202,7 +198,7 @@ class Reader:
     def _of_sum_largest(self, atom: Any) -> Sparse:
         arguments = self._along_axis(atom, self.read(atom.args[0]))
         if atom.k >= len(arguments):
-            return self._total(arguments)
+            return self.total(arguments)
         functions = zip(*(self.basis.functions(rows, atom) for rows in arguments), strict=True)
         rule = Rule("", "largest", rank=float(atom.k))  # no formula says this
         return self.basis.add_terms([Term(JOINT, rule, own, atom) for own in functions])

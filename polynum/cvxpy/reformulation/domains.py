@@ -11,13 +11,12 @@ import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Sparse
 from polynum.cvxpy.reading import atoms
-from polynum.cvxpy.reading.basis import Pairs, as_rows
-from polynum.cvxpy.reading.constraints import Source
+from polynum.cvxpy.reading.basis import Pairs
 from polynum.cvxpy.reading.reader import Reader
 from polynum.cvxpy.reading.terms import JOINT, Sum, formula
 from polynum.cvxpy.reformulation import ranges
+from polynum.cvxpy.reformulation.constraints import Source, System
 from polynum.cvxpy.reformulation.epigraphs import Epigraphs, has_linear_form
-from polynum.cvxpy.reformulation.system import System
 from polynum.errors import ModelError
 from polynum.utilities.curves import ROUNDING
 from polynum.utilities.objective import Objective
@@ -41,15 +40,15 @@ def read_domains(
         linear = [function for function in functions if has_linear_form(function, 1)]
         if len(linear) < len(functions):
             curved.append((atom, limit))
-        found.append(as_rows([_row(epigraphs, own) for own in linear], len(basis.names) + 1))
+        found.append(basis.rows([_row(epigraphs, own) for own in linear]))
         # A root gains much within rounding of its edge, unless the model is convex.
         if (convex_model or not atoms.is_root(atom)) and atoms.is_convex(limit.expr, convex_model):
             for function in functions:
                 if function.terms and function.entry not in (None, JOINT):
                     by_depth.setdefault(_depth(function), []).append(function)
     for _, functions in sorted(by_depth.items()):  # inner domains say where outer limits are convex
-        known = System.of(declared, [Source("a domain", rows) for rows in found], len(basis.names))
-        found.append(as_rows(_ends(functions, ranges.declared(known)), len(basis.names) + 1))
+        known = System.of(declared, [Source("a domain", rows) for rows in found], basis)
+        found.append(basis.rows(_ends(functions, ranges.declared(known))))
     return found, curved
 
 

@@ -31,12 +31,9 @@ def term_has_linear_form(term: Term, sign: float) -> bool:
 def _pieces(term: Term) -> list[tuple[int, Sum]]:
     """The term, turned to be convex, is made of these signs times these functions."""
     side, arguments = _SIDES[term.rule.kind], term.arguments
-    if term.rule.kind == "abs" and not arguments[0].terms:
-        return [(1, arguments[0]), (-1, arguments[0])]
-    if term.rule.kind == "abs":  # of something curved, which must keep its sign
-        return [
-            (side, arguments[0]) for side in ([term.rule.trend] if term.rule.trend else [1, -1])
-        ]
+    if term.rule.kind == "abs":
+        sign = term.rule.trend if arguments[0].terms else 0  # something curved may keep its sign
+        return [(side, arguments[0]) for side in ([sign] if sign else [1, -1])]
     return [(side, argument) for argument in arguments]
 
 

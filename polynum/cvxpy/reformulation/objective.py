@@ -38,7 +38,7 @@ class SeparableObjective:
 
     def functions(self, entries: list[int]) -> list[Sum]:
         """The function of each of these entries. The first takes what is constant."""
-        slopes = as_rows([self._linear], len(self._basis.names) + 1).toarray()[0].tolist()
+        slopes = self._basis.rows([self._linear]).toarray()[0].tolist()
         found = [Sum(k, 0.0, slopes[k + 1], k, tuple(self._terms.get(k, ()))) for k in entries]
         return [found[0]._replace(constant=slopes[0]), *found[1:]]
 

@@ -134,10 +134,8 @@ class _Form(NamedTuple):
         matrix = np.array(rows, float)
         sizes = 1 / np.sqrt(-matrix.diagonal())  # so that no entry is lost to another's units
         step = sizes * np.linalg.lstsq(matrix * np.outer(sizes, sizes), -sizes * slopes / 2)[0]
-        if (
-            np.abs(sizes * (2 * matrix @ step + slopes)).max()
-            > 1e-13 * np.abs(sizes * slopes).max()
-        ):
+        left = 2 * matrix @ step + slopes
+        if np.abs(sizes * left).max() > 1e-13 * np.abs(sizes * slopes).max():
             return squares
         self.linear[0] += slopes @ (self.centre[entries] + step / 2)
         self.linear[entries + 1] = 0.0

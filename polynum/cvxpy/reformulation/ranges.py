@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 from polynum.common.arrays import Bools, Floats, exact
 from polynum.common.linear_programs import Solution, balance, equilibrate, maximize
+from polynum.cvxpy.reformulation.constraints import System
 from polynum.cvxpy.reformulation.duality import DualRegion
-from polynum.cvxpy.reformulation.system import System
 
 _MARGIN = 1e-6  # by which an implied bound is widened
 _ROUNDS = 5

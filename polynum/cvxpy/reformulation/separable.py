@@ -5,18 +5,17 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from polynum.common.arrays import Bools, Floats
+from polynum.common.arrays import Bools
 from polynum.cvxpy.reading.atoms import quoted
-from polynum.cvxpy.reading.basis import Basis, Pairs, as_rows
-from polynum.cvxpy.reading.constraints import Source, not_linear, read_constraints
+from polynum.cvxpy.reading.basis import Basis, Pairs
 from polynum.cvxpy.reading.reader import Reader
 from polynum.cvxpy.reading.terms import Sum
 from polynum.cvxpy.reformulation import ranges
+from polynum.cvxpy.reformulation.constraints import Source, System, read_constraints
 from polynum.cvxpy.reformulation.domains import read_domains
-from polynum.cvxpy.reformulation.epigraphs import Epigraphs, has_linear_form
+from polynum.cvxpy.reformulation.epigraphs import Epigraphs
 from polynum.cvxpy.reformulation.objective import SeparableObjective
 from polynum.cvxpy.reformulation.quadratics import Square, is_quadratic
-from polynum.cvxpy.reformulation.system import System
 from polynum.errors import ModelError
 
 
@@ -27,6 +26,7 @@ class Separable(NamedTuple):
     are atoms with limits that the system leaves out; they are to be checked at the solution.
     """
 
+    sense: int  # -1 if the model minimizes
     epigraphs: Epigraphs
     entries: list[int]
     functions: list[Sum]
@@ -49,12 +49,6 @@ class Separable(NamedTuple):
         """Whether something is left out that could hold the objective down."""
         return bool(self.curved_domains or self.omitted_squares)
 
-    def with_helper_ends(self, lower: Floats, upper: Floats) -> Floats:
-        """These ends of the variables' entries, and then the helpers' ends that go with them."""
-        ends = self.epigraphs.ends(lower, upper)
-        helpers = np.array([ends[k] for k in self.entries[self.own :]]).reshape(-1, 2).T
-        return np.hstack([np.array([lower, upper]), helpers])
-
     def describe(self, column: int) -> str:
         return self.basis.describe(self.entries[column])
 
@@ -67,25 +61,23 @@ def reformulate(model: Any) -> Separable:
             raise cp.error.ParameterError(f"the parameter {parameter.name()} has no value")
     basis, convex = Basis(model.variables()), model.is_dcp()
     reader, epigraphs = Reader(basis, convex), Epigraphs(basis)
-    row = reader.read(model.objective.expr) * (
-        1 if isinstance(model.objective, cp.Maximize) else -1
-    )
+    sense = 1 if isinstance(model.objective, cp.Maximize) else -1
+    row = reader.read(model.objective.expr) * sense
     if not np.isfinite(row.data).all():
         raise ModelError(f"{quoted(model.objective)} has a number that is NaN or infinite")
-    declared = [_linearized(epigraphs, own) for own in read_constraints(reader, model.constraints)]
+    declared = read_constraints(reader, epigraphs, model.constraints)
     domains, curved = read_domains(reader, epigraphs, declared, convex)
 
     def system(*more: Pairs, used: set[int] | None = None) -> System:
         forms = sorted(set(basis.forms) & set(used or ()))
         equations = [[(form + 1, -1.0), *basis.forms[form]] for form in forms]
-        width = len(basis.names) + 1
-        sides = [sign * as_rows(equations, width) for sign in (1, -1)]
+        sides = [sign * basis.rows(equations) for sign in (1, -1)]
         added = [
             *(Source(f"the domain of term {k}", rows) for k, rows in enumerate(domains)),
             *map(Source, ("a helper's equation (<=)", "a helper's equation (>=)"), sides),
-            Source("a helper's inequality", as_rows([*epigraphs.rows, *more], width)),
+            Source("a helper's inequality", basis.rows([*epigraphs.rows, *more])),
         ]
-        return System.of(declared, added, width - 1)
+        return System.of(declared, added, basis)
 
     used = {int(column) - 1 for rows in domains for column in np.unique(rows.indices) if column}
     first = system(used=used)
@@ -96,6 +88,7 @@ def reformulate(model: Any) -> Separable:
     entries = [k for k in range(len(basis.names)) if k in used or k not in basis.forms]
     functions = objective.functions(entries)
     return Separable(
+        sense,
         epigraphs,
         entries,
         functions,
@@ -104,17 +97,6 @@ def reformulate(model: Any) -> Separable:
         [square for square in objective.squares if square.omitted],
         curved,
     )
-
-
-def _linearized(epigraphs: Epigraphs, source: Source) -> Source:
-    basis = epigraphs.basis
-    if basis.is_linear(source.rows):
-        return source
-    functions = basis.functions(source.rows, source.constraint)
-    if not all(has_linear_form(function, 1) for function in functions):
-        raise not_linear(source.constraint)
-    rows = [epigraphs.linear(function, 1) for function in functions]
-    return source._replace(rows=as_rows(rows, len(basis.names) + 1))
 
 
 def _is_concave(function: Sum, convex_model: bool) -> bool:
