@@ -22,15 +22,22 @@ def is_out_of_time() -> bool:
 
 
 def maximize(
-    gain: Floats, matrix: Sparse, limit: Floats, low: Floats, high: Floats
+    gain: Floats, matrix: Sparse, limit: Floats, low: Floats, high: Floats, rough: bool = False
 ) -> Solution | None:
-    """The optimum of gain x with matrix x <= limit on a box, or None. The data must be scaled."""
+    """The optimum of gain x with matrix x <= limit on a box, or None. The data must be scaled.
+
+    A `rough` one comes sooner, and is for rates that will be repaired anyway.
+    """
     from scipy.optimize import linprog
 
-    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    primal, dual = (1e-7, 1e-9) if rough else (1e-10, 1e-10)
+    options = {"primal_feasibility_tolerance": primal, "dual_feasibility_tolerance": dual}
     bounds = np.column_stack([low, high])
     seconds = options["time_limit"] = Clock.current().seconds_left
-    method = "highs-ipm" if min(matrix.shape) >= _MANY_ROWS else "highs"
+    is_large = min(matrix.shape) >= _MANY_ROWS
+    if rough:
+        is_large = len(limit) > 500 and matrix.nnz > 20_000
+    method = "highs-ipm" if is_large else "highs"
     if method == "highs-ipm" and Clock.is_any_governing():
         # It takes a limit that is spent before it starts, as by presolve, for none. Presolve is off
         # without a limit too, so that the limit does not change the answer.

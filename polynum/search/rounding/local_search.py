@@ -1,17 +1,16 @@
 """Local search: from any rates to a nearby local optimum of the program."""
 
 import numpy as np
-from scipy.optimize import Bounds, linprog, minimize
+from scipy.optimize import Bounds, minimize
 
 from polynum.common.arrays import Floats, Sparse
-from polynum.common.linear_programs import Solution, equilibrate
+from polynum.common.linear_programs import Solution, equilibrate, maximize
 from polynum.run import Run
 from polynum.search.rounding.newton_polish import held_box
 
 _MOST_DENSE_ENTRIES = 10_000  # of columns × (rows + columns), for the dense method
 _MOST_STEPS = 40
 _STEP_BUDGET = 100_000  # matrix entries, over all steps
-_START_SECONDS = 0.3
 _STEEPEST = 1e9
 _AT_END = 1e-11
 _INSIDE = 1e-15
@@ -54,19 +53,10 @@ class UnitProgram:
         self, gain: Floats, matrix: Sparse, limit: Floats, bounds: Floats
     ) -> Solution | None:
         """A linear program, within the run's time limit; `bounds` has a row for each column."""
-        if (left := self.run.seconds_left) <= 0:
-            return None
-        options = {"time_limit": left, "dual_feasibility_tolerance": 1e-9}
-        method = "highs-ipm" if len(limit) > 500 and matrix.nnz > 20_000 else "highs-ds"
-        if method == "highs-ipm" and left < np.inf:
-            # HiGHS's interior-point method takes a limit that is spent when it starts for none.
-            if left < _START_SECONDS:
+        with self.run.clock.governing():
+            if self.run.clock.is_up:
                 return None
-            options["presolve"] = False
-        found = linprog(-gain, matrix, limit, bounds=bounds, method=method, options=options)
-        if found.status != 0:
-            return None
-        return Solution(found.x.clip(*bounds.T), np.maximum(-found.ineqlin.marginals, 0.0))
+            return maximize(gain, matrix, limit, bounds[:, 0], bounds[:, 1], rough=True)
 
     def polish(self, rates: Floats) -> Floats:
         """Rates near a local optimum, reached from feasible ones. They may need repair."""
