@@ -213,6 +213,7 @@ class Run(Ledger[Allocation]):
         if best is None:
             if self.closed:
                 fields["message"] = "the minimum rates fit in no choice of one path for each flow"
+                fields["message"] += " that leaves all utilities finite" * self.program.has_starved
             return Result(**fields)
         flows = len(model.flow_names)
         rates = Named(model.flow_names, best.point[:flows])

@@ -94,7 +94,8 @@ def _certificate(run: Run) -> Any:
     from polynum import certificates
 
     if run.incumbent is None:
-        return certificates.certify(run.model, None, run.proof) if run.closed else None
+        is_proved = run.closed and not run.program.has_starved
+        return certificates.certify(run.model, None, run.proof) if is_proved else None
     proof = np.zeros(len(run.program.limit)) if run.proof is None else run.proof
     return certificates.certify(run.model, run.incumbent.path_rates, proof)
 

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from polynum.common.arrays import EPS, Floats, Ints
+from polynum.common.groups import first_of_each
 from polynum.common.linear_programs import maximize
 from polynum.common.names import Name
 from polynum.errors import ModelError, PolynumError
@@ -154,8 +155,7 @@ def completed(
 
 
 def _on_fullest_path(flow_of: Ints, path_rates: Floats, totals: Floats) -> Floats:
-    order = np.lexsort((-path_rates, flow_of))
-    fullest = order[np.diff(flow_of[order], prepend=-1) > 0]
+    fullest = first_of_each(flow_of, -path_rates)
     return np.bincount(fullest, totals[flow_of[fullest]], len(flow_of)).astype(float)
 
 

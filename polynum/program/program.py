@@ -85,10 +85,20 @@ class Program:
     def starvation(self) -> Starvation:
         return Starvation(self.region, self.jumps)
 
+    @property
+    def may_starve(self) -> bool:
+        """Whether a choice of rungs or paths may leave a flow a residue that is worth a lot."""
+        return bool((self.jumps or len(self.network.unsplittable)) and self.starvation)
+
+    @property
+    def has_starved(self) -> bool:
+        """Whether a search has ruled out residues, which a certificate can't."""
+        return self.may_starve and self.starvation.has_occurred
+
     def repair(self, path_rates: Floats) -> Floats | None:
         """Feasible path rates near these, which keep the steps that they earn wherever they can."""
         region = self.region.on_chosen_paths(path_rates)
-        if not self.jumps:
+        if not (self.jumps or self.may_starve):
             return region.repair(path_rates)
         network, jumps, starvation = self.network, self.jumps, self.starvation
         rates = region.clip(starvation.off_poles(region.clip(path_rates), network.min_rate))
@@ -97,7 +107,8 @@ class Program:
             kept = region.holding(*jumps.interval(network.rates_of(candidate))).repair(candidate)
             if kept is not None and (kept := starvation.without_residues(region, kept)) is not None:
                 return kept
-        return region.repair(starvation.off_poles(rates, starvation.residue))
+        kept = region.repair(starvation.off_poles(rates, starvation.residue))
+        return None if kept is None else starvation.without_residues(region, kept)
 
     @np.errstate(all="ignore")
     def _require_representable(self) -> None:

@@ -110,7 +110,8 @@ class _Moves:
         used = path_rates > _TOUCHING * sizes[flow_of]
         main = first_of_each(flow_of, -path_rates * used, by_path @ (guess + tolls))
         self._main, self._sends = by_path[main], used[main]
-        self._known: set[tuple[int, float]] = set()  # of the new paths
+        self._known: set[tuple[int, float]] = set()  # of the conditions that were added
+        self._needs = np.zeros(len(rates))  # the rate that each takes for one more unit of utility
         parts = []
         if network.max_min:
             parts.append(self._raising_the_least(rates))
@@ -130,11 +131,16 @@ class _Moves:
         utilities = objective.value(rates)
         size = np.nan_to_num(objective.magnitude(rates), posinf=0.0)
         least = utilities <= utilities.min() + _TOUCHING * size
-        row = sp.csr_array([np.where(least & (gain > 0), 1 / gain, 0.0) @ self._main])
+        if (gain[least] > 0).all():
+            self._needs[least] = 1 / gain[least]
         self._gain, self._loss = np.full(len(rates), -np.inf), np.where(least, np.inf, 0.0)
         self._loss[rates <= self._network.min_rate * (1 + _TOUCHING)] = np.inf
-        self._sends = self._sends | least
-        return _Conditions(row, np.array([1.0 * (gain[least] > 0).all()]), np.zeros(1, bool))
+        return self._raising(self._main)
+
+    def _raising(self, routes: Sparse) -> _Conditions:
+        """On these routes, one for each flow."""
+        cost = np.array([1.0 * self._needs.any()])
+        return _Conditions(sp.csr_array([self._needs @ routes]), cost, np.zeros(1, bool))
 
     def _taking(self, routes: Sparse, flows: Ints) -> _Conditions:
         """It pays these flows neither to send more on these routes, nor to shift to them."""
@@ -148,19 +154,32 @@ class _Moves:
         return conditions._replace(least=least).take(least > -np.inf)
 
     def _takes_new_paths(self, values: Floats) -> bool:
-        """On any path, add the conditions of the cheapest paths that these values break."""
-        if (ends := self._network.any_path) is None:
-            return False
-        graph, prices = Graph(ends), values + self._tolls
-        paid = np.where(self._sends, self._main @ prices, self._gain)
-        flows = np.flatnonzero(graph.cheapest(prices) < paid - _SAME * np.abs(paid))
-        routes = sp.csr_array(graph.routes(prices, flows).T)
-        keys = [*zip(flows.tolist(), routes @ np.cos(np.arange(len(values))), strict=True)]
+        """Add the conditions of the cheapest paths, if these values break them."""
+        network, prices, added = self._network, values + self._tolls, []
+        graph = network.any_path and Graph(network.any_path)
+        if graph:
+            paid = np.where(self._sends, self._main @ prices, self._gain)
+            flows = np.flatnonzero(graph.cheapest(prices) < paid - _SAME * np.abs(paid))
+            routes = sp.csr_array(graph.routes(prices, flows).T)
+            if (new := self._are_new(flows, routes)).any():
+                added.append(self._net_of_tolls(self._taking(routes[new], flows[new])))
+        if self._needs[~self._sends].any():  # one of those who have least is on no path yet
+            if graph:
+                routes = sp.csr_array(graph.routes(prices, np.arange(len(self._needs))).T)
+            else:
+                routes = self._by_path[first_of_each(network.flow_of, self._by_path @ prices)]
+            raising = self._raising(routes)
+            if raising.rows @ prices < 1 - _SAME and self._are_new(np.array([-1]), raising.rows):
+                added.append(raising)
+        if added:
+            self._conditions = _joined([self._conditions, *added])
+        return bool(added)
+
+    def _are_new(self, flows: Ints, rows: Sparse) -> Bools:
+        keys = [*zip(flows.tolist(), rows @ np.cos(np.arange(rows.shape[1])), strict=True)]
         new = np.array([key not in self._known for key in keys], bool)
         self._known.update(keys)
-        added = self._net_of_tolls(self._taking(routes[new], flows[new]))
-        self._conditions = _joined([self._conditions, added])
-        return bool(new.any())
+        return new
 
     def multipliers(self, full: Ints) -> Floats:
         """Values for the full links, that miss the conditions as little as may be."""

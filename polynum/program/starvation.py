@@ -52,8 +52,10 @@ class Starvation:
         tiny = jumps.interval(rounding)[0] > low
         steep = (is_steep(network) | tiny) & (region.ceiling > low)
         residue = np.where(tiny, np.maximum(rounding, self._least), self._least)
-        self.residue = np.where(steep & bool(jumps), residue, -np.inf)
-        self._any = bool(jumps) and bool(steep.any())
+        # Presolve finds the flows that get nothing anyway. Here it depends on a rung or a path.
+        choosing = network.unsplittable
+        steep &= bool(jumps) or bool(((low[choosing] > 0) | network.signed).any())
+        self.residue, self._any = np.where(steep, residue, -np.inf), bool(steep.any())
         self._answers: dict[bytes, list[int]] = {}  # a search asks in each round of each node
 
     def __bool__(self) -> bool:
@@ -72,7 +74,7 @@ class Starvation:
         return np.where(on_pole[network.flow_of], self._least[network.flow_of], path_rates)
 
     def without_residues(self, region: Region, path_rates: Floats) -> Floats | None:
-        """With nothing for the flows that these rungs may starve; None if that won't do."""
+        """With nothing for the flows that these choices may starve; None if that won't do."""
         network = self._network
         if not self:
             return path_rates

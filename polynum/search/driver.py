@@ -39,7 +39,7 @@ def solve(run: Run, workers: int | None, scheduler: Any, memory_mb: float, lp: s
             _admit_greedily(run)
         tree.polish()
         _record(run, always=True)
-        if run.certify and run.program.jumps and run.program.starvation.has_occurred:
+        if run.certify and run.program.has_starved:
             run.notes.append(WIDER_CERTIFICATE)
         if run.closed:
             find_ties(run, replace(settings, recording=False, splits_left=0))

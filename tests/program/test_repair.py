@@ -109,3 +109,22 @@ def test_two_paths_fill_a_rung_as_their_decimals_do(capacity, rung):
     problem = Problem.from_matrix(np.eye(2), capacity, pn.Steps([rung], [1]), flow_of=[0, 0])
     result = problem.solve(certify=True)
     assert result.status == "optimal" and pn.verify(problem, result.certificate).value == 1
+
+
+def one_of_two_links_is_filled(utility):
+    call = Flow(paths=[["a"], ["b"]], utility="0*x", min_rate=1, single_path=True)
+    flows = {"call": call, "on a": Flow(["a"], utility), "on b": Flow(["b"], utility)}
+    return Problem({"a": 1, "b": 1}, flows)
+
+
+def test_a_minimum_rate_on_a_single_path_leaves_no_residue_to_earn_from():
+    problem = one_of_two_links_is_filled("x^0.01")
+    assert offered(problem, [1, 0, 1e-16, 1]).rates["on a"] == 0
+    result = problem.solve()
+    assert result.value == pytest.approx(1) and result.bound >= 1
+
+
+def test_a_logarithm_that_every_choice_of_paths_starves_has_no_optimum():
+    result = one_of_two_links_is_filled("log(x)").solve(certify=True)
+    assert (result.status, result.certificate) == ("infeasible", None)
+    assert "leaves all utilities finite" in result.message

@@ -135,3 +135,11 @@ def test_a_huge_price_on_a_link_that_a_minimum_fills_hides_no_gain():
     network = Problem.from_matrix([[1]], [2], "log(x)", min_rate=2)
     growth = sensitivity.marginal_values(network, np.array([2.0]), np.array([3e4]))
     assert growth.values == pytest.approx([0.5])
+
+
+@pytest.mark.parametrize(("uses", "growth"), [([2, 1], 2 / 3), ([1, 2], 2 / 3), ([4, 2], 0.4)])
+def test_an_idle_flow_of_least_utility_would_take_its_cheapest_path(uses, growth):
+    problem = pn.Problem.from_matrix(
+        [[*uses, 1]], [0], ["x", "2*x"], flow_of=[0, 0, 1], max_min=True
+    )
+    assert problem.solve().marginal_values[0] == pytest.approx(growth)

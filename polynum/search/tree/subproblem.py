@@ -18,7 +18,7 @@ def whole(program: Program) -> Part:
     """The whole program as one part."""
     network, (m, n) = program.network, program.matrix.shape
     utilities = _tabulate(program.curves)
-    if program.jumps:
+    if program.may_starve:
         utilities.columns["residue"][: len(network.flow_names)] = program.starvation.residue
     if len(network.unsplittable):
         flow = network.flow_of[network.split_paths]
