@@ -27,7 +27,7 @@ nav:
       - Concave methods: concave.md
       - Branch and bound: search.md
       - Tariffs: tariffs.md
-      - The hierarchies: hierarchies.md
+      - Sum of squares: hierarchies.md
   - Checking:
       - Certificates and audits: certificates.md
       - Benchmarking a heuristic: benchmarking.md
@@ -35,7 +35,16 @@ nav:
   - Reference:
       - Python: reference.md
       - The command: command.md
-      - The certificate format: certificate-format.md
-      - Tree proofs: tree-proofs.md
-      - Architecture: architecture.md
       - Measured figures: figures.md
+  - How it works:
+      - Contents: internals/index.md
+      - Architecture: architecture.md
+      - Concave methods: internals/concave.md
+      - The search: internals/search.md
+      - Tariffs: internals/tariffs.md
+      - The hierarchies: internals/hierarchies.md
+      - Traffic engineering: internals/traffic-engineering.md
+      - The cvxpy extension: internals/cvxpy.md
+      - Tolerances and formulas: internals/numerics.md
+      - Compiled code: internals/compiled-code.md
+      - Proof formats: internals/proofs.md

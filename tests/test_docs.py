@@ -12,7 +12,7 @@ import polynum as pn
 from tools import reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -30,7 +30,9 @@ def run_page(page, folder):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES[1:] if blocks(p, "python")], ids=lambda p: p.stem
+    "page",
+    [p for p in PAGES[1:] if blocks(p, "python")],
+    ids=lambda p: p.relative_to(ROOT / "docs").with_suffix("").as_posix(),
 )
 def test_the_code_of_a_page_runs(page, tmp_path):
     run_page(page, tmp_path)
@@ -45,6 +47,12 @@ def test_the_readme_shows_the_first_example_and_its_output(tmp_path):
     assert blocks(PAGES[0], "python") == [(ROOT / "examples" / "first.py").read_text()]
     shown = figures(blocks(PAGES[0], "text")[0])
     assert figures(run_page(PAGES[0], tmp_path)) == pytest.approx(shown, rel=1e-4)
+
+
+def test_the_pages_that_the_readme_and_the_code_name_exist():
+    files = [PAGES[0], *(ROOT / "polynum").rglob("*.py")]
+    named = {name for f in files for name in re.findall(r"docs/[\w/-]+\.md", f.read_text("utf-8"))}
+    assert [name for name in named if not (ROOT / name).exists()] == []
 
 
 def test_the_reference_is_that_of_the_docstrings():

@@ -1,4 +1,4 @@
-"""Tariffs that prove a bound, as a method hands them over. docs/tariffs.md has the argument."""
+"""Tariffs that prove a bound, as a method hands them over. See docs/internals/tariffs.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """The proof that branch and bound leaves behind: a tree of boxes, with prices for each.
 
-docs/tree-proofs.md defines the steps. They are stated on the model's `Program`.
+docs/internals/proofs.md defines the steps. They are stated on the model's `Program`.
 """
 
 from collections.abc import Sequence

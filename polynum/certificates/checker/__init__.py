@@ -1,6 +1,6 @@
 """The checker. It recomputes everything from the model, and shares no arithmetic with a solver.
 
-docs/certificate-format.md says what it checks. In reading order:
+docs/internals/proofs.md says what it checks. In reading order:
 
 check                       the whole check, in one page
 reading, fingerprint, form  the file, and the model as an exact program

@@ -1,6 +1,6 @@
 """Checking tariffs: each link's knapsack in integers, and each flow's best reply to its curves.
 
-docs/tariffs.md has the format, and the reason why the sum of these is a bound.
+docs/internals/proofs.md has the format, and tariffs.md beside it why the sum of these is a bound.
 """
 
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""Checking a tree of boxes, as docs/tree-proofs.md defines it."""
+"""Checking a tree of boxes, as docs/internals/proofs.md defines it."""
 
 from polynum.certificates.checker.tree.walk import format_of, tree_bound
 
