@@ -51,7 +51,7 @@ def solve_model(
             raise MethodError(in_model_words(str(error), separable)) from None
 
     # Prices prove a concave model's optimum on any range, at less cost than many implied ends.
-    with Clock(max(clock.seconds_left / 2, _LEAST_SECONDS)).governing():
+    with Clock(clock.seconds_left + _LEAST_SECONDS).governing():
         ranges = find_ranges(separable.system, _FEW if separable.concave.all() else np.inf)
     try:
         direct = None if ranges.free.any() else translate(separable, substitute(ranges))

@@ -127,20 +127,33 @@ class _CentralPath:
         """Move along the path. False if the arithmetic has broken down."""
         if not self._factor():
             return False
-        x, z = self.x, self.z
-        products = x * z
-        move = self._direction(-products)
+        products = self.x * self.z
+        predictor = self._direction(-products)
+        target = self._centring(predictor, products.sum()) * products.sum() * self.weights
+        move = self._corrector(target - products - predictor.x * predictor.z, target)
+        if not np.isfinite(move.x.sum() + move.z.sum()):
+            return False
         primal, dual = self._lengths(move)
-        reached = (x + primal * move.x) @ (z + dual * move.z) / products.sum()
-        share = min(max(reached**3, 1e-6), _MOST_CENTRING)
-        if self.program.stretches.utility is not None:
-            # Complementarity must not outrun the error of linearizing the utilities.
-            share = max(share, min(0.1 * self.dual_error * self.worth / products.sum(), 0.5))
-        target = share * products.sum() * self.weights
-        change = target - products - move.x * move.z
-        move = self._direction(change)
+        self.x, self.z = self.x + primal * move.x, self.z + dual * move.z
+        self.flow_prices = self.flow_prices + dual * move.flow_prices
+        self._measure()
+        return bool(np.isfinite(self.dual_error))
+
+    def _centring(self, predictor: _Move, gap: float) -> float:
+        """Mehrotra's σ: the share of the gap to aim at."""
+        primal, dual = self._lengths(predictor)
+        reached = (self.x + primal * predictor.x) @ (self.z + dual * predictor.z) / gap
+        share = min(max(float(reached**3), 1e-6), _MOST_CENTRING)
+        if self.program.stretches.utility is None:
+            return share
+        # Complementarity must not outrun the error of linearizing the utilities.
+        return max(share, min(0.1 * self.dual_error * self.worth / gap, 0.5))
+
+    def _corrector(self, change: Floats, target: Floats) -> _Move:
+        """Mehrotra's corrector, and then Gondzio's for as long as they lengthen the step."""
+        x, z, move = self.x, self.z, self._direction(change)
         primal, dual = self._lengths(move)
-        for _ in range(_RECENTRINGS):  # after Gondzio
+        for _ in range(_RECENTRINGS):
             if min(primal, dual) > 0.8:
                 break
             trial = (x + min(primal + 0.3, 1) * move.x) * (z + min(dual + 0.3, 1) * move.z)
@@ -152,12 +165,7 @@ class _CentralPath:
             if not sum(lengths) > primal + dual + 0.02:
                 break
             move, (primal, dual) = other, lengths
-        if not np.isfinite(move.x.sum() + move.z.sum()):
-            return False
-        self.x, self.z = x + primal * move.x, z + dual * move.z
-        self.flow_prices = self.flow_prices + dual * move.flow_prices
-        self._measure()
-        return bool(np.isfinite(self.dual_error))
+        return move
 
     def _lengths(self, move: _Move) -> tuple[float, float]:
         primal = _TO_BOUNDARY / max(-float((move.x / self.x).min()), _TO_BOUNDARY)

@@ -8,6 +8,8 @@ import numpy as np
 from polynum.common.arrays import Floats, Ints, Sparse
 from polynum.concave.linear_systems import gram
 
+_FEW_ENTRIES = 20_000  # up to here, a sparse matrix's overhead outweighs its arithmetic
+
 
 class Rows:
     """Some rows A of the program's matrix."""
@@ -36,8 +38,10 @@ class Rows:
 
     def least(self, shares: Floats) -> Floats:
         """For each column, the least share among its rows, and at most 1."""
-        least = np.ones(self.matrix.shape[1])
-        np.minimum.at(least, self.matrix.indices, np.repeat(shares, np.diff(self.matrix.indptr)))
+        least, rows = np.ones(self.matrix.shape[1]), self.matrix
+        if self.entries > _FEW_ENTRIES:
+            rows, shares = rows[shares < 1], shares[shares < 1]
+        np.minimum.at(least, rows.indices, np.repeat(shares, np.diff(rows.indptr)))
         return least
 
     def gram(self, rows: Ints, weights: Floats) -> Floats:
@@ -47,7 +51,8 @@ class Rows:
     @cached_property
     def _dense(self) -> Floats | None:
         height, width = self.matrix.shape
-        return self.matrix.toarray() if height * width <= max(20_000, 5 * self.entries) else None
+        dense = height * width <= max(_FEW_ENTRIES, 5 * self.entries)
+        return self.matrix.toarray() if dense else None
 
     @cached_property
     def _transposed(self) -> Sparse:

@@ -1,1 +1,1 @@
-"""Sparse polynomials, exact and in bulk, and the bridge to sympy."""
+"""Sparse polynomials, exact and in bulk."""

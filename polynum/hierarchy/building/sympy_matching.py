@@ -22,7 +22,6 @@ import sympy
 
 from polynum.concave.conic.program import ConicProgram
 from polynum.hierarchy.algebra.polynomial import Monomial, SparsePolynomial
-from polynum.hierarchy.algebra.symbolic import negated_product
 from polynum.hierarchy.building.matching import Matching
 from polynum.hierarchy.building.products import Product
 
@@ -79,6 +78,12 @@ def linear_system(sides: Sequence[Any], places: Sequence[Any]) -> tuple[Any, Any
             for column in columns[unknown]:
                 matrix[row, column] = float(weight) / len(columns[unknown])
     return constant, matrix.tocsc()
+
+
+def negated_product(first: Any, *others: Any) -> Any:
+    """Minus a product that keeps its factors in view, with the sign where printers look for it."""
+    leading = [-first] if first.is_Number else [sympy.S.NegativeOne, first]
+    return sympy.Mul(*leading, *others, evaluate=False)
 
 
 def monomial_in(x: Sequence[Any], monomial: Monomial) -> Any:

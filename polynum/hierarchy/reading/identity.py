@@ -1,5 +1,6 @@
 """A relaxation's identity as a sympy expression."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -7,11 +8,15 @@ import numpy as np
 import sympy
 
 from polynum.common.arrays import Floats
-from polynum.hierarchy.algebra.polynomial import SparsePolynomial
-from polynum.hierarchy.algebra.symbolic import negated_product, to_sympy
-from polynum.hierarchy.building import sympy_matching
+from polynum.hierarchy.algebra.polynomial import Monomial, SparsePolynomial
 from polynum.hierarchy.building.matching import Matching
 from polynum.hierarchy.building.products import Product
+from polynum.hierarchy.building.sympy_matching import (
+    coefficients,
+    identity,
+    monomial_in,
+    negated_product,
+)
 from polynum.hierarchy.reading.units import UserUnits
 
 _LETTERS = {"rate": "x", "logistic": "y", "utility": "u"}
@@ -29,14 +34,12 @@ class SymbolicIdentity:
     def unknown(self) -> Any:
         """The identity with a symbol for γ and for each unknown of each multiplier."""
         products = self._matching.products
-        return sympy_matching.identity(self._utility, self._constraints, products, self.symbols)
+        return identity(self._utility, self._constraints, products, self.symbols)
 
     def equations(self) -> dict[Any, Any]:
         """For each monomial, lowest degree first, the equation that its coefficient is zero."""
-        found = sympy_matching.coefficients(self.unknown(), self.symbols)
-        listed = [
-            sympy_matching.monomial_in(self.symbols, m) for m in self._matching.table.monomials
-        ]
+        found = coefficients(self.unknown(), self.symbols)
+        listed = [monomial_in(self.symbols, m) for m in self._matching.table.monomials]
         return {
             m: sympy.Eq(found.get(m, 0), 0, evaluate=False)
             for m in dict.fromkeys([*listed, *found])
@@ -46,7 +49,7 @@ class SymbolicIdentity:
         """The identity with numbers, less the terms that are zero."""
         terms = (
             negated_product(
-                self._polynomial(product, self._units.multiplier(product, values[span])),
+                self._multiplier(product, values[span]),
                 *(self._constraints[k] for k in product.factors),
             )
             for product, span in self._matching.spans()
@@ -60,14 +63,10 @@ class SymbolicIdentity:
         for product, span in self._matching.spans():
             factors = [self._matching.form.conditions[k] for k in product.factors]
             if [f.is_row for f in factors] == [True] and values[span].max() > _INVISIBLE:
-                multiplier = self._polynomial(
-                    product, self._units.multiplier(product, values[span])
-                )
-                relief = self._units.polynomial(factors[0].relief).scaled(
-                    1 / factors[0].source.scale
-                )
-                row = factors[0].source.index
-                prices[row] = prices.get(row, 0) + sympy.expand(multiplier * self._sympy(relief))
+                source, multiplier = factors[0].source, self._multiplier(product, values[span])
+                relief = self._units.polynomial(factors[0].relief).scaled(1 / source.scale)
+                price = sympy.expand(multiplier * self._sympy(relief))
+                prices[source.index] = prices.get(source.index, 0) + price
         return prices
 
     @cached_property
@@ -78,10 +77,14 @@ class SymbolicIdentity:
     def _utility(self) -> Any:
         return self._sympy(self._units.polynomial(self._matching.form.objective))
 
-    def _polynomial(self, product: Product, coefficients: Any) -> Any:
-        basis = product.basis
+    def _multiplier(self, product: Product, values: Floats) -> Any:
+        basis, numbers = product.basis, self._units.multiplier(product, values).ravel().tolist()
         monomials = [a + b for a in basis for b in basis] if product.kind == "squares" else basis
-        return to_sympy(zip(monomials, coefficients.ravel().tolist(), strict=True), self.symbols)
+        return self._sum(zip(monomials, numbers, strict=True))
 
     def _sympy(self, polynomial: SparsePolynomial) -> Any:
-        return to_sympy(polynomial.terms.items(), self.symbols)
+        terms = polynomial.terms.items()
+        return self._sum((m, int(c) if c.denominator == 1 else float(c)) for m, c in terms)
+
+    def _sum(self, terms: Iterable[tuple[Monomial, float]]) -> Any:
+        return sympy.Add(*(c * monomial_in(self.symbols, m) for m, c in terms))

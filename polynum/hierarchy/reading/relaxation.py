@@ -271,17 +271,9 @@ class Relaxation:
             >>> pn.relax(pn.Problem.from_matrix([[1, 1]], [2], "x^2")).to_dict()["degree"]
             2
         """
-        plain = (
-            "hierarchy",
-            "degree",
-            "sparse",
-            "matching",
-            "sizes",
-            "solver",
-            "flat",
-            "rank_tolerance",
-        )
+        plain = "hierarchy", "degree", "sparse", "matching", "sizes", "solver", "flat"
         return {name: getattr(self, name) for name in plain} | {
+            "rank_tolerance": self.rank_tolerance,
             "bound": self.bound if self.bound is not None and isfinite(self.bound) else None,
             "cliques": [list(map(str, clique)) for clique in self.cliques],
             "ranks": [list(ranks) for ranks in self.ranks],

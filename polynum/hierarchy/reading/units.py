@@ -47,10 +47,8 @@ class UserUnits:
 
     def multiplier(self, product: Product, values: Floats) -> Floats:
         """A Gram matrix, or a vector of coefficients, on the same monomials in the user's units."""
-        basis, scales = (
-            product.basis,
-            (self.scale(self._form.conditions[k]) for k in product.factors),
-        )
+        basis = product.basis
+        scales = (self.scale(self._form.conditions[k]) for k in product.factors)
         values = values * float(prod(scales, start=self._utility_scale))
         if basis not in self._changes:
             self._changes[basis] = _change_of_basis(basis, self._to_unit)
@@ -79,11 +77,8 @@ class UserUnits:
         path = column - len(network.flow_names)
         if path < 0:
             return column
-        return (
-            int(network.flow_of[network.split_paths[path]])
-            if path < len(network.split_paths)
-            else None
-        )
+        paths = network.split_paths
+        return int(network.flow_of[paths[path]]) if path < len(paths) else None
 
     def flow_names(self, variables: Sequence[int]) -> tuple[Name, ...]:
         flows = {self.flow_of(self._form.variables[index].column) for index in variables}

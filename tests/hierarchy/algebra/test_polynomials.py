@@ -9,7 +9,7 @@ import sympy
 from polynum.hierarchy.algebra import ratio
 from polynum.hierarchy.algebra.monomials import MonomialTable, monomials_up_to
 from polynum.hierarchy.algebra.polynomial import SparsePolynomial
-from polynum.hierarchy.algebra.symbolic import to_sympy
+from polynum.hierarchy.building.sympy_matching import monomial_in
 from polynum.utilities.formulas.expression import parse
 
 VARIABLES = (0, 255, 256, 70_000)  # on both sides of a byte's range
@@ -23,7 +23,7 @@ def random_polynomial(rng):
 
 
 def symbolic(polynomial):
-    return to_sympy(polynomial.terms.items(), SYMBOLS)
+    return sympy.Add(*(c * monomial_in(SYMBOLS, m) for m, c in polynomial.terms.items()))
 
 
 @pytest.mark.parametrize("seed", range(5))
