@@ -151,13 +151,13 @@ def _compiling_pays(entries: int) -> bool:
 
 def _rows(program: Program, index: Ints) -> tuple[Ints, Rows]:
     matrix = program.matrix
+    if program.plain and matrix.nnz >= _COMPILED_FROM:
+        # Rows of equal length in a run let the processor predict where each one ends.
+        lengths = np.minimum(np.diff(matrix.indptr)[index], 255).astype(np.uint8)
+        index = index[np.argsort(lengths, kind="stable")]
     if not _compiling_pays(matrix.nnz):
         return index, Rows(matrix[index])
     from polynum.concave.newton.compiled_rows import CompiledRows
 
-    if program.plain:
-        # Rows of equal length in a run let the processor predict where each one ends.
-        lengths = np.minimum(np.diff(matrix.indptr)[index], 255).astype(np.uint8)
-        index = index[np.argsort(lengths, kind="stable")]
     ones = program.plain and program.network.use_range == (1, 1)
     return index, CompiledRows.of(matrix, ones).take(index)
