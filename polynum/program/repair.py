@@ -28,7 +28,8 @@ _MAX_PROJECTIONS, _MAX_FLUSHES, _MAX_REROUTINGS = 4, 50, 20
 def fitting_shares(rows: Sparse, room: Floats, rates: Floats) -> Floats:
     """The share of its rate that each path keeps, if each row cuts its paths alike to its room."""
     fits, shares = np.maximum(room, 0.0) / np.maximum(rows @ rates, 1e-300), np.ones(len(rates))
-    np.minimum.at(shares, rows.indices, np.repeat(fits, np.diff(rows.indptr)))
+    counts, cuts = np.diff(rows.indptr), fits < 1
+    np.minimum.at(shares, rows.indices[np.repeat(cuts, counts)], np.repeat(fits, counts * cuts))
     return shares
 
 
@@ -231,10 +232,9 @@ class Region:
         """What stays of `extra` if each link cuts its paths alike, by `times` its overload."""
         routing, capacity = self.network.routing, self.network.capacity
         loads = routing @ (base + extra)
-        overloaded = np.flatnonzero(loads > self._generous_limit[: len(capacity)])
-        rows = routing[overloaded]
-        room = capacity[overloaded] - (times - 1) * (loads - capacity)[overloaded]
-        return fitting_shares(rows, room - rows @ base, extra) * extra
+        overloaded = loads > self._generous_limit[: len(capacity)]
+        room = capacity - (times - 1) * np.where(overloaded, loads - capacity, 0.0) - routing @ base
+        return fitting_shares(routing, np.where(overloaded, room, np.inf), extra) * extra
 
     def _rerouted(self, held: Floats) -> Floats:
         """The same rates, with what overloads a link moved to its flow's roomiest path.

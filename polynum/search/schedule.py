@@ -4,6 +4,7 @@ Every rule reads the model's shape or a count of work, of which a unit is about 
 reads the clock, so a solve that ends before its time limit gives the same answer under any limit.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -176,9 +177,10 @@ ENGINES = (
 EASY, EASY_WITH_STEPS = 40e6, 3e6  # work on one part, within which the tree ends an easy model
 ROOT_PER_COLUMN = 300_000  # more, where the root should settle the model
 IN_REACH = 4e9  # work left, by the tree's forecast, at which it goes on alone
-OPENING, TRIAL_PER_COLUMN = 300e6, 5e6  # work that a new bound is given, as it starts high
+# The bound of tariffs starts high, and shows no pace. They get most of the work for an opening, and
+# a full share for a trial.
+OPENING, TRIAL_PER_COLUMN = 300e6, 5e6
 LEAST_SHARE = 0.12  # more wastes time on losers; less delays an engine that is slow to start
-BOUND_SHARE = 0.6  # at least, for an engine that holds the bound: that moves in bursts
 
 
 def is_in_reach(shape: Shape, tree_work_left: float) -> bool:
@@ -193,25 +195,17 @@ def is_hard(shape: Shape, part_work: int, rests_on_counts: bool) -> bool:
     return part_work > (EASY_WITH_STEPS if shape.program.jumps else EASY)
 
 
-class Record(NamedTuple):
-    """How an engine has done so far. `pace` is how fast it has lately closed the gap."""
-
-    work: int
-    pace: float
-    holds_bound: bool
-
-
-def shares(shape: Shape, records: dict[str, Record], tree_work_left: float) -> dict[str, float]:
-    """The shares of the work from now on, in proportion."""
+def shares(
+    shape: Shape, paces: dict[str, float], work: Counter[str], tree_work_left: float
+) -> dict[str, float]:
+    """The shares from now on, in proportion. A pace is how fast an engine lately closed the gap."""
     if is_in_reach(shape, tree_work_left):
-        overdue = records["tree"].work > 2 * IN_REACH
-        return {name: 1.0 if name == "tree" else LEAST_SHARE * overdue for name in records}
-    bounding = [name for name in ("rounding", "tariffs") if name in records]
-    if opening := [name for name in bounding if records[name].work < OPENING]:
-        return {name: 1.0 if name in opening else LEAST_SHARE for name in records}
-    fastest, found = max(record.pace for record in records.values()), {}
-    for name, (work, pace, holds_bound) in records.items():
-        least = BOUND_SHARE if holds_bound and name in bounding else LEAST_SHARE
-        on_trial = name in bounding and work < TRIAL_PER_COLUMN * shape.columns
-        found[name] = 1.0 if on_trial or not fastest else max(pace / fastest, least)
+        is_overdue = work["tree"] > 2 * IN_REACH
+        return {name: 1.0 if name == "tree" else LEAST_SHARE * is_overdue for name in paces}
+    if "tariffs" in paces and work["tariffs"] < OPENING:
+        return {name: 1.0 if name == "tariffs" else LEAST_SHARE for name in paces}
+    fastest = max(paces.values())
+    found = {name: max(p / fastest, LEAST_SHARE) if fastest else 1.0 for name, p in paces.items()}
+    if "tariffs" in found and work["tariffs"] < TRIAL_PER_COLUMN * shape.columns:
+        found["tariffs"] = 1.0
     return found

@@ -82,13 +82,8 @@ class Turns:
                 stands_in = engine.stands_in and running["tree"].is_waiting
                 if stands_in or (engine.name not in run.work and engine.suits(self._shape)):
                     self._start(engine)
-        records = {
-            name: schedule.Record(
-                run.work[name], own.recent_gain / max(own.recent_work, 1.0), name == run.proved_by
-            )
-            for name, own in running.items()
-        }
-        shares = schedule.shares(self._shape, records, tree.work_left)
+        paces = {name: own.recent_gain / max(own.recent_work, 1) for name, own in running.items()}
+        shares = schedule.shares(self._shape, paces, run.work, tree.work_left)
         return {name: share for name, share in shares.items() if share}
 
     def _needs_help(self) -> bool:
