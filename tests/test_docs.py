@@ -25,7 +25,7 @@ def run_page(page, folder):
     shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
     (folder / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     done = subprocess.run([sys.executable, "page.py"], cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0 and "UserWarning" not in done.stderr, done.stderr
     return done.stdout
 
 

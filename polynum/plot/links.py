@@ -3,26 +3,95 @@
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from polynum.common.arrays import Floats, Ints
 from polynum.errors import PolynumError
 from polynum.model.parts import Layout
 from polynum.plot import style
-from polynum.plot.colors import Coloring
-from polynum.plot.maps import draw_map
-from polynum.plot.placement import CROWDED, place
+from polynum.plot.maps import CROWDED, draw_map, place
 from polynum.plot.routes import draw_routes
 from polynum.program.presolve import PresolvedModel
 from polynum.report import plain
 from polynum.result import Result
 from polynum.traffic import Utilization
 
+_NONE = "#D0D0D0"
 _PANEL, _PAGE_WIDTH = (4.2, 5.0), 10.0  # inches
 _FULL = 0.999
 _NEGLIGIBLE = 1e-9  # of the highest price: below this, a link with room counts as having none
+
+
+class Coloring(NamedTuple):
+    """A number for each link, or NaN for grey, and the scale that turns them into colours."""
+
+    numbers: Floats
+    scale: ScalarMappable
+    label: str
+    percent: bool = False
+
+    @staticmethod
+    def of_loads(shares: Floats, label: str, top: float = 1.0, blue: bool = False) -> "Coloring":
+        scale = ScalarMappable(Normalize(0, top), _palette("Blues" if blue else "YlGnBu"))
+        return Coloring(shares, scale, label, percent=True)
+
+    @staticmethod
+    def of_worth(numbers: Floats, label: str, reverse: bool = False) -> "Coloring":
+        """On a logarithmic scale where the numbers differ widely."""
+        known = numbers[np.isfinite(numbers)]
+        low, high = (known.min(), known.max()) if len(known) else (1.0, 1.0)
+        norm = Normalize(min(low, 0), max(high, 0))
+        if low > 0 and high > 30 * low:
+            # A few links that are worth next to nothing must not take up most of the scale.
+            norm = LogNorm(min(max(low, np.quantile(known, 0.1)), high / 30), high)
+        palette = _palette("YlOrRd")
+        return Coloring(
+            numbers, ScalarMappable(norm, palette.reversed() if reverse else palette), label
+        )
+
+    @property
+    def colors(self) -> Floats:
+        return np.asarray(self.scale.to_rgba(np.ma.masked_invalid(self.numbers)))
+
+    def text(self, number: float) -> str:
+        if self.percent:
+            return f"{100 * number:,.4g}%"
+        return f"{number:,.0f}" if 999 < abs(number) < 1e6 else f"{number:.3g}"
+
+    def explain(self, ax: Axes, left: float, width: float) -> None:
+        """Draw the bar below the axes, across this share of their width."""
+        strip = ax.inset_axes((0, 0, 1, 1))
+        strip.set_axes_locator(lambda *_: style.strip_below(ax, left, width))
+        bar = ax.figure.colorbar(self.scale, cax=strip, orientation="horizontal")
+        bar.set_label(self.label, fontsize=style.NORMAL, **style.LITERAL)
+        ticks = self._ticks()
+        bar.set_ticks(ticks.tolist(), labels=[self.text(tick) for tick in ticks])
+        bar.minorticks_off()
+        strip.tick_params(labelsize=style.SMALL)
+        strip.spines[:].set_visible(False)
+
+    def _ticks(self) -> Floats:
+        """So few that their labels can't touch."""
+        low, high = np.array(self.scale.get_clim(), float)
+        if isinstance(self.scale.norm, LogNorm):
+            powers = np.arange(np.ceil(np.log10(low)), np.floor(np.log10(high)) + 1)
+            if len(powers) > 1:
+                return np.asarray(10.0 ** powers[:: -((len(powers) + 3) // 4)])
+            return np.array([float(f"{t:.1g}") for t in np.geomspace(1.5 * low, high / 1.5, 3)])
+        ticks = np.asarray(MaxNLocator(4 if self.percent else 3).tick_values(low, high))
+        return np.asarray(ticks[(ticks >= low) & (ticks <= high + 1e-9 * abs(high))])
+
+
+def _palette(name: str) -> Colormap:
+    """Without the palest colours, which would vanish on paper."""
+    palette = ListedColormap(colormaps[name](np.linspace(0.22, 0.92, 256)))
+    return palette.with_extremes(bad=_NONE)
 
 
 class LinkFacts(NamedTuple):

@@ -23,10 +23,10 @@ from polynum.formats.tables.cells import (
     is_total,
     runs,
     starts_note,
+    text_of,
 )
 from polynum.formats.tables.finding import Header, Table
 from polynum.formats.tables.sheet import decimals_of, ends_in_sum
-from polynum.formats.tables.titles import text_of
 from polynum.formats.text.messages import listed, quote, warn
 from polynum.formats.topologies.topology import Demands, Topology
 

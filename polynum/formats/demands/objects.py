@@ -15,9 +15,8 @@ from polynum.formats.demands.node_matching import NodeMatcher, nodes_by_position
 from polynum.formats.demands.series import require_one_matrix, series_error
 from polynum.formats.demands.tables import LIST, no_demand_column
 from polynum.formats.models.document import read_class
-from polynum.formats.tables.cells import heading, is_total
+from polynum.formats.tables.cells import heading, is_total, stated_unit
 from polynum.formats.tables.sheet import positions_in
-from polynum.formats.tables.titles import stated_unit
 from polynum.formats.text.messages import at, check_keys, listed, quote, warn
 from polynum.formats.topologies.topology import Demands, Topology
 

@@ -9,7 +9,7 @@ from polynum.formats.demands.matrix import Matrix, read_matrix
 from polynum.formats.demands.node_matching import NodeMatcher
 from polynum.formats.demands.series import require_one_list, series_error
 from polynum.formats.models.document import read_utility_cell
-from polynum.formats.tables.cells import Row, filled, heading, is_number
+from polynum.formats.tables.cells import Row, filled, heading, is_number, subjects_of
 from polynum.formats.tables.columns import ENDS, SOURCE, TARGET, Columns
 from polynum.formats.tables.finding import (
     Header,
@@ -21,7 +21,6 @@ from polynum.formats.tables.finding import (
 )
 from polynum.formats.tables.grid import Grid
 from polynum.formats.tables.sheet import decimals_of, read_sheet
-from polynum.formats.tables.titles import subjects_of
 from polynum.formats.text.messages import at, each_at, listed, quote, warn
 from polynum.formats.topologies.topology import Demands, Topology
 

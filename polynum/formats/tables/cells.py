@@ -1,13 +1,14 @@
-"""What a cell holds: a heading, a number, the label of a total, or the start of a note."""
+"""What the text in a sheet is: a heading, a number, a total, a note, or a title with its unit."""
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
+from polynum.common.units import bits_per_second, spelled_out, units_in
 from polynum.errors import ModelError
-from polynum.formats.text.messages import quote
-from polynum.formats.text.quantities import name_and_unit
+from polynum.formats.text.messages import quote, warn
+from polynum.formats.text.quantities import multiple, name_and_unit
 
 Row = tuple[int, list[str]]  # the line on which it starts, and its cells up to the last filled one
 
@@ -26,6 +27,12 @@ _TOTAL = re.compile(
 _NOTE = re.compile(r"[*†‡¹²³#]|//|\(?\d\) |\[\d\] |[^:]{1,40}:(?: |$)")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "x"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", ""), False)
+_SUBJECTS = {
+    "traffic": r"traffic|demands?|tm|loads?|flows?|volumes?",
+    "links": r"links?|edges?|topology|circuits?|capacit(?:y|ies)|trunks?|adjacenc(?:y|ies)",
+    "lengths": r"distances?|km|miles|latenc(?:y|ies)|delays?|rtt|ms|costs?|metrics?|weights?|hops",
+}
+_WORD = "(?<![a-z])({})(?![a-z])"
 
 
 def clean(cell: str) -> str:
@@ -111,3 +118,46 @@ def uncomputed(line: int, column: int) -> ModelError:
         f"cell {get_column_letter(column + 1)}{line} is a spreadsheet formula with no saved value;"
         " open the workbook, recalculate and save it, or write the value"
     )
+
+
+def text_of(rows: Iterable[Row], separator: str) -> str:
+    between = " " if separator == " " else " | "
+    return " | ".join(between.join(filled(cells)) for _, cells in rows)[:100_000]
+
+
+def subjects_of(text: str) -> set[str]:
+    words = text.casefold()
+    return {name for name, word in _SUBJECTS.items() if re.search(_WORD.format(word), words)}
+
+
+def states_unit(text: str) -> bool:
+    return bool(_units(text)[0])
+
+
+def stated_unit(texts: Iterable[str], name: str) -> str:
+    """The unit in the first of these texts that states one. "A 100 Gbit/s backbone" does not."""
+    amounts = []
+    for text in texts:
+        units, others = _units(text)
+        if len({bits_per_second(unit) for unit in units}) > 1:
+            raise ModelError(
+                f"the text around the table names several units, {' and '.join(sorted(units))};"
+                " put the right one in the heading, or in the corner of a matrix"
+            )
+        if units:
+            return min(units)
+        amounts += others
+    if amounts:
+        warn(f"{name}: {quote(amounts[0])} was not taken for the unit of the table's numbers")
+    return ""
+
+
+def _units(text: str) -> tuple[set[str], list[str]]:
+    """The units that stand alone, and the amounts."""
+    units, amounts = set(), []
+    for found in units_in(text):
+        if amount := multiple(text, found):
+            amounts.append(amount)
+        else:
+            units.add(spelled_out(found[0]))
+    return units, amounts

@@ -14,11 +14,11 @@ from polynum.formats.tables.cells import (
     heading,
     is_number,
     runs,
+    states_unit,
     trimmed,
 )
 from polynum.formats.tables.finding import Header
 from polynum.formats.tables.grid import Grid
-from polynum.formats.tables.titles import states_unit
 from polynum.formats.text.messages import quote
 
 SOURCE = ("src", "from", "origin", "source node", "from node", "src node", "ingress", "start")

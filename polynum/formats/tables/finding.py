@@ -24,11 +24,14 @@ from polynum.formats.tables.cells import (
     is_number,
     is_remark,
     starts_note,
+    stated_unit,
+    states_unit,
+    subjects_of,
+    text_of,
     trimmed,
     uncomputed,
 )
 from polynum.formats.tables.grid import HEADER_WITHIN, WIDE, WIDE_TRIES, Grid
-from polynum.formats.tables.titles import stated_unit, states_unit, subjects_of, text_of
 from polynum.formats.text.messages import at, count, listed, quote, warn
 
 # Headings by which a table of any kind is told from the rows of the one above it.

@@ -23,11 +23,11 @@ from polynum.formats.tables.cells import (
     is_error,
     is_number,
     is_total,
+    states_unit,
 )
 from polynum.formats.tables.columns import Columns
 from polynum.formats.tables.finding import Table
 from polynum.formats.tables.grid import Grid
-from polynum.formats.tables.titles import states_unit
 from polynum.formats.text.decimals import Decimals
 from polynum.formats.text.messages import at, listed, quote, warn
 

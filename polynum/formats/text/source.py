@@ -6,11 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from polynum.errors import ModelError
-from polynum.formats.text.foreign import (
-    refuse_foreign_bytes,
-    refuse_foreign_name,
-    refuse_foreign_text,
-)
 from polynum.formats.text.limits import MAX_FILE_BYTES
 from polynum.formats.text.messages import quote, warn
 
@@ -40,6 +35,39 @@ _BY_CONTENT = {  # for other names, such as SNDlib's .txt or a pipe
 }
 _SNIFFED = 100_000  # characters
 
+# Formats that polynum does not read, so that their files are told so and never misread.
+_EXPORT = "export the edges as CSV (source,target,capacity), and the demands as a matrix"
+_SAVE = "save it as .xlsx or CSV"
+_UNPACK = "unpack it first"
+
+_BINARY = (
+    (rb"\x89HDF\r\n", "an HDF5 file", _EXPORT),
+    (rb"MATLAB \d\.\d MAT", "a MATLAB file", _EXPORT),
+    (rb"PAR1\x15", "a Parquet file", "read it with pandas, and pass the DataFrame or save CSV"),
+    (rb"\x93NUMPY", "a NumPy .npy file", "pass the array from np.load as demands"),
+    (rb"\x80[\x02-\x05]", "a Python pickle", "pass what it holds to from_networkx"),
+    (rb"SQLite format 3", "an SQLite database", _EXPORT),
+    (rb"%PDF-", "a PDF document", _EXPORT),
+    (rb"\x89PNG|\xff\xd8\xff", "a picture", _EXPORT),
+    (rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis", "an OpenDocument file", _SAVE),
+    (rb"PK\x03\x04", "a zip archive", "unpack it, or save a workbook as .xlsx"),
+    (rb"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook", _SAVE),
+    (rb"\x1f\x8b", "a file compressed with gzip", _UNPACK),
+    (rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf", "a compressed file", _UNPACK),
+)
+_GRAPHML = "read it with networkx, and save GraphML or call from_networkx"
+_TEXT = (
+    (r'^[ \t]*(?:strict )?(?:di)?graph(?: +(?:"[^"\n]*"|\w+))?\s*\{', "Graphviz DOT", _GRAPHML),
+    (r"^(?:INTERFACES|RSVP_LSP)_TABLE\b", "a pyNTM model", _EXPORT),
+    (r"<network\b[^<>]*>(?=.*<(?:layer|node [^<>]*xCoord=))", "a Net2Plan design", _EXPORT),
+    (r"<gexf\b", "GEXF", _GRAPHML),
+    (r"^\*[Vv]ertices +\d", "a Pajek network", _GRAPHML),
+    (r"\ATopology: \( ?\d+ Nodes", "a BRITE topology", _EXPORT),
+    (r"\A%%MatrixMarket", "a Matrix Market file", "pass scipy.io.mmread's array as demands"),
+    (r"urn:schemas-microsoft-com:office:spreadsheet", "an Excel 2003 XML workbook", _SAVE),
+)
+_FOREIGN_SUFFIXES = {".yaml": "YAML", ".yml": "YAML", ".n2p": "a Net2Plan design"}
+
 
 def read_bytes(path: Path) -> bytes:
     try:
@@ -63,7 +91,7 @@ def _as_text(data: bytes, encoding: str | None, name: str) -> str:
 
 
 def _decode(data: bytes, encoding: str | None, name: str) -> str:
-    refuse_foreign_bytes(data)
+    _refuse_foreign_bytes(data)
     if wide := _wide_encoding(data):
         return _decode_as(data, wide)
     try:
@@ -131,9 +159,9 @@ def open_source(path: Path, encoding: str | None, *, table: bool = False) -> Sou
     start = _with_newlines(text[:_SNIFFED])
     syntax = _BY_SUFFIX.get(path.suffix.lower()) or ("csv" if table else _sniff(start))
     if syntax not in ("toml", "json") and "<graphml" not in start:  # their text may say anything
-        refuse_foreign_text(start)
-    if syntax == "unknown":
-        refuse_foreign_name(path)
+        _refuse_foreign_text(start)
+    if syntax == "unknown" and (kind := _FOREIGN_SUFFIXES.get(path.suffix.lower())):
+        raise _foreign(kind, _EXPORT)
     return Source(path, syntax, text if syntax in TABLES else _with_newlines(text))
 
 
@@ -143,3 +171,19 @@ def _sniff(start: str) -> str:
 
 def _with_newlines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _refuse_foreign_bytes(data: bytes) -> None:
+    for mark, kind, advice in _BINARY:
+        if re.match(mark, data, re.DOTALL):
+            raise _foreign(kind, advice)
+
+
+def _refuse_foreign_text(start: str) -> None:
+    for mark, kind, advice in _TEXT:
+        if re.search(mark, start, re.MULTILINE | re.DOTALL):
+            raise _foreign(kind, advice)
+
+
+def _foreign(kind: str, advice: str) -> ModelError:
+    return ModelError(f"this is {kind}, a format that polynum does not read; {advice}")
