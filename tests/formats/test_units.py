@@ -51,6 +51,7 @@ def test_the_nearest_unit_counts_and_an_amount_is_none(tmp_path):
     assert demand("Capacities in Mbit/s\n" + LIST.replace("demand", "Gbps")) == 3000
     assert demand("src,dst,demand,unit\nA,B,1,kbps\nB,A,3,Gbps\n") == 3000
     assert demand("The 100 Gbit/s core, in kbit/s\n" + MATRIX) == 0.003
+    assert demand("Traffic Q1 Gbit/s\n" + MATRIX) == 3000
     assert demand("Traffic on 2026-01-05 Gbit/s\n" + MATRIX) == 3000
     with pytest.warns(UserWarning, match="'100 Gbit/s' was not taken for the unit"):
         assert demand("The 100 Gbit/s core\n" + LIST) == 3
@@ -148,3 +149,10 @@ def test_the_unit_of_another_column_is_ignored(tmp_path):
     with pytest.warns(UserWarning, match="ignored the columns 'delay', 'unit'"):
         model = load(tmp_path, "from,to,capacity,delay,unit\nA,B,7,1,ms\nB,C,7,2,ms\n")
     assert model.capacity.tolist() == [7] * 4
+
+
+def test_a_unit_alone_does_not_overrule_the_default_capacity(tmp_path):
+    edges, options = "from,to,planned_gbps\nA,B,1\nB,C,2\n", {"default_capacity": "9G"}
+    with pytest.warns(UserWarning, match="ignored the column 'planned_gbps'"):
+        assert set(load(tmp_path, edges, unit="Gbps", **options).capacity) == {9}
+    assert set(load(tmp_path, edges + "A,C,\n", unit="Gbps", **options).capacity) == {1, 2, 9}

@@ -204,8 +204,9 @@ def _read_list(table: Table, matcher: NodeMatcher) -> Demands:
         if "" in cells:
             raise ModelError(f"line {lines[cells.index('')]}: the row has no {name}")
     nodes = matcher.find(ends, lambda row: f"line {lines[row % size]}")
-    pairs = nodes[:size].tolist(), nodes[size:].tolist()
-    require_one_list(sheet, list(zip(*pairs, column("name"), strict=True)))
+    pairs = (nodes[:size] * (nodes.max(initial=0) + 1) + nodes[size:]).tolist()
+    is_named = "name" in sheet.raw
+    require_one_list(sheet, list(zip(pairs, column("name"), strict=True)) if is_named else pairs)
     decimals = decimals_of(values, sheet.separator)
     read = cache(lambda cell: read_utility_cell(cell, decimals) if cell else None)
     utilities = each_at(read, column("utility"), lambda row: f"line {lines[row]}")
@@ -214,6 +215,6 @@ def _read_list(table: Table, matcher: NodeMatcher) -> Demands:
         *(nodes[:size], nodes[size:], decimals.numbers(values, lines)),
         place=lambda row: f"{name}: line {lines[row]}",
         unit=sheet.unit("demand"),
-        names=[name or None for name in column("name")] if "name" in sheet.raw else None,
+        names=[name or None for name in column("name")] if is_named else None,
         utilities=utilities if any(column("utility")) else None,
     )

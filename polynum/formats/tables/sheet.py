@@ -57,11 +57,13 @@ class Sheet:
             for column, at in self.positions.items()
         }
 
+    @cached_property
+    def _cleaned(self) -> dict[str, list[str]]:
+        return {column: cleaned(cells) for column, cells in self.raw.items()}
+
     def cells(self, column: str) -> list[str]:
         """The column's cleaned cells; all empty if the table has no such column."""
-        if column not in self.raw:
-            return [""] * len(self.records)
-        return cleaned(self.raw[column])
+        return self._cleaned.get(column) or [""] * len(self.records)
 
     def heading(self, column: str) -> str:
         return self.table.header.cells[self.positions[column]]
@@ -195,6 +197,8 @@ def _without_totals(sheet: Sheet, columns: Columns) -> Sheet:
         alone = uses[source] == uses[target] == 1 and len(uses) > 2
         return known or alone or (is_total(source) and is_total(target))
 
+    if not labels and all(ends[0]) and all(ends[1]):
+        return sheet
     totals = list(map(is_sum, *ends, (cells for _, cells in sheet.records)))
     if len(totals) > 2 and len(filled(sheet.records[-1][1])) == 1:  # a sum without a label
         totals[-1] |= ends_in_sum([*compress(sheet.cells(columns.rates[0]), map(not_, totals))])

@@ -26,9 +26,9 @@ _LONGEST = 1000
 _UNLIMITED = ("unlimited", "∞")
 _IN_BRACKETS = re.compile(r"([^(\[]*)[(\[](?:in )?([^)\]]*)[)\]]")
 _JOINED = re.compile(r"(?<=[a-z])(?=[kmgt]i?(?:bps|b/s|bits?(?:/s|ps)?)$)", re.IGNORECASE)
-# The end of "upgraded to 100 ", but not of a date, a time or "p95".
+# The end of "upgraded to 100 ", but not of a date, a time or "Q1".
 _FACTOR_BEFORE = re.compile(
-    r"(?<![\d:/.pP-])(?!20[1-9]\d ?$)\d+(?:[.,]\d+)?(?: ?[x×*])? ?$"
+    r"(?<![\dA-WYZa-wyz:/.-])(?!20[1-9]\d ?$)\d+(?:[.,]\d+)?(?: ?[x×*])? ?$"
     r"|(?:thousand|million)s? (?:of )?$"
 )
 _FACTOR_AFTER = re.compile(r" ?[x×*] ?\d+")

@@ -9,7 +9,7 @@ from polynum.formats.demands.series import require_one_list
 from polynum.formats.demands.tables import SHEETS, TRAFFIC, demands_beside
 from polynum.formats.options import Options
 from polynum.formats.tables import finding
-from polynum.formats.tables.cells import filled, heading, read_flag
+from polynum.formats.tables.cells import cell_at, filled, heading, read_flag
 from polynum.formats.tables.columns import ENDS, SOURCE, TARGET, Columns
 from polynum.formats.tables.finding import Table, find_tables
 from polynum.formats.tables.grid import Grid
@@ -35,7 +35,8 @@ EDGES = Columns(
     patterns=ENDS
     | {"capacity": re.compile(r".*(?:capacity|bandwidth|speed)|(?:line|port|bit)rate")},
     other_rates=re.compile(
-        f"{TRAFFIC.pattern}|util|free|spare|avail|reserv|remain|^(?:in|out|[rt]x)(?:bound|rate)?$"
+        f"{TRAFFIC.pattern}|util|free|spare|avail|reserv|remain|measur|forecast|propagat"
+        "|^(?:in|out|[rt]x)(?:bound|rate)?$"
     ),
 )
 _NAMED_LINKS = Columns({"link": ("link name", "link id", "name", "id")}, required=("link",))
@@ -53,7 +54,7 @@ def read_edge_list(
     if rivals := finding.places([other for other in others if min(_rank(other)) >= 0]):
         warn(f"{name}: read the links on line {table.line}, and not those at {rivals}")
     with at(table.grid.place):
-        sheet = read_sheet(table, _columns(table, options.weight))
+        sheet = read_sheet(table, _with_weight(_columns(table, options), table, options.weight))
         pairs = list(zip(sheet.cells("source"), sheet.cells("target"), strict=True))
         require_one_list(sheet, pairs, of_edges=True)
         metric = sheet.heading("weight") if "weight" in sheet.raw else "weight"
@@ -108,12 +109,22 @@ def _no_header(grid: Grid, syntax: str) -> ModelError:
     return EDGES.no_header(grid)
 
 
-def _columns(table: Table, weight: str | None) -> Columns:
-    """With the column that the user routes by, in place of the usual ones."""
-    spellings = {name: others for name, others in EDGES.spellings.items() if name != "weight"}
-    if weight is None or weight == HOPS or heading(weight)[0] in spellings:
+def _columns(table: Table, options: Options) -> Columns:
+    """Beside a default capacity, a full column is not taken for the capacity by its unit alone."""
+    if options.default_capacity is None or (at := table.header.number) is None:
         return EDGES
-    columns = replace(EDGES, spellings=spellings | {weight: ()})
+    is_named = EDGES.patterns["capacity"].fullmatch(heading(table.header.cells[at])[0])
+    if is_named or not all(cell_at(cells, at) for _, cells in table.records):
+        return EDGES
+    return replace(EDGES, patterns=ENDS, other_rates=None)
+
+
+def _with_weight(usual: Columns, table: Table, weight: str | None) -> Columns:
+    """With the column that the user routes by, in place of the usual ones."""
+    spellings = {name: others for name, others in usual.spellings.items() if name != "weight"}
+    if weight is None or weight == HOPS or heading(weight)[0] in spellings:
+        return usual
+    columns = replace(usual, spellings=spellings | {weight: ()})
     if weight not in columns.match(header := table.header.cells):
         raise ModelError(f"line {table.line}: the header {quote(header)} has no column '{weight}'")
     return columns
