@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache
+from itertools import repeat
 from numbers import Integral
 
 import numpy as np
@@ -67,7 +68,7 @@ class NodeMatcher:
     def find(self, names: Sequence[Hashable], place: Callable[[int], str]) -> Ints:
         """The node of each name, or an error that lists the names without one."""
         found = self.known(names)
-        nodes = np.array([found.get(name, -1) for name in names], np.intp)
+        nodes = np.array(list(map(found.get, names, repeat(-1))), np.intp)
         rows = np.flatnonzero(nodes < 0).tolist()
         if not rows:
             return nodes

@@ -209,12 +209,13 @@ def _read_list(table: Table, matcher: NodeMatcher) -> Demands:
     require_one_list(sheet, list(zip(pairs, column("name"), strict=True)) if is_named else pairs)
     decimals = decimals_of(values, sheet.separator)
     read = cache(lambda cell: read_utility_cell(cell, decimals) if cell else None)
-    utilities = each_at(read, column("utility"), lambda row: f"line {lines[row]}")
+    stated = column("utility") if any(column("utility")) else ()
+    utilities = each_at(read, stated, lambda row: f"line {lines[row]}")
     name = table.grid.name
     return Demands(
         *(nodes[:size], nodes[size:], decimals.numbers(values, lines)),
         place=lambda row: f"{name}: line {lines[row]}",
         unit=sheet.unit("demand"),
         names=[name or None for name in column("name")] if is_named else None,
-        utilities=utilities if any(column("utility")) else None,
+        utilities=utilities or None,
     )

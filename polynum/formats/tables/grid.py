@@ -100,11 +100,13 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     for cells in reader:
-        if cells == [_END]:
-            return
-        if cells and cells[-1].endswith("\n" + _END):
-            raise ModelError(f"line {line}: a quotation mark is never closed")
-        if len(trimmed(cells)) > MAX_COLUMNS:
+        if cells and not cells[-1][-1:].isdigit():  # most rows end in a number
+            if cells == [_END]:
+                return
+            if cells[-1].endswith("\n" + _END):
+                raise ModelError(f"line {line}: a quotation mark is never closed")
+            trimmed(cells)
+        if len(cells) > MAX_COLUMNS:
             raise ModelError(f"line {line} has more than the limit of {MAX_COLUMNS:,} columns")
         if cells:
             yield line, cells
