@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice, pairwise, repeat, starmap
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
@@ -116,10 +116,8 @@ def _flows(
 def paths_of(model: Model) -> Iterator[list[dict[int, float]]]:
     """Each flow's paths, as the use of each link that they cross."""
     by_path = model.routing.tocsc()
-    paths = (
-        dict(zip(by_path.indices[span].tolist(), by_path.data[span].tolist(), strict=True))
-        for span in starmap(slice, pairwise(by_path.indptr.tolist()))
-    )
+    steps = zip(by_path.indices.data, by_path.data.data, strict=True)
+    paths = (dict(islice(steps, size)) for size in np.diff(by_path.indptr).tolist())
     return (list(islice(paths, size)) for size in np.bincount(model.flow_of).tolist())
 
 
