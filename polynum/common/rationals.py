@@ -1,5 +1,7 @@
 """Matrices in exact arithmetic, for the equations that floats meet only to rounding."""
 
+from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,11 @@ from polynum.common.linear_programs import balance
 MOST_EXACT = 250_000  # entries of a matrix in rationals
 
 
-def rationals(matrix: Floats) -> Any:
-    """The decimals that the entries print as."""
+def rationals(matrix: Floats, read: Callable[[float], Fraction] = exact) -> Any:
+    """The entries as `read` takes them: by default, as the decimals that they print as."""
     from flint import fmpq, fmpq_mat
 
-    entries = [fmpq(*exact(n).as_integer_ratio()) if n else 0 for n in matrix.ravel().tolist()]
+    entries = [fmpq(*read(n).as_integer_ratio()) if n else 0 for n in matrix.ravel().tolist()]
     return fmpq_mat(*matrix.shape, entries)
 
 

@@ -43,8 +43,8 @@ def solve_in_trial_ranges(
     ends = np.array([ranges.lower, np.where(high >= ranges.lower, high, ranges.upper)])
     is_open, polyhedron = np.isinf(ends), Polyhedron(separable.system, *ends)
     centre = polyhedron.point()[:own]
-    # In its unit an entry moves no term's argument by more than 1. A linear objective has no size
-    # of its own, and takes that of the constraints.
+    # In its unit an entry moves no term's argument by more than its size. A linear objective has
+    # no size of its own, and takes that of the constraints.
     unit = np.nan_to_num(1 / separable.basis.steepness(), posinf=1.0)
     if not any(function.terms for function in separable.functions):
         unit = polyhedron.sizes[:own]

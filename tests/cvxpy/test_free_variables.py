@@ -168,3 +168,24 @@ def test_each_variable_gets_a_trial_range_in_its_own_unit(units):
         model(cp.Variable(3) / np.array(units)),
     )
     assert scaled.solve(method="polynum") == approx(wanted) and scaled.status == cp.OPTIMAL
+
+
+def test_a_trial_range_reaches_as_far_as_the_data():
+    basis, x = np.vander(np.linspace(0, 10, 12), 5), cp.Variable(5)
+    data = 1e9 * np.random.default_rng(1).normal(size=12)
+    model = cp.Problem(cp.Minimize(cp.sum_squares(basis @ x - data)))
+    assert model.solve(method="polynum") == approx(np.linalg.lstsq(basis, data)[1][0])
+
+
+@pytest.mark.parametrize(
+    ("gain", "limits", "wanted"),
+    [
+        (a / 3 + b, [a + 3 * b <= 1], 1 / 3),
+        (0.1 * (a + 3 * b), [a + 3 * b <= 1], 0.1),
+        (a - 3 * b - cp.square(a / 3 - b), [], 2.25),
+        (0.1 * (a + 3 * b) - cp.square(a + 3 * b), [], 0.0025),
+    ],
+)
+def test_simple_fractions_keep_a_level_direction_level(gain, limits, wanted):
+    model = cp.Problem(cp.Maximize(gain), limits)
+    assert model.solve(method="polynum") == approx(wanted) and model.status == cp.OPTIMAL

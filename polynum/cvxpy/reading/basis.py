@@ -114,11 +114,12 @@ class Basis:
         return pairs
 
     def steepness(self) -> Floats:
-        """The greatest factor of each variable entry inside a term; zero if it is in none."""
+        """The most that each variable entry moves a term's argument, for its size; or zero."""
         factors = np.zeros(len(self.names))
         for argument in (own for term in self.terms for own in term.arguments):
             if argument.along is not None:
-                factors[argument.along] = max(factors[argument.along], abs(argument.slope))
+                factor = abs(argument.slope) / max(abs(argument.constant), 1.0)
+                factors[argument.along] = max(factors[argument.along], factor)
         for form, pairs in self.forms.items():
             for column, use in pairs:
                 factors[column - 1] = max(factors[column - 1], factors[form] * abs(use))

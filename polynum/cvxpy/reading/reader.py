@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from polynum.common.arrays import Ints, Sparse
-from polynum.cvxpy.reading import atoms, linear_maps
+from polynum.cvxpy.reading import atoms, coefficients, linear_maps
 from polynum.cvxpy.reading.atoms import PRODUCT, SQUARE, Rule, quoted
 from polynum.cvxpy.reading.basis import Basis
 from polynum.cvxpy.reading.linear_maps import Shape, dense, positions
@@ -97,7 +97,8 @@ class Reader:
     def _scaled(self, factor: Any, expression: Any, shape: Shape) -> Sparse:
         rows = self._spread(expression, shape)
         weights = np.repeat(np.broadcast_to(factor, shape).ravel(), np.diff(rows.indptr))
-        return sp.csr_array((rows.data * weights, rows.indices, rows.indptr), rows.shape)
+        scaled = coefficients.products(rows.data, weights)
+        return sp.csr_array((scaled, rows.indices, rows.indptr), rows.shape)
 
     # The rest are found by the name of an atom's class.
 

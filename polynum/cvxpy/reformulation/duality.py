@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse
 from polynum.common.linear_programs import maximize
 from polynum.common.rationals import MOST_EXACT, rationals
+from polynum.cvxpy.reading.coefficients import stated
 
 # Room for a correction, in prices and in charges. It costs the bound such a share of its terms.
 _FLOOR, _MARGINS = 1e-13, (3e-11, 1e-8)
@@ -133,7 +134,8 @@ class DualRegion:
         if len(rows) * len(columns) > MOST_EXACT:
             return None
         targets = np.where(at_least, least, most)[columns]
-        return int(rationals(np.vstack([matrix[rows][:, columns].toarray(), targets])).rank())
+        equations = np.vstack([matrix[rows][:, columns].toarray(), targets])
+        return int(rationals(equations, stated).rank())
 
     def _interior(self, prices: Floats, floor: float, share: float) -> Floats | None:
         """The nearest prices that are feasible to rounding, with a margin wherever one can be."""

@@ -21,6 +21,7 @@ from scipy.sparse.csgraph import connected_components
 from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse
 from polynum.common.rationals import MOST_EXACT, rationals
 from polynum.cvxpy.reading.basis import Basis, Pairs, as_rows
+from polynum.cvxpy.reading.coefficients import stated
 from polynum.cvxpy.reading.terms import Sum, Term
 from polynum.errors import ModelError
 
@@ -128,7 +129,7 @@ class _Form(NamedTuple):
         No rounding in the squares can then leave a slope along a direction that is level.
         """
         slopes, rows = self.linear[entries + 1], block.tolist()
-        bordered = fmpq_mat(rows + rationals(slopes[None]).tolist())
+        bordered = fmpq_mat(rows + rationals(slopes[None], stated).tolist())
         if not slopes.any() or not len(squares) == block.rank() == bordered.rank():
             return squares
         matrix = np.array(rows, float)
@@ -149,8 +150,8 @@ class _Form(NamedTuple):
         few = len(entries) <= _MOST_PIVOTS
         if len(rows) * max(len(rows), len(entries)) > MOST_EXACT or not (few or semidefinite):
             return squares
-        uses = rationals(self.uses[rows][:, entries].toarray())
-        block = uses.transpose() * rationals(self.pairing[rows][:, rows].toarray()) * uses
+        uses = rationals(self.uses[rows][:, entries].toarray(), stated)
+        block = uses.transpose() * rationals(self.pairing[rows][:, rows].toarray(), stated) * uses
         if semidefinite and np.isinf(self.width[entries]).all():
             kept = self._about_peak(entries, block, kept)
         if not few:
