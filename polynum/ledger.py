@@ -240,7 +240,7 @@ class Ledger(ABC, Generic[_Solution]):
             "gap": math.inf if best is None else self.open_gap,
             "found_by": best.engine if best and best.value > -math.inf else None,
             "proved_by": self.proved_by if self.bound < math.inf else None,
-            "work": {name: work / self.work.total() for name, work in self.work.most_common()},
+            "work": {name: work / self.work.total() for name, work in (+self.work).most_common()},
             "iterations": len(self.history) if self.iterations is None else self.iterations,
             "message": " ".join(self.notes),
             "history": tuple(self.history),

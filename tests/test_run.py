@@ -144,3 +144,14 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match=r"model\.toml"):
         write_atomically(path, "new")
     assert [entry.read_text() for entry in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_engine_that_was_stopped_before_any_work_has_no_share():
+    class Stopped(Method):
+        name = "stopped"
+
+        def solve(self, run):
+            run.work["tree"] += 0
+            return pn.Stop.TIME_LIMIT
+
+    assert pn.Problem.from_matrix([[1]], [1], "x^2").solve(Stopped()).work == {}
