@@ -38,7 +38,7 @@ SECTIONS = {
     "polynum.cvxpy": "cvxpy:*",
 }
 _TABLES = {"parameters": "argument", "attributes": "attribute", "raises": "raises"}
-_INTERNAL = {"assemble", "of", "on_paths_of", "program"}  # for the layers of polynum itself
+_INTERNAL = {"assemble", "of", "on_paths", "program"}  # for the layers of polynum itself
 
 
 def public(section: str) -> Iterator[tuple[str, Any]]:

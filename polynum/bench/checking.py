@@ -40,7 +40,7 @@ def _answers(result: Result, model: PresolvedModel) -> bool:
     if other is model or model.any_path is None or other.any_path is None:
         return other is model
     same_graph = digest(model.any_path) == digest(other.any_path)
-    return same_graph and digest(model.on_paths_of(other)) == digest(other)
+    return same_graph and digest(model.on_paths(other.routing, other.path_start)) == digest(other)
 
 
 def _of_result(row: Row, model: PresolvedModel, result: Result) -> Row:

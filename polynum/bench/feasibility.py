@@ -87,7 +87,7 @@ def _unpacked(model: PresolvedModel, rates: Any) -> tuple[PresolvedModel, Any]:
     theirs: Any = rates.model.any_path
     if theirs is None or not all(map(np.array_equal, ours, theirs)):
         return model, rates.rates
-    return model.on_paths_of(rates.model), rates.path_rates
+    return model.on_paths(rates.model.routing, rates.model.path_start), rates.path_rates
 
 
 def _without_noise(rates: Floats) -> Floats:

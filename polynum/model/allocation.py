@@ -35,10 +35,10 @@ def given_rates(model: Network, rates: Any) -> tuple[Floats, Floats]:
 
 def _by_name(model: Network, pairs: Iterable[tuple[Name, Any]]) -> tuple[Floats, Floats]:
     names = model.flow_names
-    starts = np.arange(len(names) + 1) if model.path_start is None else model.path_start
-    totals, path_rates = np.empty(len(names)), np.full(starts[-1], np.nan)
+    totals, path_rates = np.empty(len(names)), np.full(len(model.flow_of), np.nan)
     for flow, rate in _matched(model, pairs).items():
-        what, own = f"flow {names[flow]!r}: its rate", path_rates[starts[flow] : starts[flow + 1]]
+        what, paths = f"flow {names[flow]!r}: its rate", model.paths_of(flow)
+        own = path_rates[paths.start : paths.stop]
         if isinstance(rate, list | tuple) or (isinstance(rate, np.ndarray) and rate.ndim):
             if len(rate) != len(own):
                 raise ModelError(f"{what} has {len(rate)} parts, but it has {len(own)} path(s)")

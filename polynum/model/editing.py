@@ -1,5 +1,6 @@
-"""Adding, replacing and removing links and flows, on a model's arrays."""
+"""A changed copy of a model's arrays: other links and flows, capacities, limits and utilities."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,9 +9,13 @@ import scipy.sparse as sp
 
 from polynum.common.arrays import Ints, first
 from polynum.common.names import Name, Names, suggestion
-from polynum.common.units import DEFAULT_UNIT, warn_of_bare_numbers
+from polynum.common.options import require_flag
+from polynum.common.units import DEFAULT_UNIT, as_rate, warn_of_bare_numbers
 from polynum.errors import ModelError
 from polynum.model.declarations import to_arrays
+from polynum.model.demand_formulas import from_template, uses_demand, with_demands, with_utilities
+from polynum.model.labels import as_changes
+from polynum.model.network import one_each
 from polynum.model.parts import Layout
 from polynum.utilities.objective import Objective
 
@@ -44,11 +49,11 @@ def edited(arrays: Arrays, links: Mapping[Name, Any], flows: Mapping[Name, Any])
     old_links: Names = arrays["link_names"]
     arrays = _with_links(arrays, {name: link for name, link in links.items() if link is not None})
     arrays = _with_flows(arrays, flows) if flows else arrays
-    removed = [position(old_links, name, "link") for name, link in links.items() if link is None]
+    removed = [_position(old_links, name, "link") for name, link in links.items() if link is None]
     return _without_links(arrays, removed) if removed else arrays
 
 
-def position(names: Names, name: Name, kind: str) -> int:
+def _position(names: Names, name: Name, kind: str) -> int:
     if name not in names:
         raise ModelError(f"unknown {kind} {name!r}{suggestion(name, names)}")
     return names.index(name)
@@ -59,7 +64,7 @@ def _merged(names: Names, changes: Mapping[Name, Any], kind: str) -> tuple[list[
     source, added, given = np.arange(len(names)), {}, len(names)
     for name, change in changes.items():
         if change is None:
-            source[position(names, name, kind)] = -1
+            source[_position(names, name, kind)] = -1
             continue
         if name in names:
             source[names.index(name)] = given
@@ -134,3 +139,57 @@ def _without_links(arrays: Arrays, removed: list[int]) -> Arrays:
 def _path_counts(arrays: Arrays) -> Ints:
     starts = arrays["path_start"]
     return np.ones(len(arrays["flow_names"]), int) if starts is None else np.diff(starts)
+
+
+def changed_numbers(old: Arrays, **changes: Any) -> Arrays:
+    new = {}
+    for what, change in changes.items():
+        kind = "link" if what == "capacity" else "flow"
+        names = _names(old, kind)
+        change = as_changes(change, names, what)
+        if isinstance(change, Mapping):
+            new[what] = np.array(old[what], float)
+            for name, value in change.items():
+                value = math.inf if value is None and what == "max_rate" else value
+                rate = as_rate(value, old["unit"], f"{kind} {name!r}: {what}")
+                new[what][_position(names, name, kind)] = rate
+            if old["unit"] is None and any(isinstance(value, str) for value in change.values()):
+                warn_of_bare_numbers("the model")
+        elif change is not None:
+            new[what] = change
+    return new
+
+
+def changed_flags(old: Arrays, change: Any) -> Arrays:
+    names = _names(old, "flow")
+    change = as_changes(change, names, "single_path")
+    if not isinstance(change, Mapping):
+        return {} if change is None else {"single_path": change}
+    flags = np.array(old["single_path"], bool)
+    for name, flag in change.items():
+        what = f"flow {name!r}: single_path"
+        flags[_position(names, name, "flow")] = require_flag(what, flag, error=ModelError)
+    return {"single_path": flags}
+
+
+def changed_utilities(old: Arrays, change: Any, max_rate: Any) -> Objective:
+    """In a formula, `demand` is the flow's `max_rate`, as that is now."""
+    objective: Objective = old["objective"]
+    names = _names(old, "flow")
+    change = as_changes(change, names, "utility")
+    if change is None and max_rate is old["max_rate"]:
+        return objective
+    max_rate = one_each(max_rate, len(objective), "max_rate", "flow")
+    if uses_demand(change):
+        return from_template(change, max_rate, names)
+    if change is not None and not isinstance(change, Mapping):
+        return Objective.from_blocks(change, len(objective))
+    if change:
+        flows = np.array([_position(names, name, "flow") for name in change])
+        objective = with_utilities(objective, flows, list(change.values()), max_rate, names)
+    return with_demands(objective, np.asarray(old["max_rate"], float), max_rate, names)
+
+
+def _names(arrays: Arrays, kind: str) -> Names:
+    names = arrays[f"{kind}_names"]
+    return names if isinstance(names, Names) else Names(names)

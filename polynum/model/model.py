@@ -15,9 +15,14 @@ from polynum.common.options import require_flag
 from polynum.common.units import bits_per_second
 from polynum.errors import ModelError
 from polynum.model.allocation import given_rates
-from polynum.model.changes import changed_flags, changed_numbers, changed_utilities
 from polynum.model.declarations import route_of, to_arrays
-from polynum.model.editing import edited, require_changes
+from polynum.model.editing import (
+    changed_flags,
+    changed_numbers,
+    changed_utilities,
+    edited,
+    require_changes,
+)
 from polynum.model.labels import in_order
 from polynum.model.network import Network, as_routing, flags, one_each, path_starts
 from polynum.model.parts import AnyPath, Flow, Layout, Link
@@ -216,10 +221,10 @@ class Model(Network):
         new["max_min"] = self.max_min if max_min is None else max_min
         return self._checked(**new)
 
-    def on_paths_of(self, other: "Model") -> Self:
-        """This model of any path, with the paths that another lists for the same graph."""
-        paths = {"routing": other.routing, "path_start": other.path_start, "use_range": None}
-        return self._checked(**self._arrays() | paths)
+    def on_paths(self, routing: Any, path_start: Ints | None, **changes: Any) -> Self:
+        """This model of any path, with other paths listed for the same graph."""
+        paths = {"routing": as_routing(routing), "path_start": path_start, "use_range": None}
+        return self._checked(**self._arrays() | paths | changes)
 
     def _arrays(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*Network.__annotations__, "layout")}

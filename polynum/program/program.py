@@ -9,11 +9,10 @@ from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse, first
 from polynum.errors import MethodError, ModelError
 from polynum.model.network import Network
 from polynum.program import lifting
-from polynum.program.gap import Resolution
+from polynum.program.gap import Resolution, UtilitySizes
 from polynum.program.jumps import FlowJumps
 from polynum.program.propagation import Box, load_range
 from polynum.program.repair import Region
-from polynum.program.scale import UtilitySizes
 from polynum.program.starvation import Starvation
 from polynum.program.unlimited.dominance import worth_sending
 from polynum.program.unlimited.prices import CapPrices

@@ -1,7 +1,5 @@
 """A pool of paths for the interior-point method, which grows by the paths that prices favour."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from polynum.common.arrays import Bools, Floats, Ints, Sparse
@@ -12,14 +10,6 @@ from polynum.model.paths import Paths
 
 MOST_LINKS = 12_000  # the dense matrix of links by links then takes a gigabyte
 _CHEAPER = 1e-10  # of a price; a smaller saving is rounding
-
-
-class Columns(NamedTuple):
-    """The `kept` paths on some links, with where each flow's paths start."""
-
-    kept: Bools
-    routing: Sparse
-    path_start: Ints
 
 
 class Pool:
@@ -58,12 +48,11 @@ class Pool:
         """Drop the generated paths that carry next to nothing, and cost this share too much."""
         if self._graph is not None:
             costs, paths = self.costs(prices), self.paths
-            self.paths = paths.take(
-                (shares > 1e-2) | (costs <= (1 + dearer) * paths.least(costs)[paths.flow_of])
-            )
+            is_cheap = costs <= (1 + dearer) * paths.least(costs)[paths.flow_of]
+            self.paths = paths.take((shares > 1e-2) | is_cheap)
 
-    def columns(self, flows: Bools, links: Ints) -> Columns:
-        """The open paths of these flows, each of which must have one."""
+    def columns(self, flows: Bools, links: Ints) -> tuple[Bools, Sparse, Ints]:
+        """Which paths of these flows are open, their uses of these links, and each flow's first."""
         if len(links) > MOST_LINKS:
             raise MethodError(
                 f"choosing among paths here takes at most {MOST_LINKS:,} links with a capacity, "
@@ -73,4 +62,4 @@ class Pool:
         kept = flows[paths.flow_of] & np.isfinite(self.costs(0 * self._closed))
         paths = paths if kept.all() else paths.take(kept)
         routing = paths.matrix if len(links) == len(self._closed) else paths.matrix[links]
-        return Columns(kept, routing, paths.start)
+        return kept, routing, paths.start

@@ -77,7 +77,5 @@ def placed(model: _Model, routed: Routed) -> tuple[_Model, Floats]:
 
 def with_paths(model: _Model, paths: Paths, **changes: Any) -> _Model:
     """The model on other paths."""
-    kept = "capacity objective link_names flow_names min_rate max_rate costs unit layout"
-    fields = {name: getattr(model, name) for name in [*kept.split(), "max_min", "any_path"]}
     starts = paths.start if len(paths) > len(model.flow_names) else None
-    return model.assemble(routing=paths.matrix, path_start=starts, **fields | changes)
+    return model.on_paths(paths.matrix, starts, **changes)

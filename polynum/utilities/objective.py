@@ -46,9 +46,8 @@ class Objective:
         source_of: list[int] = []
 
         def fault(column: int, error: ModelError) -> ModelError:
-            return ModelError(
-                f"{place.format(column if names is None else names[column])}: {error}"
-            )
+            name = column if names is None else names[column]
+            return ModelError(f"{place.format(name)}: {error}")
 
         for column, given in enumerate(specs):
             try:
@@ -88,9 +87,8 @@ class Objective:
         if starts[-1] != count:
             raise ModelError(f"the utilities cover {starts[-1]} flows, but there are {count}")
         source_of = np.repeat(np.arange(len(sources)), np.diff(starts))
-        return Objective._build(
-            sources, forms, source_of, np.arange(count) - np.take(starts, source_of)
-        )
+        rows = np.arange(count) - np.take(starts, source_of)
+        return Objective._build(sources, forms, source_of, rows)
 
     @staticmethod
     def _build(sources: list[Spec], forms: Forms, source_of: Ints, rows: Ints) -> "Objective":

@@ -13,8 +13,7 @@ from flint import fmpq
 from polynum.certificates.checker.form import Entries, dot
 from polynum.certificates.checker.intervals import End, Rational
 from polynum.certificates.maker.numbers import decimal
-from polynum.certificates.maker.refinement import refined
-from polynum.certificates.maker.systems import System
+from polynum.certificates.maker.systems import System, refined
 from polynum.common.arrays import Floats
 from polynum.errors import CertificateError
 

@@ -83,9 +83,7 @@ def every_path(model: Model) -> Paths | None:
     for link, tail in enumerate(graph.tail.tolist()):
         leaving[tail].append(link)
     head = graph.head.tolist()
-    for flow, (source, target) in enumerate(
-        zip(graph.source.tolist(), graph.target.tolist(), strict=True)
-    ):
+    for flow, (source, target) in enumerate(np.transpose([graph.source, graph.target]).tolist()):
         stack: list[tuple[list[int], list[int]]] = [([source], [])]
         while stack:
             (nodes, links), steps = stack.pop(), steps + 1

@@ -13,9 +13,8 @@ from polynum.concave.multipath.flow_program import FlowProgram
 from polynum.concave.multipath.interior_point import iterates
 from polynum.errors import MethodError, ModelError
 from polynum.ledger import Bound, require_time
-from polynum.program.gap import Resolution
+from polynum.program.gap import Resolution, UtilitySizes
 from polynum.program.presolve import PresolvedModel
-from polynum.program.scale import UtilitySizes
 from polynum.result import Result
 from polynum.traffic.any_path.envelope import Envelope
 from polynum.traffic.generation import Pool

@@ -5,8 +5,8 @@ import numpy as np
 from polynum.certificates.traffic_proofs import LeastUtilityProof
 from polynum.common.arrays import Floats
 from polynum.ledger import require_time
+from polynum.program.gap import UtilitySizes
 from polynum.program.presolve import PresolvedModel
-from polynum.program.scale import UtilitySizes
 from polynum.program.starvation import Prices, of_all_links, whole_prices, without_room
 from polynum.result import Stop
 from polynum.traffic.fairness.filling import Filling

@@ -4,19 +4,7 @@ from typing import Any
 
 from polynum.errors import ModelError
 
-_FUNCTIONS = {
-    "log": "log",
-    "exp": "exp",
-    "tanh": "tanh",
-    "atan": "atan",
-    "sin": "sin",
-    "cos": "cos",
-    "log1p": "log1p",
-    "log2": "log2",
-    "log10": "log10",
-    "Min": "min",
-    "Max": "max",
-}
+_FUNCTIONS = {"log", "exp", "tanh", "atan", "sin", "cos", "log1p", "log2", "log10", "Min", "Max"}
 _CONSTANTS = {"Exp1": "exp(1)", "Pi": "(4*atan(1))"}
 
 
@@ -56,5 +44,5 @@ def _text(node: Any) -> str:
     if kind == "Abs":
         return f"max({args[0]}, -{args[0]})"
     if kind in _FUNCTIONS:
-        return f"{_FUNCTIONS[kind]}({', '.join(args)})"
+        return f"{kind.lower()}({', '.join(args)})"
     return "(" + (" + " if kind == "Add" else "^").join(args) + ")"

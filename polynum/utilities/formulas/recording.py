@@ -102,9 +102,8 @@ def _line(node: Node) -> tuple[Number, Number, Node] | None:
         return None
     one, other = node.args
     if node.op == "-":
-        other = (
-            other._replace(number=-other.number) if other.op == "number" else Node("neg", (other,))
-        )
+        is_number = other.op == "number"
+        other = other._replace(number=-other.number) if is_number else Node("neg", (other,))
     offset, term = (one, other) if one.op == "number" else (other, one)
     factor, rest = _multiple(term)
     fits = rest is not None and rest.op != "number" and is_moderate(offset.number, _RANGE)

@@ -137,10 +137,8 @@ def _times_exp2(mantissa: Floats, whole: Values, rest: Floats) -> Wide:
 def _power(base: Wide, n: Values) -> Wide:
     # With n split in two, the larger product is exact for as long as the base is a float.
     exponent = np.where(np.isfinite(base.mantissa) & (base.mantissa != 0), base.exponent, 0.0)
-    vast, exponent = (
-        np.clip(exponent.imag, -1e3 * _MAX_EXPONENT, 1e3 * _MAX_EXPONENT),
-        exponent.real,
-    )
+    vast = np.clip(exponent.imag, -1e3 * _MAX_EXPONENT, 1e3 * _MAX_EXPONENT)
+    exponent = exponent.real
     short = np.rint(n * 2.0**30) / 2.0**30
     whole = np.rint(exponent * short)
     rest = exponent * short - whole + exponent * (n - short)

@@ -11,19 +11,8 @@ from polynum.utilities.kinds.polynomial import Polynomial
 from polynum.utilities.kinds.rational_sigmoid import RationalSigmoid
 from polynum.utilities.kinds.steps import Steps
 
-KINDS: dict[str, type[Utility]] = {
-    utility.kind: utility
-    for utility in (
-        Log,
-        AlphaFair,
-        Linear,
-        PiecewiseLinear,
-        Polynomial,
-        Logistic,
-        RationalSigmoid,
-        Steps,
-    )
-}
+_LISTED = Log, AlphaFair, Linear, PiecewiseLinear, Polynomial, Logistic, RationalSigmoid, Steps
+KINDS: dict[str, type[Utility]] = {utility.kind: utility for utility in _LISTED}
 
 __all__ = [
     "KINDS",

@@ -71,10 +71,8 @@ class Steps(Utility):
         return size
 
     def parameters(self) -> dict[str, Any]:
-        rows = self.table[0::2].T, self.table[1::2].T
-        return dict(
-            zip(self.names, (r[0].tolist() if len(r) == 1 else r for r in rows), strict=True)
-        )
+        rows = {"rates": self.table[0::2].T, "values": self.table[1::2].T}
+        return {name: own[0].tolist() if len(own) == 1 else own for name, own in rows.items()}
 
     def tree(self) -> Node:
         rungs = dict(zip(self.table[0::2, 0].tolist(), self.table[1::2, 0].tolist(), strict=True))
