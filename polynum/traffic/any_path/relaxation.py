@@ -141,7 +141,8 @@ class Relaxation(RoutingLedger):
             is_settled = (exact and kept) or self._flows > _FEW_FLOWS or not self.concave
             if left <= wanted and is_settled:
                 return
-            self.pool.prune(prices, last.shares, 0.3)
+            if stalled < 2:  # or the same paths could go and come back for ever
+                self.pool.prune(prices, last.shares, 0.3)
             self.pool.extend(prices)
             envelope.refine(responses)
 

@@ -166,3 +166,10 @@ def test_a_search_that_can_prove_nothing_ends_by_its_work_under_any_limit(monkey
     assert (free.stop, limited.stop) == ("size_limit", "size_limit")
     assert (free.rates, free.bound) == (limited.rates, limited.bound)
     assert free.proved_by == "path-generation"
+
+
+def test_paths_that_carry_nothing_stay_while_the_prices_need_them():
+    limits = {"capacity": [1, 1, 1, 1, 0.4, 4, 1, 1, 1, 1, 0.3, 3, 3, 3]}
+    limits["min_rate"] = [0, 0, 0.1, 0, 0, 0, 0.3, 0]
+    generated, listed = (m.replace(**limits).solve() for m in any_and_all(282, "min(x,1)", nodes=5))
+    assert (generated.status, generated.value) == ("optimal", pytest.approx(listed.value))
