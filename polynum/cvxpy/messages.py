@@ -9,7 +9,6 @@ _WORDS = {
     "a max_rate": "a bound",
     "max_rate": "upper bound",
     "min_rate": "lower bound",
-    "rate limits": "bounds",
     "rate limit": "bound",
     "capacities on its route": "constraints on it",
     "capacities": "right-hand sides",
@@ -19,23 +18,20 @@ _WORDS = {
     "utility": "term",
     "routes": "constraints",
     "route": "constraints",
-    "links": "constraints",
     "link": "constraint",
-    "flows": "variables",
     "flow": "variable",
-    "rates": "values",
     "rate": "value",
 }
-_PATTERN = re.compile(rf"\b(flow|link) '([^']*)'|\b(?:{'|'.join(_WORDS)})\b")
+_PATTERN = re.compile(rf"\b(flow|link) '([^']*)'|\b({'|'.join(_WORDS)})(s?)\b")
 
 
 def in_model_words(text: str, separable: Separable) -> str:
     names = separable.basis.names
 
     def reworded(found: re.Match[str]) -> str:
-        kind, name = found.groups()
+        kind, name, word, plural = found.groups()
         if kind is None:
-            return _WORDS[found[0]]
+            return _WORDS[word] + plural
         if kind == "flow" and name in names:
             return separable.basis.describe(names.index(name))
         return name

@@ -56,8 +56,9 @@ def solve(
     if verbose:
         print(found)
     if found.status is Status.UNBOUNDED:
-        certain = "may be" if translation.separable.is_relaxed else "is"
-        raise ModelError(f"the model {certain} unbounded: {found.message}")
+        # What was left out could hold the objective down.
+        relaxed = translation.separable.curved_domains or translation.separable.omitted_squares
+        raise ModelError(f"the model {'may be' if relaxed else 'is'} unbounded: {found.message}")
     if found.status is Status.UNKNOWN:
         raise cp.SolverError(f"polynum found no feasible point ({found.stop}). {found.message}")
     with np.errstate(all="ignore"):

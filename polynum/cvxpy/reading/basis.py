@@ -46,8 +46,7 @@ class Basis:
         return sp.csr_array(dense(value).reshape(-1, 1))
 
     def variable(self, variable: Any) -> Sparse:
-        span = self.spans[variable.id]
-        return self._units(1 + span.start, variable.size)
+        return self._units(1 + self.spans[variable.id].start, variable.size)
 
     def add_terms(self, terms: Sequence[Term]) -> Sparse:
         self.terms += terms

@@ -4,7 +4,6 @@ A convex one is replaced by a helper that is at least each of its pieces, and a 
 helper that is at most each. That loses nothing where a smaller helper, or a greater, is wanted.
 """
 
-from collections.abc import Iterator
 from math import isfinite
 
 from polynum.common.arrays import Floats
@@ -92,48 +91,40 @@ class Epigraphs:
 
     def ends(self, lower: Floats, upper: Floats) -> dict[int, Span]:
         """For each helper, forms too, a range that holds what it stands for, given the entries'."""
-        ranges = _Ranges(self.basis, lower, upper)
-        forms = {form: ([line(form)], False) for form in self.basis.forms}
-        found = {}
+        columns = [(1.0, 1.0), *zip(lower.tolist(), upper.tolist(), strict=True)]
+        known: dict[int, Span] = {}
+
+        def of_sum(function: Sum) -> Span:
+            if id(function) not in known:
+                parts = [(w, columns[column]) for column, w in self.basis.linear_part(function)]
+                parts += [(weight, of_term(term)) for weight, term in function.terms]
+                ends = [sorted((w * low, w * high)) for w, (low, high) in parts if w]
+                known[id(function)] = sum(e[0] for e in ends), sum(e[1] for e in ends)
+            return known[id(function)]
+
+        def of_term(term: Term) -> Span:
+            lows, highs = zip(*map(of_sum, term.arguments), strict=True)
+            if term.rule.kind == "abs":
+                return 0.0, max(highs[0], -lows[0])
+            if term.rule.kind == "largest":
+                return term.rule.rank * min(lows), term.rule.rank * max(highs)
+            return (max(lows), max(highs)) if term.rule.kind == "max" else (min(lows), min(highs))
+
+        forms, found = {form: ([line(form)], False) for form in self.basis.forms}, {}
         for helper, (functions, differences) in (forms | self._between).items():
-            low, high = ranges.hull(functions)
+            lows, highs = zip(*map(of_sum, functions), strict=True)
+            low, high = min(lows), max(highs)
             low, high = (low - high, high - low) if differences else (low, high)
             room = _ROOM * max((abs(end) for end in (low, high) if isfinite(end)), default=0.0)
             found[helper] = low - room, high + room
         return found
 
-    def limits(self, lower: Floats, upper: Floats) -> Iterator[Pairs]:
-        """Those ranges as rows. A form's equation already implies its own."""
-        for helper, (low, high) in (self.ends(lower, upper) if self._between else {}).items():
-            for sign, end in ((-1.0, low), (1.0, high)):
-                if helper in self._between and isfinite(end):
-                    yield [(0, -sign * end), (helper + 1, sign)]
+    def close_ranges(self, lower: Floats, upper: Floats) -> None:
+        """Add those ranges as rows. A form's equation already implies its own."""
+        ends = self.ends(lower, upper) if self._between else {}
+        for helper in self._between:
+            self.limit(helper, *ends[helper])
 
-
-class _Ranges:
-    """Interval arithmetic on piecewise-linear functions."""
-
-    def __init__(self, basis: Basis, lower: Floats, upper: Floats) -> None:
-        self._basis = basis
-        self._columns = [(1.0, 1.0), *zip(lower.tolist(), upper.tolist(), strict=True)]
-        self._known: dict[int, Span] = {}
-
-    def hull(self, functions: list[Sum]) -> Span:
-        lows, highs = zip(*map(self._of, functions), strict=True)
-        return min(lows), max(highs)
-
-    def _of(self, function: Sum) -> Span:
-        if id(function) not in self._known:
-            parts = [(w, self._columns[column]) for column, w in self._basis.linear_part(function)]
-            parts += [(weight, self._of_term(term)) for weight, term in function.terms]
-            ends = [sorted((w * low, w * high)) for w, (low, high) in parts if w]
-            self._known[id(function)] = sum(e[0] for e in ends), sum(e[1] for e in ends)
-        return self._known[id(function)]
-
-    def _of_term(self, term: Term) -> Span:
-        lows, highs = zip(*map(self._of, term.arguments), strict=True)
-        if term.rule.kind == "abs":
-            return 0.0, max(highs[0], -lows[0])
-        if term.rule.kind == "largest":
-            return term.rule.rank * min(lows), term.rule.rank * max(highs)
-        return (max(lows), max(highs)) if term.rule.kind == "max" else (min(lows), min(highs))
+    def limit(self, helper: int, low: float, high: float) -> None:
+        sides = (-1.0, low), (1.0, high)
+        self.rows += [[(0, -sign * at), (helper + 1, sign)] for sign, at in sides if isfinite(at)]

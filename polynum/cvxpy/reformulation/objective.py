@@ -20,7 +20,7 @@ class SeparableObjective:
         basis = self._basis = epigraphs.basis
         self._epigraphs = epigraphs
         self._linear: Pairs = []
-        self._terms: dict[int, list[tuple[float, Term]]] = defaultdict(list)
+        self.terms: dict[int, list[tuple[float, Term]]] = defaultdict(list)  # by entry
         self.squares: list[Square] = []
         terms = []
         for column, weight in zip(row.indices.tolist(), row.data.tolist(), strict=True):
@@ -31,15 +31,10 @@ class SeparableObjective:
         for weight, term in self._without_cross_products(terms, lower, upper):
             self._add(weight, term)
 
-    @property
-    def entries(self) -> list[int]:
-        """The entries that have terms."""
-        return list(self._terms)
-
     def functions(self, entries: list[int]) -> list[Sum]:
         """The function of each of these entries. The first takes what is constant."""
         slopes = self._basis.rows([self._linear]).toarray()[0].tolist()
-        found = [Sum(k, 0.0, slopes[k + 1], k, tuple(self._terms.get(k, ()))) for k in entries]
+        found = [Sum(k, 0.0, slopes[k + 1], k, tuple(self.terms.get(k, ()))) for k in entries]
         return [found[0]._replace(constant=slopes[0]), *found[1:]]
 
     def _without_cross_products(
@@ -72,7 +67,7 @@ class SeparableObjective:
         if not own and term_has_linear_form(term, -weight):
             self._linear += self._epigraphs.linear_term(term, weight)
         elif term.entry != JOINT:
-            self._terms[term.entry or 0].append((weight, term))
+            self.terms[term.entry or 0].append((weight, term))
         elif rule.trend and has_linear_form(arguments[0], -weight * rule.trend):
             self._add_monotone(weight, term)
         elif rule.kind in ("max", "min") and [own.terms for own in arguments] == [(), ()]:
@@ -84,10 +79,8 @@ class SeparableObjective:
         """In log(min(x)), say, a helper that is at most the minimum may take its place."""
         rule, side = term.rule, -1 if weight * term.rule.trend > 0 else 1
         helper = self._epigraphs.beside(term.arguments[0], side, term)
-        for sign, end in ((-1, rule.least), (1, rule.most)):
-            if np.isfinite(end):
-                self._epigraphs.rows.append([(0, -sign * end), (helper + 1, sign)])
-        self._terms[helper].append((weight, Term(helper, rule, (line(helper),), term.atom)))
+        self._epigraphs.limit(helper, rule.least, rule.most)
+        self.terms[helper].append((weight, Term(helper, rule, (line(helper),), term.atom)))
 
     def _add_extremum_of_two(self, weight: float, term: Term) -> None:
         """max(a, b) is (a + b + |a - b|) / 2, and min(a, b) is (a + b - |a - b|) / 2."""

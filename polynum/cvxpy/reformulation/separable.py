@@ -7,7 +7,7 @@ import numpy as np
 
 from polynum.common.arrays import Bools
 from polynum.cvxpy.reading.atoms import quoted
-from polynum.cvxpy.reading.basis import Basis, Pairs
+from polynum.cvxpy.reading.basis import Basis
 from polynum.cvxpy.reading.reader import Reader
 from polynum.cvxpy.reading.terms import Sum
 from polynum.cvxpy.reformulation import ranges
@@ -44,11 +44,6 @@ class Separable(NamedTuple):
         """How many columns are the variables' own entries. The helpers follow them."""
         return self.basis.first_term - 1
 
-    @property
-    def is_relaxed(self) -> bool:
-        """Whether something is left out that could hold the objective down."""
-        return bool(self.curved_domains or self.omitted_squares)
-
     def describe(self, column: int) -> str:
         return self.basis.describe(self.entries[column])
 
@@ -68,23 +63,23 @@ def reformulate(model: Any) -> Separable:
     declared = read_constraints(reader, epigraphs, model.constraints)
     domains, curved = read_domains(reader, epigraphs, declared, convex)
 
-    def system(*more: Pairs, used: set[int] | None = None) -> System:
-        forms = sorted(set(basis.forms) & set(used or ()))
-        equations = [[(form + 1, -1.0), *basis.forms[form]] for form in forms]
+    def system() -> System:
+        equations = [[(k + 1, -1.0), *basis.forms[k]] for k in sorted(used & set(basis.forms))]
         sides = [sign * basis.rows(equations) for sign in (1, -1)]
         added = [
             *(Source(f"the domain of term {k}", rows) for k, rows in enumerate(domains)),
             *map(Source, ("a helper's equation (<=)", "a helper's equation (>=)"), sides),
-            Source("a helper's inequality", basis.rows([*epigraphs.rows, *more])),
+            Source("a helper's inequality", basis.rows(epigraphs.rows)),
         ]
         return System.of(declared, added, basis)
 
     used = {int(column) - 1 for rows in domains for column in np.unique(rows.indices) if column}
-    first = system(used=used)
+    first = system()
     lower, upper = ranges.propagated(first, *ranges.declared(first)[:2])
     objective = SeparableObjective(epigraphs, row, lower, upper)
-    used |= set(objective.entries)
-    whole = system(*epigraphs.limits(lower, upper), used=used)
+    used |= set(objective.terms)
+    epigraphs.close_ranges(lower, upper)
+    whole = system()
     entries = [k for k in range(len(basis.names)) if k in used or k not in basis.forms]
     functions = objective.functions(entries)
     return Separable(
