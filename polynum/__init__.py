@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from polynum.concave.interior_point import InteriorPoint
     from polynum.concave.kelly import Kelly
     from polynum.concave.multipath.method import Multipath
-    from polynum.concave.newton import Newton
+    from polynum.concave.newton.method import Newton
     from polynum.concave.semismooth import Semismooth
     from polynum.hierarchy import Handelman, Putinar, Schmudgen, relax
     from polynum.search import BranchAndBound

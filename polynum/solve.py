@@ -20,7 +20,7 @@ from polynum.search.schedule import method_for
 
 # A method's module is imported only when it is asked for.
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "newton": ("concave.newton", "Newton", {}),
+    "newton": ("concave.newton.method", "Newton", {}),
     "multipath": ("concave.multipath.method", "Multipath", {}),
     "semismooth": ("concave.semismooth", "Semismooth", {}),
     "semismooth-barrier": ("concave.semismooth", "Semismooth", {"barrier": True}),

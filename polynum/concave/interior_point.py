@@ -11,7 +11,7 @@ from polynum.concave.central_path import Iterate
 from polynum.concave.equalities import Equalities
 from polynum.concave.finishing import is_settled, is_small, offer_start, rate_accuracy
 from polynum.concave.linear_systems import Direct, LinearSolver, SingularError, choose_solver
-from polynum.concave.newton.method import minimize_dual
+from polynum.concave.newton.iteration import minimize_dual
 from polynum.program.segments import Segments
 from polynum.result import Stop
 from polynum.run import Method, Run

@@ -13,7 +13,7 @@ import numpy as np
 from polynum.common.arrays import Floats, first
 from polynum.common.options import require_count
 from polynum.concave.finishing import Finish, offer_start
-from polynum.concave.newton import Newton
+from polynum.concave.newton.method import Newton
 from polynum.errors import MethodError
 from polynum.program.segments import Segments
 from polynum.result import Result, Stop

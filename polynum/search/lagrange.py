@@ -13,7 +13,7 @@ import numpy as np
 
 from polynum.common.arrays import Floats
 from polynum.common.threads import one_blas_thread
-from polynum.concave.newton import Newton
+from polynum.concave.newton.method import Newton
 from polynum.result import Stop
 from polynum.run import Method, Run
 from polynum.search.rounding.admission import Admission

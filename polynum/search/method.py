@@ -57,7 +57,7 @@ class BranchAndBound(Method):
         return "branch-and-bound"
 
     def solve(self, run: Run) -> Stop:
-        from polynum.concave.newton import Newton
+        from polynum.concave.newton.method import Newton
         from polynum.search.driver import solve
 
         with at_most_threads(self.workers if self.scheduler is None else None):

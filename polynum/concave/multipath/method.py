@@ -11,7 +11,7 @@ from polynum.concave.interior_point import InteriorPoint
 from polynum.concave.multipath import sifting
 from polynum.concave.multipath.flows import Flows, can_take, flows_of, network_rates, row_prices
 from polynum.concave.multipath.interior_point import Iterate, iterates
-from polynum.concave.newton import Newton
+from polynum.concave.newton.method import Newton
 from polynum.errors import MethodError
 from polynum.result import Stop
 from polynum.run import Method, Run

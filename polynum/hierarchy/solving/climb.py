@@ -171,7 +171,7 @@ class Climb:
 
 def _equilibrium_prices(run: Run) -> Floats | None:
     """For a concave model, prices that prove any true bound by themselves."""
-    from polynum.concave.newton import Newton
+    from polynum.concave.newton.method import Newton
 
     newton = Run(run.model, gap=min(run.gap, 1e-9), time_limit=run.seconds_left)
     Newton().solve(newton)
