@@ -121,7 +121,7 @@ def test_a_minimum_rate_on_a_single_path_leaves_no_residue_to_earn_from():
     problem = one_of_two_links_is_filled("x^0.01")
     assert offered(problem, [1, 0, 1e-16, 1]).rates["on a"] == 0
     result = problem.solve()
-    assert result.value == pytest.approx(1) and result.bound >= 1
+    assert (result.status, result.value) == ("optimal", pytest.approx(1))
 
 
 def test_a_logarithm_that_every_choice_of_paths_starves_has_no_optimum():

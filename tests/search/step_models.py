@@ -35,6 +35,7 @@ class StepModel:
         self.worth = rng.integers(1, 30, (stepped, 2)).cumsum(axis=1)
         self.min_rate = np.zeros(flows)
         self.min_rate[0] = self.rungs[0, 0] * (rng.random() < 0.15)
+        self.single = rng.random(flows) < 0.25
 
     def problem(self):
         links = {
@@ -48,6 +49,7 @@ class StepModel:
                 paths=[routes[path] for path in np.flatnonzero(self.flow_of == flow)],
                 utility=utility,
                 min_rate=self.min_rate[flow],
+                single_path=bool(self.single[flow]),
             )
             for flow, utility in enumerate(utilities)
         }
@@ -60,7 +62,7 @@ class StepModel:
         best = -np.inf
         for worth, floor in ranked:
             if worth + 3 * len(self.elastic) * 2 > best:
-                best = max(best, worth + self._rest(floor))
+                best = max(best, *(worth + self._rest(floor, off) for off in self._closed_paths()))
         return best
 
     def _at(self, choice):
@@ -71,9 +73,14 @@ class StepModel:
                 worth += self.worth[flow, rung - 1]
         return worth, floor
 
-    def _rest(self, floor):
+    def _closed_paths(self):
+        own = [np.flatnonzero(self.flow_of == flow) for flow in np.flatnonzero(self.single)]
+        for chosen in itertools.product(*own):
+            yield self.single[self.flow_of] & ~np.isin(range(len(self.flow_of)), chosen)
+
+    def _rest(self, floor, closed):
         sums = 1.0 * (self.flow_of == np.arange(len(floor))[:, None])
-        rows, limit = np.vstack([self.uses, -sums]), np.append(self.capacity, -floor)
+        rows, limit = np.vstack([self.uses, -sums, closed]), np.r_[self.capacity, -floor, 0]
         if _most(np.zeros(len(self.flow_of)), rows, limit) is None:
             return -np.inf
         y, gain = cp.Variable(len(self.flow_of), nonneg=True), 0

@@ -46,5 +46,16 @@ def mark_split_flows(search: Search) -> bool:
 
 
 @kernel
+def mark_open_choices(search: Search) -> bool:
+    """Whether the LP uses a path of such a flow while another is open. It gets some `excess`."""
+    sets, found = search.path_sets, False
+    for j in sets.member:
+        for k in range(sets.start[sets.of[j]], sets.start[sets.of[j] + 1]):
+            if search.x[j] > 0 and sets.member[k] != j and search.upper[sets.member[k]] > 0:
+                search.excess[j], found = search.stats.tolerance + 1e-300, True
+    return found
+
+
+@kernel
 def is_path_choice(search: Search, j: int) -> bool:
     return len(search.path_sets.member) > 0 and bool(search.path_sets.of[j] >= 0)

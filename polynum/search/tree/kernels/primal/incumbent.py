@@ -5,6 +5,7 @@ import numpy as np
 from polynum.common.arrays import EPS
 from polynum.common.jit.marks import kernel
 from polynum.search.tree.kernels.lp.envelope import envelope_at
+from polynum.search.tree.kernels.paths import mark_open_choices
 from polynum.search.tree.kernels.state import NEGLIGIBLE, Search
 from polynum.search.tree.kernels.utility import value_at
 
@@ -34,9 +35,10 @@ def evaluate_rates(search: Search) -> tuple[float, float]:
         search.stats.work += 12 * len(search.sampling.samples)
         for i in range(len(search.prices)):
             value -= _step_off_rungs(search, i)
-    # Only rungs that the box holds have been tested for starving a flow.
-    for j in range(len(search.lower) if on_residue else 0):
-        value -= _step_down(search, j)
+    if on_residue:  # only the rungs and paths that the box holds are known not to starve a flow
+        for j in range(len(search.lower)):
+            value -= _step_down(search, j)
+        value = -np.inf if mark_open_choices(search) else value
     return value, relaxed
 
 
