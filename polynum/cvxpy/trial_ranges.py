@@ -75,6 +75,8 @@ def solve_in_trial_ranges(
                 found, status=Status.OPTIMAL, stop=Stop.CONVERGED, optima=optima
             )
         bound = min(bound, max(found.bound, outside))
+        # A concave model that gains nothing in a wider range drifts along a level direction.
+        level = best and separable.concave.all() and found.value <= best[1].bound
         best = best if best and best[1].value > found.value else (translation, found)
         farther = peaks[:own] > radius  # a term may gain too little in its range to draw the point
         if not solved and not (farther.any() and found.stop is Stop.SOLVER_FAILURE):
@@ -82,7 +84,7 @@ def solve_in_trial_ranges(
         point = translation.point(found)[:own]
         reach = np.max(is_open[:, :own] * (point - centre) * _OUTWARD, axis=0) / radius
         active = reach > 0.5
-        idle = 0 if (active | farther).any() else idle + 1 + (outside == np.inf)
+        idle = 0 if (active | farther).any() and not level else idle + 1 + (outside == np.inf)
         if idle >= _IDLE_ROUNDS:
             return _open(best, bound, Stop.SOLVER_FAILURE)
         radius[active | ~active.any()] *= _GROWTH

@@ -63,3 +63,10 @@ def test_zero_log_zero_is_zero():
     ]:
         model = cp.Problem(cp.Minimize(cp.sum(term)), constraints)
         assert model.solve(method="polynum") == approx(wanted) and model.status == cp.OPTIMAL
+
+
+def test_a_domain_is_found_where_rounding_leaves_an_inner_one_undefined():
+    x = cp.Variable()
+    wanted = cp.Problem(cp.Minimize(cp.inv_pos(cp.log1p(x - 0.4) - 0.3) + x)).solve("CLARABEL")
+    model = cp.Problem(cp.Minimize(cp.inv_pos(cp.log1p(x / 1e9 - 0.4) - 0.3) + x / 1e9))
+    assert model.solve(method="polynum") == approx(wanted) and model.status == cp.OPTIMAL

@@ -189,3 +189,10 @@ def test_a_trial_range_reaches_as_far_as_the_data():
 def test_simple_fractions_keep_a_level_direction_level(gain, limits, wanted):
     model = cp.Problem(cp.Maximize(gain), limits)
     assert model.solve(method="polynum") == approx(wanted) and model.status == cp.OPTIMAL
+
+
+def test_a_ray_of_optima_is_not_unbounded():
+    x, rows = cp.Variable(4), np.array([[2, 1, -2, -2], [0, 2, -2, -1]])
+    loss = cp.kl_div(2, 1.1 * x[2] - 0.4) + cp.quad_form(x, rows.T @ rows)
+    model = cp.Problem(cp.Minimize(loss), [x <= 5, np.array([-2, 3, 3, 2]) @ x <= 0.4])
+    assert model.solve(method="polynum") == approx(0, abs=1e-9)

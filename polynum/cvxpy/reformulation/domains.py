@@ -82,7 +82,7 @@ def _ends(functions: list[Sum], known: ranges.Ranges) -> list[Pairs]:
         return np.where(unsure, 0.0, np.sign(value))
 
     inside, outside = np.full(len(end), np.nan), np.where(np.isfinite(end), end, np.nan)
-    crossed = np.isinf(end) | ((sign(outside) >= 0) & (limits.value(outside) != 0))
+    crossed = np.isinf(end) | (~(sign(outside) < 0) & (limits.value(outside) != 0))
     middle = np.clip(0.0, lower, upper)
     for distance in _DISTANCES:
         if (crossed & np.isnan(inside)).any():
