@@ -140,10 +140,10 @@ _solved_without_kernels: list[int] = []  # the entries of this process's large m
 
 
 def _compiling_pays(entries: int) -> bool:
-    """One middling model is solved sooner than numba loads. A series of them is not."""
+    """One middling model is solved sooner than numba loads. A second one starts a series."""
     if entries < _COMPILED_FROM:
         return False
-    if "numba" in sys.modules or entries + sum(_solved_without_kernels) >= _WORTH_LOADING:
+    if "numba" in sys.modules or _solved_without_kernels or entries >= _WORTH_LOADING:
         return True
     _solved_without_kernels.append(entries)
     return False

@@ -19,7 +19,7 @@ from polynum.search.tree.kernels.primal.anneal import Annealing
 from polynum.search.tree.kernels.state import Part
 from polynum.search.tree.subproblem import whole
 
-FIRST_STEPS, ADMISSIONS = 16, (1, 12, 64, 200)  # of the descent
+FIRST_STEPS, ADMISSIONS = 16, (1, 12, 128)  # of the descent
 FIRST_SWEEPS = 300
 SWEEP_WORK = 60  # for each column
 CALL_WORK = 3_000_000

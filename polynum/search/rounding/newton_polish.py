@@ -15,6 +15,7 @@ from polynum.program.program import Program
 MAX_STEPS = 8
 MAX_EQUATIONS, DENSE_EQUATIONS = 4000, 90  # fewer are solved before a sparse matrix is set up
 _TOUCHING = 1e-9
+_LAST_STEP = 1e-7  # of a range; the next would be about its square
 
 
 def polish(program: Program, z: Floats) -> Floats:
@@ -33,7 +34,7 @@ def polish(program: Program, z: Floats) -> Floats:
         if step is None:
             break
         moved = _follow(program, z, step, np.where(full, np.inf, slack), low, high)
-        settled, z = (np.abs(moved - z) <= _TOUCHING * unit).all(), moved
+        settled, z = (np.abs(moved - z) <= _LAST_STEP * unit).all(), moved
         if settled:
             break
     return np.clip(_tidy(program, z), low, high)

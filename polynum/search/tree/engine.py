@@ -23,6 +23,7 @@ SPEED_UP = 0.45  # bounds fall faster near the end: the share of a gap that a fo
 FORECAST_NODES = 50  # before so many, bounds fall as the root converges, which foretells nothing
 MOST_COUNTED = 50_000  # columns; looking for counts among more would delay the first answer
 MOST_STEPS, STEPS_PER_SECOND = 50_000_000, 8_000_000  # of a proof, to keep and to put in order
+ALWAYS_POLISHED, POLISHED_GAP = 3000, 1e-3  # on more columns it may take a second, and gain little
 USED_TOLERANCE = 0.9  # the rest covers repairs and rounding
 FINEST_GAP = 1e-12
 
@@ -86,7 +87,8 @@ class TreeEngine:
 
     def polish(self) -> None:
         run = self._run
-        if run.best is not None and not self._clock.is_up:
+        pays = len(run.program.lower) <= ALWAYS_POLISHED or run.open_gap <= POLISHED_GAP
+        if run.best is not None and pays and not self._clock.is_up:
             run.credit_the_finder()
             run.offer_rates(polish(run.program, run.best), prefer=True)
 

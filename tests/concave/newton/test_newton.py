@@ -91,7 +91,7 @@ def test_kernels_are_loaded_only_where_they_pay(monkeypatch):
     monkeypatch.setattr(dual, "sys", SimpleNamespace(modules={}))
     monkeypatch.setattr(dual, "_solved_without_kernels", [])
     assert dual._compiling_pays(10**7)
-    assert [dual._compiling_pays(10**6) for _ in range(5)] == [False] * 3 + [True] * 2
+    assert [dual._compiling_pays(10**6) for _ in range(5)] == [False] + [True] * 4
     assert not dual._compiling_pays(10**4)
 
 
