@@ -61,7 +61,7 @@ def measure(quick: bool) -> Iterator[Part]:
     yield (
         "`auto` and HiGHS's MIP solver, to a gap of 1e-4, on five seeds. Times are geometric means "
         "with model building included, and a run that reaches the limit counts as that limit. "
-        "polynum uses both cores here, and HiGHS as many as it chooses."
+        "Both may use two threads. Where all utilities are steps, HiGHS gets a pure binary model."
     )
     yield _proofs(STRAIGHT, 5)
     yield (

@@ -16,7 +16,6 @@ from polynum.program.presolve import PresolvedModel
 from polynum.program.propagation import Obstacle
 from polynum.result import Result, Status, Stop
 from polynum.run import Method, Run
-from polynum.search.schedule import method_for
 
 # A method's module is imported only when it is asked for.
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
@@ -69,6 +68,8 @@ def solve(
         return traffic.solve(model, method, **limits, progress=progress, start=start)
     run = Run(model, gap=gap, time_limit=time_limit, certify=certify, start=start)
     if not isinstance(method, Method):
+        from polynum.search.schedule import method_for  # checking a proof loads no solver
+
         method = method_named(method_for(model))
     run.engine = method.name
     with run.running(progress):
