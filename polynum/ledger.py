@@ -73,7 +73,7 @@ class Ledger(ABC, Generic[_Solution]):
         self.engine = ""  # that is at work, and gets the credit for what is offered
         self.work: Counter[str] = Counter()  # by engine, where several take turns
         self._watch = watch
-        self._show: Callable[[str], None] = lambda detail: None
+        self._show: Callable[[str], None] | None = None
         # Prices are reported even where another proof is tighter, so their bound is kept apart.
         self._proved = self._priced = Bound(math.inf)
 
@@ -115,7 +115,7 @@ class Ledger(ABC, Generic[_Solution]):
         return -math.inf if self.incumbent is None else self.incumbent.value
 
     @property
-    def _believed(self) -> Bound:
+    def _best_bound(self) -> Bound:
         """The least bound that the incumbent does not show to be false."""
         value = self.value
         for offer in sorted((self._priced, self._proved), key=lambda offer: offer.bound):
@@ -125,16 +125,16 @@ class Ledger(ABC, Generic[_Solution]):
 
     @property
     def bound(self) -> float:
-        return max(self._believed.bound, self.value)
+        return max(self._best_bound.bound, self.value)
 
     @property
     def proved_by(self) -> str:
-        return self._believed.engine
+        return self._best_bound.engine
 
     @property
     def proof(self) -> Any:
         """What proves the bound: prices, or an engine's own proof."""
-        proof = self._believed.proof
+        proof = self._best_bound.proof
         return self._priced.proof if proof is None else proof
 
     @property
@@ -204,13 +204,16 @@ class Ledger(ABC, Generic[_Solution]):
                 self.stop = halt.stop
             except KeyboardInterrupt:
                 self.stop = Stop.INTERRUPTED
+            finally:
+                self._show = None  # it refers to the ledger, and would keep a large model alive
 
     def record(self, detail: str = "", **fields: Any) -> None:
         """Add a step to the history. An engine may pass a true `value` and `bound` of its own."""
         if "value" not in fields:
             fields |= {"value": self.sense * self.value, "bound": self.sense * self.bound}
         self.history.append(Step(self.seconds, **fields))
-        self._show(detail)
+        if self._show is not None:
+            self._show(detail)
         if self._watch is not None:
             self._watch(self)
 

@@ -34,6 +34,11 @@ METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "tariffs": ("search.tariffs", "Tariffs", {}),
     "branch-and-bound": ("search", "BranchAndBound", {}),
 }
+# These have no options, and no other method takes their models.
+TRAFFIC_METHODS = {
+    "progressive-filling": "for max-min fairness",
+    "path-generation": "for a sum of utilities on any path",
+}
 
 
 def method_named(name: str, **options: Any) -> Method:
@@ -56,7 +61,13 @@ def solve(
     progress: Progress = None,
     start: Result | None = None,
 ) -> Result:
+    from polynum.search.schedule import method_for  # checking a proof loads no solver
+
     _check_options(model, gap, time_limit, start)
+    if isinstance(method, str) and method in TRAFFIC_METHODS:
+        if model.obstacle is None and method != method_for(model):
+            raise MethodError(f"method {method!r} is {TRAFFIC_METHODS[method]}; use method 'auto'")
+        method = "auto"
     if not isinstance(method, Method) and method != "auto":
         method = method_named(method)
     if model.obstacle is not None:
@@ -68,8 +79,6 @@ def solve(
         return traffic.solve(model, method, **limits, progress=progress, start=start)
     run = Run(model, gap=gap, time_limit=time_limit, certify=certify, start=start)
     if not isinstance(method, Method):
-        from polynum.search.schedule import method_for  # checking a proof loads no solver
-
         method = method_named(method_for(model))
     run.engine = method.name
     with run.running(progress):

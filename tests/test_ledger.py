@@ -1,5 +1,7 @@
 """A ledger keeps the promise for a question that has no program, in either sense."""
 
+import gc
+import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -74,3 +76,16 @@ def test_a_false_bound_on_the_utilization_is_not_believed(monkeypatch):
     least = pn.utilization(two_ways())
     assert least.status == "feasible"
     assert least.bound <= 2 == pytest.approx(least.value)
+
+
+@pytest.mark.parametrize("size", [10, 20_000])
+def test_a_solved_model_is_freed_without_the_collector(size):
+    problem = pn.bench.families.zymnis(size).problem()
+    program = weakref.ref(problem.program)
+    gc.disable()
+    try:
+        problem.solve()
+        del problem
+        assert program() is None
+    finally:
+        gc.enable()

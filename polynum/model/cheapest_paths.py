@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import dijkstra
 
 from polynum.common.arrays import Bools, Floats, Ints, Sparse
 from polynum.common.groups import first_of_each
@@ -39,10 +38,12 @@ class Graph:
         if self._is_shared:
             step = max(1, _BATCH_CELLS // max(nodes, len(self._link), 1))
             for batch in np.split(self._sources, range(step, len(self._sources), step)):
-                yield dijkstra(arcs, indices=batch, return_predecessors=True)
+                yield sp.csgraph.dijkstra(arcs, indices=batch, return_predecessors=True)
         else:
             roots = np.arange(len(self._sources)) * self.ends.nodes + self._sources
-            found = dijkstra(arcs, indices=roots, min_only=True, return_predecessors=True)
+            found = sp.csgraph.dijkstra(
+                arcs, indices=roots, min_only=True, return_predecessors=True
+            )
             yield found[0][None], found[1][None]
 
     def _distances(self, prices: Floats) -> Floats:

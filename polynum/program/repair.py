@@ -44,7 +44,11 @@ class Region:
         self.floor, self.ceiling, split = network.min_rate, box.rate_high, network.split_flows
         floored = self.floor[split] > 0
         self._floored = split[floored if stepped is None else floored | np.isin(split, stepped)]
-        self._whole = self
+        self._outer: Region | None = None
+
+    @property
+    def _whole(self) -> "Region":
+        return self._outer or self
 
     @cached_property
     def signed(self) -> bool:
@@ -71,7 +75,7 @@ class Region:
         """The part of this region in which the path rates keep to narrower intervals."""
         high = np.maximum(np.minimum(self.high, high), self.low)
         part = Region(self.network, Box(np.clip(low, self.low, high), high, self.ceiling))
-        part.floor, part._floored, part._whole = self.floor, self._floored, self._whole
+        part.floor, part._floored, part._outer = self.floor, self._floored, self._whole
         return part
 
     def holding(self, floor: Floats, ceiling: Floats) -> "Region":

@@ -4,10 +4,10 @@ These are the multipliers of the optimality conditions at the allocation. Where 
 multipliers fit, a link's value is its least in any of them, as that is what growth earns.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
 from polynum.common.arrays import EPS, Bools, Floats, Ints, Sparse
@@ -246,7 +246,12 @@ def _undetermined(equations: Sparse) -> Bools:
         return np.asarray(abs(equations).sum(axis=0) == 0)
     gram = (equations.T @ equations).toarray()
     sizes = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
-    null = scipy.linalg.eigh(gram / np.outer(sizes, sizes), subset_by_value=(-1, 1e-10))[1]
+    shifted = gram / np.outer(sizes, sizes) - 1e-10 * np.eye(len(gram))
+    with suppress(np.linalg.LinAlgError):  # far quicker, and it mostly succeeds
+        np.linalg.cholesky(shifted)
+        return np.zeros(len(gram), bool)
+    values, vectors = np.linalg.eigh(shifted)
+    null = vectors[:, values < 0]
     return np.asarray((null**2).sum(axis=1) > 1e-10)
 
 

@@ -56,9 +56,8 @@ class Turns:
                     self._start(other)
         elif engine.is_waiting:
             engine.turn = self._now + work
-            if all(self._running[name].is_waiting for name in shares) and before == self._gaps(
-                name
-            ):
+            all_wait = all(self._running[other].is_waiting for other in shares)
+            if all_wait and before == self._gaps(name):
                 sleep(min(PAUSE, run.seconds_left))
         else:
             run.work[name] += work
@@ -106,9 +105,8 @@ class Turns:
     def _gaps(self, name: str) -> tuple[float, float]:
         """The run's gap, and that to the engine's own bound."""
         run = self._run
-        return run.bound - run.value, (
-            self._tree.bound if name == "tree" else run.bound
-        ) - run.value
+        own = self._tree.bound if name == "tree" else run.bound
+        return run.bound - run.value, own - run.value
 
 
 def _gain(before: tuple[float, float], after: tuple[float, float]) -> float:

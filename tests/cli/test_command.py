@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -279,3 +280,11 @@ def test_parallel_links(run, tmp_path):
     for way, busiest in (("bundle", 0.2), ("separate", 0.4)):
         words = "utilization", "e.csv", "--demands", "d.csv", "--parallel-links", way, "--json"
         assert run(*words).json["value"] == pytest.approx(busiest)
+
+
+def test_a_small_concave_solve_loads_no_library_that_it_does_not_need():
+    code = "import sys; from polynum.cli import main; main(sys.argv[1:]); print(*sys.modules)"
+    model = Path(__file__).parents[1] / "cases" / "line-log.toml"
+    loaded = subprocess.check_output([sys.executable, "-c", code, "solve", model], text=True)
+    heavy = "scipy.linalg scipy.sparse.csgraph scipy.optimize networkx openpyxl numba cvxpy"
+    assert not set(heavy.split()) & set(loaded.split())

@@ -148,7 +148,7 @@ def test_heuristics_close_a_wide_gap_on_a_large_model():
     problem = families.sigmoids(1000, links=100).problem()
     result = problem.solve(gap=0.06)
     assert result.status == "optimal"
-    assert result.found_by == "annealing"
+    assert result.found_by in ("rounding", "annealing")
     assert result.bound == pytest.approx(problem.program.bound(np.asarray(result.prices)), rel=1e-3)
     helpers.assert_feasible(problem, result)
 

@@ -100,3 +100,11 @@ def test_annealing_takes_negative_uses(monkeypatch):
 def test_a_concave_model_credits_its_method():
     result = pn.Problem.from_matrix(np.ones((1, 2)), [4], "log(x)").solve()
     assert (result.found_by, result.proved_by, result.work) == ("newton", "newton", {})
+
+
+def test_the_method_that_a_result_names_can_be_asked_for():
+    plain = pn.Problem.from_matrix(np.ones((1, 2)), [4], "x")
+    fair = plain.replace(max_min=True)
+    assert fair.solve(fair.solve().method).value == 2
+    with pytest.raises(pn.MethodError, match="is for max-min fairness"):
+        plain.solve("progressive-filling")

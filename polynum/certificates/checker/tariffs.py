@@ -167,18 +167,18 @@ class _Checker:
     ) -> Ball:
         """The most that the flow nets on this route. What it pays is `fixed` + `price` × rate."""
         price, fixed = sum(charges.get(column, _ZERO) for column in {flow, path}), _ZERO
-        bends: list[tuple[Rational, Rational]] = []
+        kinks: list[tuple[Rational, Rational]] = []
         for row, tariff in tariffs.items():
             fixed += self.unit * tariff[0][1]
             use, ramp = self._use(row, path), self.grids[row].ramp
             for (_, low), (position, high) in pairwise(tariff if use else ()):
                 slope = self.unit * (high - low) * use / ramp
-                bends += ((position - ramp) / use, slope), (position / use, -slope)
+                kinks += ((position - ramp) / use, slope), (position / use, -slope)
         curve, left, right = self._curve(flow, route.below), route.lower, route.upper
         if route.below is not None and (right is None or route.below < right):
             right = route.below
         best = -INFINITY
-        for rate, change in sorted(bends):
+        for rate, change in sorted(kinks):
             if right is not None and rate >= right:
                 break
             if rate > left:

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse import csgraph
 
 from polynum.common.arrays import Floats, Sparse
 from polynum.errors import ModelError
@@ -55,7 +54,7 @@ class Digraph:
         for start in range(0, len(distinct), size):
             batch = distinct[start : start + size]
             flows = order[first[start] : first[start + len(batch)]]
-            distance = csgraph.dijkstra(self.backward, indices=batch)
+            distance = sp.csgraph.dijkstra(self.backward, indices=batch)
             distance[np.isinf(distance)] = -1
             yield flows, np.searchsorted(batch, targets[flows]), distance.astype(np.intp)
 
@@ -69,7 +68,7 @@ class Digraph:
 
     def candidate_pairs(self) -> tuple[Indices, Indices]:
         """The ordered pairs of nodes within each component, by source and then target."""
-        _, component = csgraph.connected_components(self.backward, connection="weak")
+        _, component = sp.csgraph.connected_components(self.backward, connection="weak")
         sizes = np.bincount(component)
         if (pairs := int(sizes @ (sizes - 1))) > MAX_FLOWS:
             raise ModelError(

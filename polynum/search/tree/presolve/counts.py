@@ -25,7 +25,7 @@ class Counts(NamedTuple):
     limit: Floats
     implied: Bools  # the counts that make their link's own row needless
 
-    def retreat(self, x: Floats) -> Floats:
+    def switched(self, x: Floats) -> Floats:
         """Rates that earn as much, and meet the counts if x is feasible."""
         counted = np.where(x > self.threshold, np.minimum(x, self.top), 0.0)
         return np.where(self.threshold > 0, counted, x)

@@ -61,7 +61,7 @@ class Reformulation:
 
     def point(self, x: Floats) -> Floats:
         """A feasible point of the program as one of the part, at no loss."""
-        return self._counts.retreat(x) if self._counts else x
+        return self._counts.switched(x) if self._counts else x
 
     def prices(self, own: Floats) -> Floats:
         """Prices of the program's rows. A count's price is spread over a flow's use of its link."""
