@@ -51,7 +51,7 @@ def grid_values(model, x, grid):
         with np.errstate(all="ignore"):
             if all((limit.expr.value <= 1e-12).all() for limit in limits):
                 values[k] = expression.value
-    return np.where(np.isnan(values), np.inf, values)
+    return np.where(np.isfinite(values), values, np.inf)  # at a pole, 1 / -0.0 is -inf
 
 
 @pytest.mark.parametrize(
