@@ -108,7 +108,18 @@ class Region:
         if not self.network.signed and not self.contains(rates):
             rates = self.shrink(rates)
         found = rates if self.contains(rates) else self._moved_inside(rates)
-        return None if found is None else self._between_limits(self._firm(found))
+        if found is None:
+            return None
+        firm = self._firm(found)
+        exact = self._between_limits(firm)
+        return exact if exact is firm or self._is_no_worse(exact, firm) else firm
+
+    def _is_no_worse(self, rates: Floats, feasible: Floats) -> bool:
+        """The last digit of a large flow may be much of what a small link carries."""
+        rounding = _CANCELLATION * (self._whole._absolute @ rates)
+        margin = np.where(self.limit == 0, rounding, _OVERLOAD * np.abs(self.limit))
+        allowed = np.maximum(self.matrix @ feasible, self.limit) + margin
+        return bool((self.matrix @ rates <= allowed).all())
 
     def _between_limits(self, rates: Floats) -> Floats:
         """With each multipath flow exactly between its floor and ceiling, where a step may be."""

@@ -128,3 +128,18 @@ def test_a_logarithm_that_every_choice_of_paths_starves_has_no_optimum():
     result = one_of_two_links_is_filled("log(x)").solve(certify=True)
     assert (result.status, result.certificate) == ("infeasible", None)
     assert "leaves all utilities finite" in result.message
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rounding_a_large_flow_onto_its_rung_overloads_no_small_link(seed):
+    rng = np.random.default_rng(seed)
+    first, over = round(rng.uniform(2, 8), 3) * 1e9 + 0.37, 10 ** rng.uniform(-6, -3)
+    paths = [["a"], ["b"], {"small": 1, "credit": -1}]
+    flows = {
+        "large": Flow(paths=paths, utility=pn.Steps([1e10], [9]), min_rate=1e10),
+        "borrower": Flow(["credit"], "1e5*x"),
+    }
+    problem = Problem({"a": first, "b": 1e10, "small": 1e-5, "credit": 0}, flows)
+    rates = np.array([first + over, 1e10 - first - over - 1e-5, 1e-5, 1e-5])
+    result = problem.solve(Scripted(lambda run: run.offer_path_rates(rates)))
+    assert result.loads["credit"] <= 1e-9 * 1e-5
