@@ -1,22 +1,20 @@
 """What a solve returns: the same type from every method."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from polynum import report
-from polynum.common.arrays import Floats, frozen
-from polynum.common.names import Name, Names
-from polynum.model.paths import Paths
+from polynum.common.arrays import Floats
+from polynum.common.names import Name
+from polynum.named import Named, PathRates, Routes, as_texts, finite_or_none
 from polynum.program.presolve import PresolvedModel
 from polynum.program.sensitivity import Growth, marginal_values
-
-_Entry = TypeVar("_Entry")
 
 
 class Status(StrEnum):
@@ -91,93 +89,6 @@ class Level(NamedTuple):
     links: Sequence[Name]
 
 
-class _ByName(Mapping[Name, _Entry]):
-    """Read-only numbers by name. `np.asarray` gives them in model order."""
-
-    def __init__(self, names: Names, values: Floats) -> None:
-        self._names, self._values = names, frozen(np.asarray(values, float) + 0.0)
-
-    @property
-    def names(self) -> Names:
-        return self._names
-
-    def __iter__(self) -> Iterator[Name]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
-        return np.array(frozen(self._values.view()), dtype=dtype, copy=copy)
-
-
-class Named(_ByName[float]):
-    """One number for each link or flow."""
-
-    def __getitem__(self, name: Name) -> float:
-        return float(self._values[self._names.index(name)])
-
-    def to_dict(self) -> dict[str, float | None]:
-        return dict(zip(map(str, self._names), map(_finite, self._values.tolist()), strict=True))
-
-    def to_pandas(self) -> Any:
-        import pandas as pd
-
-        return pd.Series(self._values.copy(), index=list(self._names))
-
-    def __repr__(self) -> str:
-        shown = [f"{self._names[k]!r}: {self._values[k]:.6g}" for k in range(min(len(self), 12))]
-        return "{" + ", ".join(shown + [f"... {len(self) - 12:,} more"] * (len(self) > 12)) + "}"
-
-
-class PathRates(_ByName[tuple[float, ...]]):
-    """Each flow's rate on each of its paths."""
-
-    def __init__(self, model: PresolvedModel, values: Floats) -> None:
-        super().__init__(model.flow_names, values)
-        self._starts = model.path_start
-
-    def __getitem__(self, name: Name) -> tuple[float, ...]:
-        flow = self._names.index(name)
-        start, stop = (flow, flow + 1) if self._starts is None else self._starts[flow : flow + 2]
-        return tuple(self._values[start:stop].tolist())
-
-    def to_dict(self) -> dict[str, list[float]]:
-        return {str(name): list(own) for name, own in self.items()}
-
-    def __repr__(self) -> str:
-        return repr(dict(self)) if len(self) <= 12 else f"<path rates of {len(self):,} flows>"
-
-
-class Routes(Mapping[Name, tuple[tuple[Name, ...], ...]]):
-    """With any path, each flow's paths, as the names of their links from source to target."""
-
-    def __init__(self, model: PresolvedModel) -> None:
-        self._model = model
-
-    @cached_property
-    def _paths(self) -> Paths:
-        return Paths.of(self._model)
-
-    def __getitem__(self, name: Name) -> tuple[tuple[Name, ...], ...]:
-        model, flow = self._model, self._model.flow_names.index(name)
-        assert model.any_path is not None
-        routes = (model.any_path.in_order(flow, self._paths.links(k)) for k in model.paths_of(flow))
-        return tuple(tuple(model.link_names[link] for link in route) for route in routes)
-
-    def __iter__(self) -> Iterator[Name]:
-        return iter(self._model.flow_names)
-
-    def __len__(self) -> int:
-        return len(self._model.flow_names)
-
-    def to_dict(self) -> dict[str, list[list[str]]]:
-        return {str(name): [*map(_texts, own)] for name, own in self.items()}
-
-    def __repr__(self) -> str:
-        return repr(dict(self)) if len(self) <= 12 else f"<paths of {len(self):,} flows>"
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Outcome(report.Printed):
     """What every kind of result says. A ledger fills it in."""
@@ -197,7 +108,7 @@ class Outcome(report.Printed):
 
     def _as_data(self) -> dict[str, Any]:
         fields: dict[str, Any] = {"status": self.status.value, "stop": self.stop.value}
-        fields |= {name: _finite(getattr(self, name)) for name in ("value", "bound", "gap")}
+        fields |= {name: finite_or_none(getattr(self, name)) for name in ("value", "bound", "gap")}
         names = "iterations", "seconds", "found_by", "proved_by", "message"
         return fields | {name: getattr(self, name) for name in names} | {"work": dict(self.work)}
 
@@ -328,12 +239,20 @@ class Result(Outcome):
             fields["paths"] = self.paths.to_dict()
         if self.model.max_min:
             fields["levels"] = [
-                {"utility": _finite(utility), "flows": _texts(flows), "links": _texts(links)}
+                {
+                    "utility": finite_or_none(utility),
+                    "flows": as_texts(flows),
+                    "links": as_texts(links),
+                }
                 for utility, flows, links in self.levels
             ]
         fields["optima"] = [optimum.to_dict() for optimum in self.optima]
         fields["history"] = [
-            {name: _finite(entry) for name, entry in step._asdict().items() if entry is not None}
+            {
+                name: finite_or_none(entry)
+                for name, entry in step._asdict().items()
+                if entry is not None
+            }
             for step in self.history
         ]
         return fields
@@ -409,14 +328,6 @@ class Result(Outcome):
         work = f"degree {last.degree}" if last.degree else f"{count:,} {unit}{'s' * (count != 1)}"
         seconds = f"{self.seconds:.2g}" if self.seconds < 10 else f"{self.seconds:,.0f}"
         return f"{self.method}, {work}, {seconds} s"
-
-
-def _finite(number: float) -> float | None:
-    return number if math.isfinite(number) else None
-
-
-def _texts(names: Sequence[Name]) -> list[str]:
-    return [str(name) for name in names]
 
 
 def _numbers(named: Named | None, count: int) -> Floats:

@@ -15,10 +15,11 @@ import numpy as np
 from polynum.common.arrays import Floats, Ints, total
 from polynum.common.clock import Clock
 from polynum.ledger import Bound, Ledger
+from polynum.named import Named, PathRates
 from polynum.program.gap import Resolution
 from polynum.program.presolve import PresolvedModel
 from polynum.program.stationarity import unsettled
-from polynum.result import Named, PathRates, Result, Stop
+from polynum.result import Result, Stop
 
 _DISTINCT = 1e-4  # optima differ by this share of some flow's range
 _MAX_OPTIMA = 256

@@ -13,9 +13,10 @@ from polynum.bench.feasibility import Checked, check_rates
 from polynum.common.names import Name
 from polynum.common.options import require_limits
 from polynum.errors import ModelError
+from polynum.named import Named, PathRates
 from polynum.program.presolve import PresolvedModel
 from polynum.report import Table, plain
-from polynum.result import Named, PathRates, Result, Status
+from polynum.result import Result, Status
 from polynum.solve import solve
 
 _MAX_VIOLATIONS, _MAX_MOVERS = 20, 5

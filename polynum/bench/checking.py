@@ -12,8 +12,9 @@ from polynum.bench.peers import Answer
 from polynum.bench.rows import Outcome, Row
 from polynum.common.arrays import Floats
 from polynum.errors import ModelError
+from polynum.named import PathRates
 from polynum.program.presolve import PresolvedModel
-from polynum.result import PathRates, Result, Status
+from polynum.result import Result, Status
 
 # Peers aim at tolerances of their own. Their rates are repaired if they are this near.
 _PEER_TOLERANCE = 1e-2

@@ -162,7 +162,8 @@ class Region:
                 (network.loads(self.low) < network.capacity).all()
             )
         raised = self.within(self.low, self.high)
-        raised.floor = self.floor * (1 + _NEAR * np.isin(range(len(self.floor)), self._floored))
+        raised.floor = self.floor.copy()
+        raised.floor[self._floored] *= 1 + _NEAR
         raised.ceiling = np.maximum(self.ceiling, raised.floor)
         return raised.contains(raised.shrink(self.low))
 

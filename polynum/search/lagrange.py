@@ -83,10 +83,8 @@ class _Dual:
 
     def _charges(self, prices: Floats | None = None) -> Floats:
         """What a unit of each column costs, by default at the best prices so far."""
-        prices = self._run.proof if prices is None else prices
-        return (
-            np.zeros(len(self._program.lower)) if prices is None else prices @ self._program.matrix
-        )
+        prices = self._run.best_prices if prices is None else prices
+        return np.asarray(prices @ self._program.matrix)
 
     def _responses(self, discount: float, prices: Floats | None = None) -> Floats:
         return self._program.curves.peak(discount * self._charges(prices))[0]
@@ -117,7 +115,8 @@ class _Dual:
             if run.bound - value <= max(run.gap / 10, 1e-9) * run.divisor(value):
                 return True
             points += [
-                unit.point(self._responses(1.0, p)) for p in (prices, (prices + run.proof) / 2)
+                unit.point(self._responses(1.0, p))
+                for p in (prices, (prices + run.best_prices) / 2)
             ]
         return False
 
@@ -143,7 +142,7 @@ class _Dual:
         """Admit flows in the order that the prices suggest, and polish the best outcomes."""
         run, program = self._run, self._program
         starts = [] if self._relaxed is None else [run.evaluate(self._relaxed)]
-        prices = np.zeros(len(program.limit)) if run.proof is None else run.proof
+        prices = run.best_prices
         for discount in discounts:
             if run.halt() and run.history[1:] and discount != discounts[0]:
                 break

@@ -11,9 +11,10 @@ from polynum.common.names import Name
 from polynum.common.options import require_limits
 from polynum.errors import ModelError
 from polynum.ledger import Progress
+from polynum.named import Named, PathRates, Routes
 from polynum.program.presolve import PresolvedModel
 from polynum.report import Table, plain
-from polynum.result import Named, Outcome, PathRates, Routes, Status
+from polynum.result import Outcome, Status
 from polynum.traffic.balancing import Balancing
 from polynum.traffic.paths import placed
 from polynum.traffic.reach import require_divisible

@@ -7,8 +7,9 @@ import numpy as np
 from polynum import certificates
 from polynum.common.arrays import Floats
 from polynum.ledger import Ledger
+from polynum.named import Named, PathRates, Routes
 from polynum.program.presolve import PresolvedModel
-from polynum.result import Named, PathRates, Result, Routes
+from polynum.result import Result
 from polynum.traffic.paths import Routing, placed
 
 

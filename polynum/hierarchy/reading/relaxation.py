@@ -15,7 +15,7 @@ from polynum.hierarchy.building.order import Order
 from polynum.hierarchy.reading import prices
 from polynum.hierarchy.reading.moments import RANK_TOLERANCE, CliqueMoments, Moments
 from polynum.hierarchy.reading.units import UserUnits
-from polynum.result import Named
+from polynum.named import Named
 
 if TYPE_CHECKING:
     from polynum.hierarchy.reading.identity import SymbolicIdentity

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from polynum.common.options import require_count
 from polynum.common.threads import one_blas_thread
 from polynum.errors import MethodError
@@ -96,6 +94,6 @@ class Tariffs(Method):
 def _straight(run: Run) -> Stop:
     """Where no link can use a curve, the best tariffs are the best plain prices."""
     program, stop = run.program, Lagrange().solve(run)
-    prices = run.proof if isinstance(run.proof, np.ndarray) else 0 * program.limit
+    prices = run.best_prices
     run.tariffs = TariffCurves(program, program.link_prices(prices))
     return stop

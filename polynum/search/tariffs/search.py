@@ -21,7 +21,7 @@ from polynum.search.tariffs.workers import Pair, Task, Worker, idle
 
 _STEP_WORK = 20_000_000  # between reports
 _LAYOUT_WORK = 1000  # for each load
-# The root shows no progress until it has cooled. At its full cost, a portfolio that goes by
+# The root shows no progress until it has cooled. At its full cost, a schedule that goes by
 # progress would starve it on a large model.
 _ROOT_DISCOUNT = 8
 _SMOOTHING = 2.0  # temperatures that smoothing may add to the bound, for each flow

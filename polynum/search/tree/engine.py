@@ -77,7 +77,7 @@ class TreeEngine:
         """Search, and yield the work of each short step. Closing it offers the proof."""
         run = self._run
         # Workers have no program, in which to find pieces anew or to test for starvation.
-        alone = has_loose_pieces(self._part, run.tolerance) or bool(run.program.starvation)
+        alone = has_loose_pieces(self._part, run.tolerance) or run.program.may_starve
         yield from self._search(is_built, None if alone else self._workers, 1.0)
         # A second search, stricter and alone, is for the rare first one that ends with its gap
         # open: the tolerance shrinks as a negative value nears zero, and workers cannot rescale.

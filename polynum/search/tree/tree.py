@@ -156,7 +156,7 @@ class Tree:
             curves = settings.program.objective.take(part.column_id).on(*box)
             part = with_pieces(part, curves.pieces)
         nested = replace(settings, memory=settings.memory / 2, splits_left=settings.splits_left - 1)
-        if settings.program.starvation:
+        if settings.program.may_starve:
             nested = replace(nested, box=self._whole_box(settings.program))
         return Forest(part, *box, nested)
 

@@ -43,7 +43,10 @@ def starved_by_minimums(router: Router) -> Ints:
     """The flows of steep utility to which minimum rates, once routed, leave exactly nothing."""
     model, starved = router.model, np.empty(0, int)
     every, least = np.arange(len(model.min_rate)), model.min_rate
-    while least.any() and (hungry := is_steep(model) & ~np.isin(every, starved)).any():
+    if not least.any():
+        return starved
+    hungry = is_steep(model)
+    while hungry.any():
         share, cut = router.stretch(every, least, hungry * least.max())
         if cut is None or share > _RESIDUE:
             break
@@ -51,7 +54,7 @@ def starved_by_minimums(router: Router) -> Ints:
         held = without_room(model, prices, least, model.max_rate)
         if not hungry[held].any():
             break
-        starved = np.union1d(starved, held)
+        starved, hungry[held] = np.union1d(starved, held), False
     for flow in starved[np.isneginf(model.objective.value(least)[starved])][:1]:
         raise ModelError(
             f"minimum rates fill every path of flow {model.flow_names[flow]!r}, so it can send "
